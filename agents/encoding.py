@@ -1,0 +1,87 @@
+"""What a PPO agent sees, and what its choices mean.
+
+Both are relative to the anchor: the rung of the ladder that would just decode at the believed SNR. One lesson,
+such as "start a rung above it, then top up", then holds at every SNR. Stored agents depend on these exact
+features: a change needs a new format version.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym import observation as ob
+from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.agents.policy import Setting
+from nbiot_gym.agents.snr_filter import Belief, SnrFilter, Values, look_up, threshold_db
+
+FEATURES = 16
+CHOICES = 16  # 0 gives the block up on the lowest rung; the others count rungs from the anchor
+_CHOICE_AT_ANCHOR = 5
+_CHOICE_AT_ANCHOR_AGAIN = 12  # retransmissions are mostly far smaller than first transmissions
+_NO_LIMIT = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """Observations to features and choices to actions, as pure functions of the array API of `xp`."""
+
+    ladder: Ladder
+    snr_filter: SnrFilter
+    transmission_limit: float
+
+    @classmethod
+    def of(cls, setting: Setting) -> "Encoding":
+        limit = setting.scenario.transmission_limit or _NO_LIMIT
+        return cls(Ladder.of(setting), SnrFilter.of(setting.scenario), float(limit))
+
+    def observe(self, xp: Any, obs: Any, memory: Any) -> tuple[Any, Values, Any]:
+        """From observations and the filter's memory: float32 features, each row's base rung, the new memory."""
+        obs = xp.astype(obs, xp.float64)
+        before = Belief(*(memory[:, field] for field in range(len(Belief._fields))))
+        belief = self.snr_filter.update(xp, self.ladder, before, obs)
+        snr_db, rung_db = belief.snr_db, self.ladder.rung_db
+        spent_db = threshold_db(xp, belief.energy)
+        # A block that has failed with more energy than it should need is a better guide than the belief.
+        level_db = xp.minimum(snr_db, spent_db)
+        between_db = xp.asarray((rung_db[1:] + rung_db[:-1]) / 2)
+        anchor = xp.sum(xp.astype(level_db[:, None] < between_db, xp.float64), axis=1)
+        transmissions = obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
+        again = xp.clip(transmissions, 0.0, 1.0)
+        chances = self.transmission_limit - transmissions
+        estimate_error_db = obs[:, ob.SNR] * ob.SNR_SCALE_DB + ob.SNR_CENTRE_DB - snr_db - belief.bias_db
+
+        def margin_db(rungs_up: int) -> Values:
+            return level_db - look_up(xp, rung_db, self._on_ladder(xp, anchor + rungs_up))
+
+        columns = [
+            (snr_db - self.snr_filter.prior_db) / 6,
+            xp.sqrt(belief.snr_variance) * 2 - 1,
+            margin_db(0) * 2,
+            (margin_db(1) - 1) * 2,
+            (margin_db(2) - 2) * 2,
+            (margin_db(-1) + 1) * 2,
+            xp.clip((level_db - float(rung_db[-1])) / 3, -4.0, 2.0) - 2,
+            again * 2 - 1,
+            xp.astype(chances == 1, xp.float64) * 2 - 1,
+            xp.astype(chances == 2, xp.float64) * 2 - 1,
+            again * (snr_db - spent_db),
+            again * (snr_db - spent_db) / 4,
+            estimate_error_db / max(1.0, self.snr_filter.noise_db),
+            belief.surprise * 2,
+            xp.clip(obs[:, ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 4), 0.0, 2.0) - 2,
+            xp.clip(anchor / 4, 0.0, 4.0) - 3,
+        ]
+        features = xp.astype(xp.clip(xp.stack(columns, axis=1), -5.0, 5.0), xp.float32)
+        base = anchor - _CHOICE_AT_ANCHOR - again * (_CHOICE_AT_ANCHOR_AGAIN - _CHOICE_AT_ANCHOR)
+        return features, base, xp.stack(list(belief), axis=1)
+
+    def actions(self, xp: Any, base: Values, choices: Any) -> Any:
+        """The int64 actions (n, 2) that these choices stand for."""
+        choices = xp.astype(choices, xp.float64)
+        rung = self._on_ladder(xp, (base + choices) * xp.clip(choices, 0.0, 1.0))
+        halves = [look_up(xp, half, rung) for half in np.transpose(self.ladder.actions)]
+        return xp.astype(xp.stack(halves, axis=1), xp.int64)
+
+    def _on_ladder(self, xp: Any, rung: Values) -> Values:
+        return xp.clip(rung, 0.0, len(self.ladder.ru) - 1.0)

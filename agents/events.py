@@ -1,0 +1,57 @@
+"""TensorBoard events. Each call writes one whole file, so a kill or a full disk leaves no torn record."""
+
+import io
+import time
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.summary_pb2 import HistogramProto, Summary
+from tensorboard.summary.writer.record_writer import RecordWriter
+
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.luts.files import write_atomically
+from nbiot_gym.scoring import Score
+
+
+def score_scalars(score: Score, blocks: int) -> dict[str, float]:
+    """The tags that agents and fixed policies share, so that TensorBoard draws them on the same axes."""
+    scalars = {
+        "score/cost": score.cost,
+        "score/reward": -score.cost * blocks,
+        "score/ru_per_block": score.ru_per_block,
+        "score/loss_rate": score.loss_rate,
+        "score/transmissions_per_block": score.transmissions_per_block,
+    }
+    for name, counts in action_counts(score).items():
+        scalars[f"{name}_mean"] = float(np.average(np.arange(len(counts)), weights=counts))
+    return scalars
+
+
+def action_counts(score: Score) -> dict[str, Array]:
+    return {"actions/itbs": score.grants.sum(axis=1), "actions/log2_nr": score.grants.sum(axis=0)}
+
+
+def _histogram(counts: Array) -> HistogramProto:
+    values = np.arange(len(counts))
+    return HistogramProto(
+        min=-0.5,
+        max=len(counts) - 0.5,
+        num=counts.sum(),
+        sum=counts @ values,
+        sum_squares=counts @ values**2,
+        bucket_limit=values + 0.5,
+        bucket=counts,
+    )
+
+
+def write_events(
+    run_folder: Path, step: int, scalars: Mapping[str, float], histograms: Mapping[str, Array]
+) -> None:
+    values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars.items()]
+    values += [Summary.Value(tag=tag, histo=_histogram(counts)) for tag, counts in histograms.items()]
+    content = io.BytesIO()
+    for fields in ({"file_version": "brain.Event:2"}, {"step": step, "summary": Summary(value=values)}):
+        RecordWriter(content).write(Event(wall_time=time.time(), **fields).SerializeToString())
+    write_atomically(run_folder / f"events.out.tfevents.{step:012d}", content.getvalue())

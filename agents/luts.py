@@ -1,0 +1,32 @@
+"""LUTS, the lookup-table strategy of Luján et al. (2019), algorithm 3."""
+
+import numpy as np
+
+from nbiot_gym.agents.policy import Policy, Setting
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.observation import Observation
+
+
+class Luts(Policy):
+    """For every transmission, the cheapest grant that meets the BLER target at the estimated SNR."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        setting.table.options(setting.scenario.tbs)  # refuses a table with nothing for this size
+        cells = setting.grants.cell_index
+        # Levels that pad the payload alike share their retransmission grants.
+        self._same_size_itbs = (cells[:, None] == cells).all(axis=2).argmax(axis=1)
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        return self.look_up(obs, obs.snr_db)
+
+    def look_up(self, obs: Observation, snr_db: Array) -> Array:
+        """`BlerTable.select` at these SNRs. A retransmission chooses among grants of its block's size."""
+        table, scenario = self.setting.table, self.setting.scenario
+        first_itbs = np.where(obs.transmissions > 0, self._same_size_itbs[obs.block_itbs], -1)
+        actions = np.empty((len(snr_db), 2), dtype=np.int64)
+        for first in set(first_itbs.tolist()):
+            schedule = table.schedule(scenario.tbs, scenario.bler_target, None if first < 0 else first)
+            rows = first_itbs == first
+            actions[rows] = self.setting.actions(schedule.itbs, schedule.nr)[schedule.index(snr_db[rows])]
+        return actions

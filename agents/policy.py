@@ -1,0 +1,144 @@
+"""What all policies share: what they know of their link, and Stable-Baselines3's `predict`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from nbiot_gym import observation, rng
+from nbiot_gym.luts import BlerTable, Grants, InputError
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.luts.files import PathLike
+from nbiot_gym.observation import Observation
+from nbiot_gym.scenarios import Scenario
+from nbiot_gym.wrappers import simulator_of
+
+State = tuple[Array, ...]
+
+_POLICY_STREAM = 2**64 - 3  # apart from the episodes of the same seed
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What a base station is told in advance.
+
+    Attributes:
+        table: The table that it believes, less any grant that the link refuses.
+        flat: Whether actions are numbered as in `FlatActions`.
+    """
+
+    scenario: Scenario
+    grants: Grants
+    table: BlerTable
+    flat: bool = False
+
+    @classmethod
+    def of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> "Setting":
+        simulator = simulator_of(env)
+        scenario, grants = simulator.scenario, simulator.grants
+        table = simulator.table if lut is None else BlerTable.for_link(scenario.link, lut)
+        if (table.covers(grants) & ~simulator.available).any():
+            table = _common_part(table, simulator.table)
+        space = getattr(env, "single_action_space", None) or getattr(env, "action_space", None)
+        return cls(scenario, grants, table, isinstance(space, spaces.Discrete))
+
+    def actions(self, itbs: Any, nr: Any) -> Array:
+        """Grants as actions, (..., 2)."""
+        return np.stack(np.broadcast_arrays(itbs, np.searchsorted(self.grants.repetitions, nr)), axis=-1)
+
+    @property
+    def usable(self) -> Array:
+        """Booleans (levels, repetition counts): the grants of a new block that the table knows."""
+        cells = self.grants.first_cell
+        return np.asarray(self.table.covers(self.grants)[cells] & (cells >= 0)[:, None])
+
+
+@lru_cache(maxsize=8)
+def _common_part(believed: BlerTable, truth: BlerTable) -> BlerTable:
+    curves = {key: curve for key, curve in believed.curves.items() if key in truth.curves}
+    return BlerTable(curves, believed.link, believed.made_by, believed.name)
+
+
+class Policy(ABC):
+    """A policy that acts on a batch of observations, with a memory for each episode.
+
+    A subclass lists its `memory` as NumPy fields, fills it in `start`, and chooses in `act`. The memory travels
+    in `predict`'s state, so one policy can serve any number of environments. Every memory also has `key`, a
+    random key of its episode for `nbiot_gym.rng`.
+    """
+
+    memory: ClassVar[list[Any]] = []
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._memory_dtype = np.dtype([("key", np.uint64), *self.memory])
+        self._next_seed = 0
+
+    def reseed(self, seed: int) -> None:
+        """The episodes that start from now on draw from `seed`, `seed + 1` and so on."""
+        self._next_seed = seed
+
+    def start(self, obs: Observation, memory: Array) -> None:  # noqa: B027
+        """Fill the zeroed memory of episodes that begin."""
+
+    @abstractmethod
+    def act(self, obs: Observation, memory: Array) -> Array:
+        """Actions (n, 2) for n observations. It may change `memory` in place."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: State | None = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Array, State]:
+        """An action for one observation, or actions for a batch, and the state to pass to the next call."""
+        return self._predict(self.act, observation, state, episode_start)
+
+    def _predict(self, act: Any, values: Any, state: State | None, episode_start: Any) -> tuple[Array, State]:
+        values = _checked(values)
+        obs = Observation(values.reshape(-1, observation.SIZE))
+        memory = self.recall(obs, state, episode_start)
+        actions = np.asarray(act(obs, memory), dtype=np.int64)
+        if self.setting.flat:
+            actions = actions[:, 0] * self.setting.grants.shape[1] + actions[:, 1]
+        return (actions[0] if values.ndim == 1 else actions), (memory,)
+
+    def recall(self, obs: Observation, state: State | None, episode_start: Any) -> Array:
+        """A copy of the memory in `state`, started afresh for episodes that begin."""
+        count = len(obs.values)
+        if state is None:
+            memory, starting = np.zeros(count, self._memory_dtype), np.ones(count, dtype=bool)
+        else:
+            memory = np.array(state[0])
+            if memory.shape != (count,) or memory.dtype != self._memory_dtype:
+                raise InputError(
+                    f"state does not belong to this policy and a batch of {count}. "
+                    "Pass what the last predict returned, or None to start afresh."
+                )
+            starting = obs.values[:, observation.HISTORY + observation.OUTCOME] == 0  # nothing sent yet
+            if episode_start is not None:
+                starting |= np.asarray(episode_start, dtype=bool)
+        if starts := int(np.count_nonzero(starting)):
+            fresh = np.zeros(starts, self._memory_dtype)
+            seeds = np.uint64(self._next_seed) + np.arange(starts, dtype=np.uint64)
+            fresh["key"] = rng.words(rng.words(0, seeds), _POLICY_STREAM)
+            self._next_seed += starts
+            self.start(Observation(obs.values[starting]), fresh)
+            memory[starting] = fresh
+        return memory
+
+
+def _checked(given: Any) -> Array:
+    if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], dict):
+        raise InputError("predict got the pair that reset returns. Unpack it: obs, info = env.reset().")
+    values = np.asarray(given, dtype=np.float32)
+    if values.ndim not in (1, 2) or values.shape[-1] != observation.SIZE or not np.isfinite(values).all():
+        raise InputError(
+            f"An observation is {observation.SIZE} finite numbers, and a batch has one a row; "
+            f"got an array of shape {values.shape}."
+        )
+    return values

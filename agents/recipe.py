@@ -1,0 +1,61 @@
+"""PPO's settings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nbiot_gym.luts.checks import check_integer, check_number
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How an agent is trained. The learning rate and the entropy bonus fall linearly to zero.
+
+    Attributes:
+        steps: Environment steps, rounded up to whole rollouts of `environments * rollout_steps`.
+        rollouts_per_checkpoint: Episodes start anew at each checkpoint, so a resumed run equals an unbroken one.
+    """
+
+    steps: int = 10_000_000
+    environments: int = 512
+    rollout_steps: int = 32
+    minibatches: int = 8
+    epochs: int = 3
+    learning_rate: float = 3e-3
+    gamma: float = 0.8
+    gae_lambda: float = 0.7
+    entropy_bonus: float = 0.02
+    hidden_units: int = 64
+    rollouts_per_checkpoint: int = 16
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(getattr(Recipe, name), int):
+                check_integer(name, value, 1, 10**11)
+            else:
+                check_number(name, value, 0, 1)
+
+    @property
+    def rollout_size(self) -> int:
+        return self.environments * self.rollout_steps
+
+    @property
+    def rollouts(self) -> int:
+        return -(-self.steps // self.rollout_size)
+
+    @property
+    def total_steps(self) -> int:
+        return self.rollouts * self.rollout_size
+
+    def ppo_arguments(self) -> dict[str, Any]:
+        """For `stable_baselines3.PPO`."""
+        return {
+            "n_steps": self.rollout_steps,
+            "batch_size": max(2, self.rollout_size // self.minibatches),
+            "n_epochs": self.epochs,
+            "learning_rate": self.learning_rate,
+            "gamma": self.gamma,
+            "gae_lambda": self.gae_lambda,
+            "ent_coef": self.entropy_bonus,
+            "policy_kwargs": {"net_arch": [self.hidden_units] * 2},
+            "device": "cpu",
+        }

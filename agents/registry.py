@@ -1,0 +1,53 @@
+"""Policies by name."""
+
+import inspect
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.agents import heuristics
+from nbiot_gym.agents.agent import Agent, AgentPolicy
+from nbiot_gym.agents.luts import Luts
+from nbiot_gym.agents.policy import Policy, Setting
+from nbiot_gym.luts import BlerTable, InputError
+from nbiot_gym.luts.checks import check_keywords, check_seed, suggestion
+from nbiot_gym.luts.files import PathLike
+
+# Each takes a `Setting`, then its own parameters. Add an entry to give a policy of your own a name.
+POLICIES: dict[str, Callable[..., Policy]] = {
+    "luts": Luts,
+    "itbs-nr": heuristics.ItbsNr,
+    "nr-itbs": heuristics.NrItbs,
+    "itbs": heuristics.ItbsOnly,
+    "nr": heuristics.NrOnly,
+    "itbs-and-nr": heuristics.ItbsAndNr,
+}
+PAPER_POLICIES = tuple(POLICIES)
+
+
+def make_policy(
+    name: PathLike, env: Any, lut: BlerTable | PathLike | None = None, *, seed: int = 0, **parameters: Any
+) -> Policy:
+    """A policy with SB3's `predict`, for one environment or a vector of them.
+
+    Args:
+        name: A key of `POLICIES`, a run's folder, or an agent's .npz file.
+        lut: The table that the policy believes. By default, the link's.
+        seed: For policies that draw random numbers.
+        parameters: Those of the policy's class.
+    """
+    policy: Policy
+    if isinstance(name, str) and name in POLICIES:
+        check_keywords(parameters, list(inspect.signature(POLICIES[name]).parameters)[1:], name)
+        policy = POLICIES[name](Setting.of(env, lut), **parameters)
+    elif isinstance(name, str | os.PathLike) and name != "" and Path(name).expanduser().exists():
+        check_keywords(parameters, (), "a trained agent")
+        policy = AgentPolicy(Setting.of(env, lut), Agent.load(name), own_table=lut is None)
+    else:
+        raise InputError(
+            f"There is no policy or run folder {str(name)!r}.{suggestion(name, POLICIES)} "
+            f"The policies are: {', '.join(POLICIES)}."
+        )
+    policy.reseed(check_seed(seed))
+    return policy

@@ -1,0 +1,68 @@
+"""A training run's folder: what is in it, and whether a command may write there."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.agents.agent import FILE_NAME
+from nbiot_gym.luts import InputError, files
+
+KIND = "run"
+_IDENTITY = ("scenario", "recipe", "seed")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def configuration(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def agent(self) -> Path:
+        return self.path / FILE_NAME
+
+    @property
+    def curve(self) -> Path:
+        return self.path / "curve.csv"
+
+    @property
+    def tensorboard(self) -> Path:
+        return self.path / "tensorboard"
+
+    def checkpoint(self, steps: int) -> Path:
+        return self.path / "checkpoints" / f"step-{steps:012d}.npz"
+
+    def last_checkpoint(self) -> Path | None:
+        return max(self.checkpoint(0).parent.glob("step-*.npz"), default=None)
+
+    def claim(self, configuration: dict[str, Any], overwrite: bool) -> None:
+        """Begin a run here, or go on with this very run. Anything else is replaced only on request."""
+        if not overwrite and self.configuration.exists():
+            earlier = files.load_json(self.configuration, KIND)
+            if changes := _changes(earlier, {name: configuration[name] for name in _IDENTITY}):
+                raise InputError(
+                    f"{self.path} holds another run ({'; '.join(changes)}). "
+                    "Choose another --out, or replace that run with --overwrite."
+                )
+            return
+        files.refuse_used_folder(self.path, overwrite)
+        for file in (self.configuration, self.agent, self.curve):
+            file.unlink(missing_ok=True)
+        for folder in (self.tensorboard, self.checkpoint(0).parent):
+            if folder.exists():
+                shutil.rmtree(folder)
+        files.save_json(self.configuration, KIND, configuration)
+
+
+def _changes(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """Fields that an earlier release did not record count as unchanged."""
+    changes = []
+    for name in sorted(now.keys() & earlier.keys()):
+        if isinstance(now[name], dict):
+            changes += _changes(earlier[name], now[name])
+        elif earlier[name] != now[name]:
+            changes.append(f"{name} is {earlier[name]!r} there and {now[name]!r} here")
+    return changes

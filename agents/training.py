@@ -1,0 +1,128 @@
+"""Training a PPO agent into a run's folder."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from nbiot_gym.agents import agent as agent_file
+from nbiot_gym.agents import events
+from nbiot_gym.agents.agent import Agent, AgentPolicy
+from nbiot_gym.agents.encoding import Encoding
+from nbiot_gym.agents.learner import Learner
+from nbiot_gym.agents.policy import Setting
+from nbiot_gym.agents.recipe import Recipe
+from nbiot_gym.agents.registry import PAPER_POLICIES, make_policy
+from nbiot_gym.agents.run_folder import RunFolder
+from nbiot_gym.luts import files
+from nbiot_gym.luts.checks import check_seed
+from nbiot_gym.luts.csv_output import write_csv
+from nbiot_gym.scenarios import Scenario, make_scenario
+from nbiot_gym.scoring import PolicySource, Score, score
+from nbiot_gym.vector_env import NpuschVectorEnv
+
+_CURVE_BLOCKS = 25_000
+_MAX_CURVE_EPISODES = 2048
+
+
+def train(
+    out: files.PathLike,
+    scenario: Scenario | str = "basement",
+    recipe: Recipe | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    command: str | None = None,
+    on_progress: Callable[[int, int], None] = lambda steps, total: None,
+) -> Agent:
+    """Train an agent, or resume the same training from its last checkpoint.
+
+    Args:
+        command: The command line to record with the run.
+    """
+    scenario, recipe, folder = make_scenario(scenario), recipe or Recipe(), RunFolder(Path(out))
+    setting = Setting.of(NpuschVectorEnv(1, scenario))
+    encoding = Encoding.of(setting)
+    configuration = {
+        "command": command,
+        "seed": check_seed(seed),
+        "scenario": scenario.describe(),
+        "recipe": dataclasses.asdict(recipe),
+        "warm_start": None,
+        "versions": files.versions("stable-baselines3", "torch"),
+    }
+    folder.claim(configuration, overwrite)
+    if folder.agent.exists():
+        return Agent.load(folder.agent)
+    curve: list[dict[str, Any]] = []
+    with _one_thread():
+        learner = Learner(scenario, encoding, recipe, seed)
+
+        def report() -> None:
+            on_progress(learner.rollouts_done * recipe.rollout_size, recipe.total_steps)
+
+        def snapshot() -> Agent:
+            return Agent(learner.layers(), encoding, configuration | {"curve": curve})
+
+        def log(diagnostics: dict[str, float]) -> int:
+            steps = learner.rollouts_done * recipe.rollout_size
+            result = curve_score(AgentPolicy(setting, snapshot()), scenario)
+            scalars = events.score_scalars(result, scenario.blocks)
+            curve.append({"steps": steps} | {tag.removeprefix("score/"): scalars[tag] for tag in _CURVE_TAGS})
+            events.write_events(
+                folder.tensorboard / "ppo", steps, scalars | diagnostics, events.action_counts(result)
+            )
+            return steps
+
+        if checkpoint := folder.last_checkpoint():
+            header, arrays = files.load_arrays(checkpoint, agent_file.KIND)
+            learner.restore(arrays)
+            curve += header["made_by"]["curve"]
+        else:
+            report()
+            _log_fixed_policies(folder, scenario, recipe)
+            log({})
+        while (left := recipe.rollouts - learner.rollouts_done) > 0:
+            steps = log(learner.learn(min(left, recipe.rollouts_per_checkpoint), report))
+            snapshot().save(folder.checkpoint(steps), learner.state())
+    write_csv(folder.curve, curve)
+    snapshot().save(folder.agent)  # last, because it marks the run as finished
+    return snapshot()
+
+
+_CURVE_TAGS = ("score/cost", "score/ru_per_block", "score/loss_rate", "score/transmissions_per_block")
+
+
+def curve_score(policy: PolicySource | str, scenario: Scenario) -> Score:
+    """Every point of every curve is scored on the same tuning episodes."""
+    episodes = min(-(-_CURVE_BLOCKS // scenario.blocks), _MAX_CURVE_EPISODES)
+    return score(
+        partial(make_policy, policy) if isinstance(policy, str) else policy,
+        scenario,
+        episodes,
+        purpose="tune",
+    )
+
+
+def _log_fixed_policies(folder: RunFolder, scenario: Scenario, recipe: Recipe) -> None:
+    """Each as a run of its own: a level line from the first step to the last."""
+    for name in PAPER_POLICIES:
+        result = curve_score(name, scenario)
+        scalars = events.score_scalars(result, scenario.blocks)
+        scalars["rollout/ep_rew_mean"] = scalars["score/reward"]
+        for step in (0, recipe.total_steps):
+            events.write_events(folder.tensorboard / name, step, scalars, events.action_counts(result))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and one thread makes a seed give one agent."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,49 @@
+"""Options that several commands share."""
+
+import ast
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from nbiot_gym.luts import InputError
+from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
+
+SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}."
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds.")]
+OutFolder = Annotated[Path | None, Option(help="Folder for the results.", show_default="a new one in runs/")]
+WorkerCount = Annotated[int | None, Option("--workers", help="Local processes.", show_default="one a core")]
+Episodes = Annotated[int, Option(help="Episodes for each policy.")]
+Lut = Annotated[Path | None, Option(help="A BLER table to use in place of the shipped one.")]
+Phy = Annotated[
+    str | None, Option(help="table, or bit for the real encoder and decoder.", show_default="table")
+]
+Fields = Annotated[
+    list[str] | None,
+    Option("--set", metavar="FIELD=VALUE", help="Any scenario field, such as snr_db=-20. Repeat for more."),
+]
+Tbs = Annotated[int, Option(help="Payload bits.")]
+Receiver = Annotated[str, Option(help="scaled or paper.")]
+
+
+def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Scenario:
+    """A scenario with the `--set` fields, and those flags that were given."""
+    fields = {field: value for field, value in flags.items() if value is not None}
+    for assignment in assignments or []:
+        field, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes FIELD=VALUE, such as snr_db=-20; got {assignment!r}.")
+        if field in fields:
+            raise InputError(f"The field {field} is given twice. Give it once.")
+        fields[field] = _literal(text)
+    return make_scenario(name).replace(**fields)
+
+
+def _literal(text: str) -> Any:
+    try:
+        return ast.literal_eval(text.capitalize() if text.lower() in ("none", "true", "false") else text)
+    except (ValueError, SyntaxError):
+        return text

@@ -1,0 +1,99 @@
+"""The terminal: results on standard output, progress and notes on standard error."""
+
+import json
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
+from rich.table import Table
+
+from nbiot_gym.experiments.results import Row
+
+Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
+
+
+def _console(stderr: bool = False) -> Console:
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def note(text: str) -> None:
+    _console(stderr=True).print(text, soft_wrap=True)
+
+
+def command_line() -> str:
+    return shlex.join(["nbiot-gym", *sys.argv[1:]])
+
+
+def tensorboard_hint(folder: Path) -> None:
+    """Names the program in full where its virtual environment is not activated."""
+    import shutil
+
+    program = Path(sys.executable).with_name("tensorboard")
+    if not program.exists() or shutil.which("tensorboard") == str(program):
+        program = Path("tensorboard")
+    elif program.is_relative_to(Path.cwd()):
+        program = program.relative_to(Path.cwd())
+    note(f"To open TensorBoard: {shlex.join([str(program), '--logdir', str(folder)])}")
+
+
+def print_json(rows: Sequence[Row], **extra: Any) -> None:
+    print(json.dumps({"command": command_line(), **extra, "results": rows}, indent=2, allow_nan=False))
+
+
+def print_table(rows: Sequence[Row], columns: Columns, title: str | None = None, wrap: bool = False) -> None:
+    """Numbers are never cut short: unless `wrap` is set, a table may be wider than the terminal."""
+    table = Table(
+        title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False, collapse_padding=True
+    )
+    cells = [
+        [cell(row) if callable(cell) else cell.format(**row) for cell in columns.values()] for row in rows
+    ]
+    for index, heading in enumerate(columns):
+        is_text = wrap or any(line[index][:1].isalpha() for line in cells)
+        table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
+    for line in cells:
+        table.add_row(*line)
+    console = _console()
+    if not wrap or not console.is_terminal:
+        widest = console.measure(table, options=console.options.update_width(160 if wrap else 1000)).maximum
+        console.width = max(widest, console.width)
+    console.print(table)
+
+
+def show(
+    rows: Sequence[Row], columns: Columns, as_json: bool, title: str | None = None, **extra: Any
+) -> None:
+    if as_json:
+        print_json(rows, **extra)
+    else:
+        print_table(rows, columns, title)
+
+
+@contextmanager
+def progress(description: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of (done, total) that moves a bar, or in a log writes a line at each tenth."""
+    console = _console(stderr=True)
+    columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn())
+    bar = Progress("{task.description}", *columns, console=console, redirect_stdout=False)
+    task, tenths_logged = bar.add_task(description, total=None), -1
+
+    def update(done: int, total: int) -> None:
+        nonlocal tenths_logged
+        if console.is_terminal:
+            bar.start()  # not before, so that an error in the arguments stands alone
+            bar.update(task, completed=done, total=total)
+        elif 10 * done // total > tenths_logged:
+            tenths_logged = 10 * done // total
+            note(f"{description}: {done / total:.0%}")
+
+    try:
+        yield update
+    finally:
+        if console.is_terminal:
+            bar.stop()

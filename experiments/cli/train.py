@@ -1,0 +1,104 @@
+"""`nbiot-gym train` and `nbiot-gym demo`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from nbiot_gym.experiments import results
+from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.cli.bench import print_leaderboard
+from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.scenarios import Scenario, make_scenario
+
+if TYPE_CHECKING:
+    from nbiot_gym.agents.agent import Agent
+
+DEMO_STEPS = 4_000_000
+_STEPS_HELP = "Environment steps, rounded up to whole rollouts."
+
+
+def _train(out: Path, scenario: Scenario, steps: int | None, seed: int, overwrite: bool) -> "Agent":
+    from nbiot_gym.agents.recipe import Recipe
+    from nbiot_gym.agents.run_folder import RunFolder
+
+    recipe, folder = Recipe() if steps is None else Recipe(steps=steps), RunFolder(out)
+    finished, checkpoint = folder.agent.exists(), folder.last_checkpoint()
+
+    from nbiot_gym.agents import training
+
+    with output.progress(f"Training PPO for {recipe.total_steps:,} steps") as on_progress:
+        agent = training.train(out, scenario, recipe, seed, overwrite, output.command_line(), on_progress)
+    if checkpoint and not overwrite:
+        output.note(f"{out} already held this finished run." if finished else f"Resumed from {checkpoint}.")
+    return agent
+
+
+def train(
+    scenario: Annotated[str, Option(help=options.SCENARIO_HELP)] = "basement",
+    mode: Annotated[str | None, Option(help="ack or unack.", show_default="ack")] = None,
+    steps: Annotated[int | None, Option(help=_STEPS_HELP, show_default="10,000,000")] = None,
+    seed: options.Seed = 0,
+    lut: options.Lut = None,
+    phy: options.Phy = None,
+    fields: options.Fields = None,
+    out: Annotated[
+        Path | None, Option(help="The run's folder.", show_default="runs/SCENARIO-MODE-seedK")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train a PPO agent. The same line resumes an interrupted run."""
+    played = options.scenario_from(scenario, fields, mode=mode, lut=lut, phy=phy)
+    out = out or results.RUNS / f"{played.name}-{played.mode}-seed{seed}"
+    last = _train(out, played, steps, seed, overwrite).made_by["curve"][-1]
+    rows = [{"policy": str(out), "scenario": played.name, "mode": played.mode, **last}]
+    columns = {
+        "steps": "{steps:,}",
+        "cost": "{cost:.3f}",
+        "lost": "{loss_rate:.2%}",
+        "RUs": "{ru_per_block:.1f}",
+    }
+    output.show(rows, columns, as_json, "On tuning episodes", out=str(out))
+    output.note(f"The run is in {out}. To score it on test episodes, give that folder to bench as --policy.")
+    output.tensorboard_hint(out / "tensorboard")
+
+
+def demo(
+    out: options.OutFolder = None,
+    steps: Annotated[int, Option(help=_STEPS_HELP)] = DEMO_STEPS,
+    episodes: options.Episodes = 1000,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train PPO on `basement`, and score it beside LUTS and the five heuristics."""
+    from nbiot_gym.agents import PAPER_POLICIES
+    from nbiot_gym.agents.run_folder import RunFolder
+    from nbiot_gym.agents.training import curve_score
+    from nbiot_gym.experiments.benchmark import result_rows, run_benchmark
+    from nbiot_gym.experiments.figures.benchmark import plot_demo
+    from nbiot_gym.scoring import episode_batches
+
+    episode_batches(episodes, seed, "test")  # refuses bad values before the training
+    interrupted = out and RunFolder(out).configuration.exists() and not (out / "results.json").exists()
+    folder = out if out and interrupted else results.output_folder(out, "demo", overwrite)
+    scenario = make_scenario("basement")
+    agent = _train(folder, scenario, steps, seed, overwrite)
+    policies = {"ppo": str(folder)} | {name: name for name in PAPER_POLICIES}
+    with output.progress(f"Scoring on {episodes:,} unseen episodes") as on_progress:
+        rows = result_rows(
+            run_benchmark(policies, [scenario], episodes, seed, Workers(1), on_progress), "luts"
+        )
+    plot_demo(folder / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
+    made_by = {"seed": seed, "episodes": episodes, "scenarios": [scenario.describe()]}
+    results.save_results(folder, rows, {"command": output.command_line(), **made_by})
+    if as_json:
+        output.print_json(rows, **made_by, out=str(folder))
+    else:
+        print_leaderboard(rows)
+    output.note(
+        "Cost is RUs, grants and losses per block, in multiples of the Shannon limit: lower is better."
+    )
+    output.note(f"The plot is {folder / 'demo.png'}")
+    output.tensorboard_hint(folder / "tensorboard")

@@ -1,0 +1,127 @@
+"""Building a BLER table on the bit-true link. A build resumes after a kill, and extends to more blocks."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.experiments.waterfall import Waterfall
+from nbiot_gym.experiments.workers import Job, Workers
+from nbiot_gym.luts import BlerTable, Cell, Grants, InputError, Link, files, shipped, table_files
+from nbiot_gym.luts.checks import check_integer, check_seed
+from nbiot_gym.luts.grants import all_cells
+
+DEFAULT_MAX_BLOCKS = 10_000
+_CHECKPOINT_INTERVAL_S = 2.0
+
+
+def _simulated_nr(nr: int) -> int:
+    """The NR whose counts a grant shares.
+
+    From NR 2 on, both redundancy versions get half of the repetitions. On AWGN with ideal channel knowledge,
+    twice the repetitions at half the SNR are then the very same experiment.
+    """
+    return min(nr, 2)
+
+
+def _cells(link: Link, payloads: Sequence[int] | None) -> list[Cell]:
+    if payloads is None:
+        return sorted(all_cells(link))
+    return sorted({cell for tbs in payloads for cell in Grants(link, tbs).cells})
+
+
+def _assemble(waterfalls: Sequence[Waterfall], link: Link, made_by: dict[str, Any]) -> BlerTable:
+    curves = {}
+    for waterfall in waterfalls:
+        for nr in link.repetitions:
+            if waterfall.counts and _simulated_nr(nr) == waterfall.nr:
+                curve = waterfall.curve()
+                snr_db = curve.snr_db - 10 * math.log10(nr / waterfall.nr)
+                curves[waterfall.cell.tbs, waterfall.cell.itbs, nr] = dataclasses.replace(
+                    curve, snr_db=snr_db
+                )
+    return BlerTable(curves, link, made_by)
+
+
+def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequence[Cell]) -> BlerTable:
+    """The table in `file`, if this build would only add to it."""
+    table = BlerTable.load(file)
+    wanted = {(cell.tbs, cell.itbs) for cell in cells}
+    conflicts = {
+        "is for another link": table.link != link,
+        "was made with another seed, or not by a build": table.made_by.get("seed") != seed,
+        "has more blocks than --max-blocks": table.made_by.get("max_blocks", 0) > max_blocks,
+        "has sizes that --tbs leaves out": any(key[:2] not in wanted for key in table.curves),
+    }
+    for reason, found in conflicts.items():
+        if found:
+            raise InputError(f"{file} already exists and {reason}. Choose another --out, or add --overwrite.")
+    return table
+
+
+def build_table(
+    out: Path,
+    link: Link,
+    payloads: Sequence[int] | None = (256,),
+    max_blocks: int = DEFAULT_MAX_BLOCKS,
+    seed: int = 0,
+    workers: Workers | None = None,
+    overwrite: bool = False,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> BlerTable:
+    """Measure every grant that these payloads can get, or with `payloads=None` every size, into `out`.
+
+    Work in progress is kept beside `out`, which changes only once the build is complete.
+    """
+    table_files.check_suffix(out)
+    files.refuse_overwrite(out, overwrite=True)
+    max_blocks, seed = check_integer("max_blocks", max_blocks, 1, 10**9), check_seed(seed)
+    cells = _cells(link, payloads)
+    sizes = " --all-sizes" if payloads is None else "".join(f" --tbs {tbs}" for tbs in payloads)
+    command = f"nbiot-gym lut build{sizes}{shipped.link_flags(link)} --max-blocks {max_blocks} --seed {seed}"
+    made_by = {"command": command, "seed": seed, "max_blocks": max_blocks, "versions": files.versions()}
+    waterfalls = [
+        Waterfall(link, cell, nr, seed, max_blocks)
+        for cell in cells
+        for nr in link.repetitions
+        if _simulated_nr(nr) == nr
+    ]
+    checkpoint = out.with_suffix(".partial.npz")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    for file in (out, checkpoint):
+        if not file.exists():
+            continue
+        try:
+            earlier = _continued(file, link, seed, max_blocks, cells)
+        except InputError:
+            if overwrite:
+                continue
+            raise
+        if file == out and earlier.made_by.get("command") == command:
+            return earlier
+        for waterfall in waterfalls:
+            if curve := earlier.curves.get((waterfall.cell.tbs, waterfall.cell.itbs, waterfall.nr)):
+                waterfall.restore(curve)
+
+    done, saved_at = 0, time.monotonic()
+
+    def save_if_due() -> None:
+        nonlocal saved_at
+        if time.monotonic() - saved_at > _CHECKPOINT_INTERVAL_S:
+            _assemble(waterfalls, link, made_by).save(checkpoint, overwrite=True)
+            saved_at = time.monotonic()
+
+    def job(waterfall: Waterfall) -> Job:
+        nonlocal done
+        yield from waterfall.measure(save_if_due)
+        done += 1
+        on_progress(done, len(waterfalls))
+
+    on_progress(0, len(waterfalls))
+    # The largest first, so that no worker is left alone with a long curve at the end.
+    (workers or Workers()).run(map(job, sorted(waterfalls, key=lambda w: -w.cell.tbs * w.nr)))
+    _assemble(waterfalls, link, made_by).save(out, overwrite=True)
+    checkpoint.unlink(missing_ok=True)
+    return BlerTable.load(out)

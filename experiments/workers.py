@@ -1,0 +1,102 @@
+"""Running many small tasks on local processes.
+
+A job is a generator: it yields a task, is sent the task's result, and decides from that what to ask next.
+Tasks are pure functions, so results do not depend on where, when or how often they run.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from typing import Any
+
+from nbiot_gym.luts.checks import InputError, check_integer
+
+Task = Callable[[], Any]
+Job = Generator[Task, Any, None]
+
+MAX_WORKERS = 1024
+_MAX_RESTARTS = 5
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _next_task(job: Job, result: Any) -> Task | None:
+    try:
+        return job.send(result)
+    except StopIteration:
+        return None
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: `count` local processes, by default one a core. One worker is this process."""
+
+    count: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            check_integer("workers", self.count, 1, MAX_WORKERS)
+
+    def run(self, jobs: Iterable[Job]) -> None:
+        waiting = {job: task for job in jobs if (task := _next_task(job, None))}
+        count = min(self.count or local_cores(), len(waiting))
+        if count > 1:
+            _run_on_processes(waiting, count)
+            return
+        for job, first in waiting.items():
+            result = first()
+            while task := _next_task(job, result):
+                result = task()
+
+
+def _run_on_processes(waiting: dict[Job, Task], count: int) -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
+    for _ in range(_MAX_RESTARTS):
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent)
+        try:
+            _drain(pool, waiting, in_flight=3 * count)
+        except BrokenProcessPool:
+            continue  # A worker was killed. Its task is still waiting, and runs again on fresh ones.
+        finally:
+            pool.shutdown(wait=not waiting, cancel_futures=True)
+        return
+    raise InputError(
+        f"Workers died {_MAX_RESTARTS} times. If memory is short, use fewer. "
+        "In a script, put the call under `if __name__ == '__main__':`."
+    )
+
+
+def _drain(executor: Executor, waiting: dict[Job, Task], in_flight: int) -> None:
+    """Run until every job has ended. `waiting` always holds each job's unanswered task."""
+    running: dict[Future[Any], Job] = {}
+    queue = list(reversed(waiting))
+    while waiting:
+        while queue and len(running) < in_flight:
+            job = queue.pop()
+            running[executor.submit(waiting[job])] = job
+        for future in wait(running, return_when=FIRST_COMPLETED).done:
+            job = running.pop(future)
+            if task := _next_task(job, future.result()):
+                waiting[job] = task
+                queue.append(job)
+            else:
+                del waiting[job]

@@ -1,0 +1,89 @@
+"""Checks of what users pass in. Each error names the cause and the fix."""
+
+import difflib
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+Array = NDArray[Any]
+
+SNR_LIMIT_DB = 80.0
+MAX_SEED = 2**63 - 1
+
+
+class InputError(ValueError):
+    """A user's mistake. The command prints its message and exits with 2."""
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """A path that leads nowhere."""
+
+
+def suggestion(word: object, known: Iterable[object]) -> str:
+    """' Did you mean ...?' for the known word nearest to a misspelt one, or nothing."""
+    close = difflib.get_close_matches(str(word).lower(), [k for k in known if isinstance(k, str)], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[T]) -> T:
+    """The member of `choices` that equals `value`."""
+    if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+        for choice in choices:
+            if choice == value:
+                return choice
+    listed = ", ".join(str(choice) for choice in choices)
+    raise InputError(f"{name} must be one of {listed}; got {value!r}.{suggestion(value, choices)}")
+
+
+def check_keywords(given: Iterable[str], known: Collection[str], owner: str) -> None:
+    for keyword in given:
+        if keyword not in known:
+            raise InputError(
+                f"Unknown keyword {keyword!r} for {owner}.{suggestion(keyword, known)} "
+                f"Its keywords: {', '.join(known) or 'none'}."
+            )
+
+
+def check_integer(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}; got {value!r}.")
+    return int(value)
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
+    return float(value)
+
+
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_seed(seed: object) -> int:
+    return check_integer("seed", seed, 0, MAX_SEED)
+
+
+def check_snr_db(value: object, name: str = "snr_db") -> float:
+    return check_number(name, value, -SNR_LIMIT_DB, SNR_LIMIT_DB)
+
+
+def check_finite(name: str, values: object) -> Array:
+    """A number or an array of numbers, as float64."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite number, or an array of them; got {values!r}.")
+    return array.astype(np.float64)
+
+
+def check_bler_target(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise InputError(f"bler_target must be a fraction between 0 and 1, such as 0.05; got {value!r}.")
+    return float(value)

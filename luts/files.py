@@ -1,0 +1,134 @@
+"""Stored files: written atomically, stamped with a kind and a format version, read without unpickling."""
+
+import io
+import json
+import os
+import platform
+import secrets
+import zipfile
+import zlib
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.luts.checks import Array, InputError, MissingFileError
+
+PathLike = str | os.PathLike[str]
+Header = dict[str, Any]
+
+FORMAT_VERSION = 1
+MAX_STORED_BYTES = 256 * 2**20
+_HEADER_KEY = "header"
+_DRAFT = ".draft-"
+
+
+def existing_file(path: PathLike, what: str) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The {what} must be given as a path; got {path!r}.")
+    file = Path(path).expanduser()
+    if file.is_dir():
+        raise InputError(f"{file} is a folder. Give the path of the {what} file itself.")
+    if not file.is_file():
+        raise MissingFileError(f"There is no {what} at {file}. Check the path.")
+    return file
+
+
+def refuse_overwrite(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} already exists. Choose another name, or replace it with --overwrite (overwrite=True)."
+        )
+
+
+def refuse_used_folder(folder: Path, overwrite: bool) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder as --out.")
+    if not overwrite and folder.exists() and any(not f.name.startswith(_DRAFT) for f in folder.iterdir()):
+        raise InputError(f"{folder} is not empty. Choose another --out, or write into it with --overwrite.")
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """After a kill or a full disk, `path` holds all of the old content or all of the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{_DRAFT}{secrets.token_hex(6)}")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """The versions that a stored file records."""
+    names = ("nbiot-gym", "numpy", "numba", "gymnasium", *packages)
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in names}
+
+
+def stamped(kind: str, header: Mapping[str, Any]) -> Header:
+    return {"format": f"nbiot-gym {kind}", "format_version": FORMAT_VERSION, **header}
+
+
+def check_stamp(header: object, kind: str, file: Path) -> Header:
+    found = header.get("format") if isinstance(header, dict) else None
+    if not isinstance(header, dict) or found != f"nbiot-gym {kind}":
+        instead = f"it holds an {found}" if found else "another program wrote it"
+        raise InputError(f"{file} is not an nbiot-gym {kind}: {instead}. Check the path.")
+    version = header.get("format_version")
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format version {version}, newer than this release reads ({FORMAT_VERSION}). "
+            "Upgrade nbiot-gym."
+        )
+    return header
+
+
+def save_json(path: Path, kind: str, header: Mapping[str, Any]) -> None:
+    write_atomically(path, json.dumps(stamped(kind, header), indent=2) + "\n")
+
+
+def load_json(path: PathLike, kind: str) -> Header:
+    file = existing_file(path, kind)
+    try:
+        header = json.loads(file.read_bytes())
+    except ValueError as error:
+        raise damaged(file, kind, error) from error
+    return check_stamp(header, kind, file)
+
+
+def save_arrays(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
+    """An .npz file of plain arrays, with the header as JSON text."""
+    content = io.BytesIO()
+    members: dict[str, Any] = {_HEADER_KEY: np.array(json.dumps(stamped(kind, header))), **arrays}
+    np.savez_compressed(content, allow_pickle=False, **members)
+    write_atomically(path, content.getvalue())
+
+
+def load_arrays(path: PathLike, kind: str) -> tuple[Header, dict[str, Array]]:
+    file = existing_file(path, kind)
+    try:
+        with zipfile.ZipFile(file) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_STORED_BYTES:
+                raise ValueError(f"it unpacks to more than the limit of {MAX_STORED_BYTES >> 20} MiB")
+        with np.load(file, allow_pickle=False) as stored:
+            arrays = dict(stored) if _HEADER_KEY in stored else {}
+        header = json.loads(str(arrays.pop(_HEADER_KEY, "null")))
+    except (ValueError, EOFError, MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+        raise damaged(file, kind, error) from error
+    return check_stamp(header, kind, file), arrays
+
+
+def damaged(file: PathLike, kind: str, cause: Exception) -> InputError:
+    reason = f"it lacks {cause}" if isinstance(cause, KeyError) else str(cause).rstrip(".")
+    return InputError(
+        f"{file} is truncated, damaged or no nbiot-gym {kind} ({reason}). Copy or make it again."
+    )

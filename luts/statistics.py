@@ -1,0 +1,42 @@
+"""Statistics for tables. SciPy loads only where needed: importing it would double a process's start-up."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbiot_gym.luts.checks import Array
+
+_quantile = np.frompyfunc(NormalDist().inv_cdf, 1, 1)
+_erfc = np.frompyfunc(math.erfc, 1, 1)
+
+
+def normal_quantile(probability: ArrayLike) -> Array:
+    return np.asarray(_quantile(probability), dtype=np.float64)
+
+
+def normal_cdf(z: ArrayLike) -> Array:
+    return np.asarray(_erfc(np.divide(z, -math.sqrt(2))) / 2, dtype=np.float64)
+
+
+def non_increasing(values: Array, weights: Array) -> Array:
+    """The non-increasing sequence nearest to `values` in weighted least squares."""
+    if (np.diff(values) <= 0).all():
+        return values
+    from scipy.optimize import isotonic_regression
+
+    return np.asarray(isotonic_regression(values, weights=weights, increasing=False).x)
+
+
+def proportion_interval(
+    errors: ArrayLike, blocks: ArrayLike, confidence: float = 0.95
+) -> tuple[Array, Array]:
+    """The exact (Clopper-Pearson) two-sided interval for an error rate."""
+    from scipy.special import betaincinv
+
+    failed, passed = np.asarray(errors), np.subtract(blocks, errors)
+    tail = (1 - confidence) / 2
+    low = np.where(failed > 0, betaincinv(np.maximum(failed, 1), passed + 1, tail), 0.0)
+    high = np.where(passed > 0, betaincinv(failed + 1, np.maximum(passed, 1), 1 - tail), 1.0)
+    return low, high

@@ -1,0 +1,161 @@
+"""BLER as a function of size, SNR and grant."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, overload
+
+import numpy as np
+
+from nbiot_gym.luts import selection, shipped, table_files
+from nbiot_gym.luts.checks import (
+    Array,
+    InputError,
+    check_bler_target,
+    check_choice,
+    check_finite,
+    check_keywords,
+    check_number,
+)
+from nbiot_gym.luts.curve import Curve
+from nbiot_gym.luts.files import PathLike, refuse_overwrite
+from nbiot_gym.luts.grants import Grants, cell_for
+from nbiot_gym.luts.link import LINK_FIELDS, Link
+from nbiot_gym.luts.selection import Option, Schedule
+from nbiot_gym.luts.selection import Selection as Selection
+from nbiot_gym.luts.table_files import CurveKey
+
+
+class BlerTable:
+    """A `Curve` for each (transport block size, I_TBS, NR) of one link.
+
+    Methods take `tbs` as payload bits, and look up the padded size that the level gives it.
+
+    >>> BlerTable.shipped(receiver="paper").select(tbs=256, snr_db=-24, bler_target=0.05).ru
+    1024
+
+    Attributes:
+        curves: The curves, by (transport block size, I_TBS, NR).
+        link: The link that they were measured on.
+        made_by: How the table was made: command, seed and versions, or the file it was read from.
+        name: What messages call it.
+    """
+
+    def __init__(
+        self,
+        curves: Mapping[CurveKey, Curve],
+        link: Link | None = None,
+        made_by: Mapping[str, Any] | None = None,
+        name: str = "the table",
+    ) -> None:
+        self.curves = dict(sorted(curves.items()))
+        self.link = link or Link()
+        self.made_by = dict(made_by or {})
+        self.name = name
+        self._schedules: dict[tuple[int, float, int | None], Schedule] = {}
+
+    def __repr__(self) -> str:
+        return f"<BlerTable {self.name}: {len(self.curves)} curves>"
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # Never changed once made, so copies of an environment can share it.
+
+    @classmethod
+    def load(cls, path: PathLike, link: Link | None = None) -> "BlerTable":
+        """Read an .npz table, or a CSV file. A CSV file does not name its link, so `link` does."""
+        return cls(*table_files.read(path, link or Link()), name=str(path))
+
+    @staticmethod
+    def shipped(receiver: str = "scaled", **link_fields: Any) -> "BlerTable":
+        """The table that comes with nbiot-gym for the `Link` with these fields."""
+        check_keywords(link_fields, LINK_FIELDS, "a link")
+        return _load_shipped(Link(receiver=receiver, **link_fields))
+
+    @classmethod
+    def for_link(cls, link: Link, lut: "BlerTable | PathLike | None" = None) -> "BlerTable":
+        """What a `lut=` argument means: the table itself, its file, or by default the link's own."""
+        if lut is None:
+            return _load_shipped(link)
+        return lut if isinstance(lut, BlerTable) else cls.load(lut, link)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        file = Path(path)
+        table_files.check_suffix(file)
+        refuse_overwrite(file, overwrite)
+        table_files.write(file, self.curves, self.link, self.made_by)
+
+    def shifted(self, offset_db: float) -> "BlerTable":
+        """The same table needing `offset_db` more SNR: a negative offset makes it optimistic."""
+        curves = {
+            key: dataclasses.replace(curve, snr_db=curve.snr_db + offset_db)
+            for key, curve in self.curves.items()
+        }
+        made_by = {"shifted_db": offset_db, "from": self.made_by}
+        return BlerTable(curves, self.link, made_by, f"{self.name} shifted by {offset_db:g} dB")
+
+    def curve(self, tbs: int, itbs: int, nr: int) -> Curve:
+        key = (cell_for(self.link, tbs, itbs).tbs, itbs, check_choice("nr", nr, self.link.repetitions))
+        if key not in self.curves:
+            raise self.lacks(f"the grant I_TBS {itbs}, NR {nr} for {key[0]} bits", tbs)
+        return self.curves[key]
+
+    @overload
+    def bler(self, tbs: int, snr_db: float, itbs: int, nr: int) -> float: ...
+    @overload
+    def bler(self, tbs: int, snr_db: Array, itbs: int, nr: int) -> Array: ...
+    def bler(self, tbs: int, snr_db: float | Array, itbs: int, nr: int) -> float | Array:
+        """BLER of a first transmission, at one SNR or an array of them. `Curve` gives the rules."""
+        bler = self.curve(tbs, itbs, nr).bler(check_finite("snr_db", snr_db))
+        return bler if bler.ndim else float(bler)
+
+    def select(self, tbs: int, snr_db: float, bler_target: float = 0.05) -> Selection:
+        """Algorithm 3: the fewest RUs that meet the target, else the most robust grant."""
+        snr_db = check_number("snr_db", snr_db, -1e6, 1e6)
+        schedule = self.schedule(tbs, bler_target)
+        step = schedule.index(snr_db)
+        itbs, nr = int(schedule.itbs[step]), int(schedule.nr[step])
+        bler = self.bler(tbs, snr_db, itbs, nr)
+        return Selection(itbs, nr, int(schedule.ru[step]), bler, bool(schedule.meets_target[step]))
+
+    def schedule(self, tbs: int, bler_target: float = 0.05, first_itbs: int | None = None) -> Schedule:
+        """`select` at every SNR, as thresholds. With `first_itbs`: for retransmissions of such a block."""
+        key = (tbs, check_bler_target(bler_target), first_itbs)
+        if key not in self._schedules:
+            self._schedules[key] = selection.make_schedule(self.options(tbs, first_itbs), key[1])
+        return self._schedules[key]
+
+    def options(self, tbs: int, first_itbs: int | None = None) -> list[Option]:
+        """The table's grants for a new block, or for a retransmission of one first sent at `first_itbs`."""
+        grants = Grants(self.link, tbs)
+        indices = grants.first_cell if first_itbs is None else grants.cell_index[first_itbs]
+        options = [
+            Option(cell.itbs, nr, cell.units * nr, self.curves[cell.tbs, cell.itbs, nr])
+            for cell in (grants.cells[index] for index in indices if index >= 0)
+            for nr in self.link.repetitions
+            if (cell.tbs, cell.itbs, nr) in self.curves
+        ]
+        if not options:
+            raise self.lacks(f"every grant for {tbs} bits", tbs)
+        return options
+
+    def covers(self, grants: Grants) -> Array:
+        """Booleans (cell, repetition count): which of these grants have a curve."""
+        return np.array(
+            [
+                [(tbs, itbs, nr) in self.curves for nr in self.link.repetitions]
+                for tbs, itbs, _ in grants.cells
+            ]
+        )
+
+    def lacks(self, what: str, tbs: int) -> InputError:
+        return InputError(
+            f"The BLER table ({self.name}) lacks {what}. "
+            f"Make one that has it with: {shipped.build_command(self.link, tbs)}"
+        )
+
+
+@cache
+def _load_shipped(link: Link) -> BlerTable:
+    file = shipped.path(link)
+    return BlerTable(*table_files.read(file, link), name=f"shipped {file.stem}")

@@ -1,0 +1,65 @@
+"""A BLER table's own file: an .npz with a row per measured point."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.luts import files, table_import
+from nbiot_gym.luts.checks import Array, InputError
+from nbiot_gym.luts.curve import Curve
+from nbiot_gym.luts.link import Link
+
+CurveKey = tuple[int, int, int]  # transport block size, I_TBS, NR
+
+KIND = "BLER table"
+_COLUMNS = ("tbs", "itbs", "nr", "snr_db", "bler", "blocks")
+
+
+def check_suffix(file: Path) -> None:
+    if file.suffix.lower() != ".npz":
+        raise InputError(f"A table is stored as .npz: name it {file.with_suffix('.npz')}.")
+
+
+def to_columns(curves: Mapping[CurveKey, Curve]) -> dict[str, Array]:
+    keys = np.repeat(list(curves), [len(curve.snr_db) for curve in curves.values()], axis=0)
+    columns = dict(zip(_COLUMNS, keys.T, strict=False))
+    for name, attribute in (
+        ("snr_db", "snr_db"),
+        ("bler", "measured_bler"),
+        ("errors",) * 2,
+        ("blocks",) * 2,
+    ):
+        columns[name] = np.concatenate([getattr(curve, attribute) for curve in curves.values()])
+    return columns
+
+
+def from_columns(columns: Mapping[str, Array]) -> dict[CurveKey, Curve]:
+    order = np.lexsort([columns[name] for name in ("snr_db", "nr", "itbs", "tbs")])
+    tbs, itbs, nr, snr_db, bler, blocks = (columns[name][order] for name in _COLUMNS)
+    if not (np.isfinite(snr_db).all() and ((bler >= 0) & (bler <= 1)).all()):
+        raise ValueError("an SNR or a BLER is out of range")
+    keys = np.stack([tbs, itbs, nr], axis=1)
+    starts = [0, *(np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1).tolist()]
+    return {
+        tuple(keys[start].tolist()): Curve(snr_db[start:end], bler[start:end], blocks[start:end])
+        for start, end in zip(starts, [*starts[1:], len(keys)], strict=True)
+    }
+
+
+def write(file: Path, curves: Mapping[CurveKey, Curve], link: Link, made_by: Mapping[str, Any]) -> None:
+    files.save_arrays(file, KIND, {"link": dataclasses.asdict(link), "made_by": made_by}, to_columns(curves))
+
+
+def read(path: files.PathLike, link: Link) -> tuple[dict[CurveKey, Curve], Link, dict[str, Any]]:
+    """Curves, link and origin. `link` stands in for a file that names none."""
+    file = files.existing_file(path, KIND)
+    if file.suffix.lower() != ".npz":
+        return from_columns(table_import.read_columns(file, link)), link, {"imported_from": file.name}
+    header, arrays = files.load_arrays(file, KIND)
+    try:
+        return from_columns(arrays), Link(**header["link"]), dict(header["made_by"])
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise files.damaged(file, KIND, error) from error

@@ -1,0 +1,191 @@
+"""The dynamics: grants, HARQ, reward and observation. One environment and a vector of them run these kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym import observation as ob
+from nbiot_gym import rng, snr_process
+from nbiot_gym.jit import Record, inline, kernel
+from nbiot_gym.luts import Grants
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.luts.grants import NO_CELL
+from nbiot_gym.scenarios import STEPS_PER_BLOCK, Scenario
+
+EPISODE = np.dtype(
+    [
+        ("seed", np.uint64),
+        ("key", np.uint64),
+        ("reference_ru", np.float64),
+        ("block_ru", np.int64),
+        ("snr", snr_process.STATE),
+        ("number", np.int64),  # episodes begun since the seed was set
+        ("steps", np.int32),
+        ("block", np.int32),
+        ("first_failures", np.uint16),  # a bit for each recent block, the newest lowest
+        ("failure_count", np.uint8),
+        ("block_itbs", np.uint8),
+        ("last_itbs", np.uint8),
+    ],
+    align=True,
+)
+
+INFO_KEYS = ("itbs", "nr", "ru", "ack", "lost", "attempt", "snr_db", "reference_ru")
+_FLAGS = ("terminated", "truncated", "ack", "lost", "stepped")
+OUTCOME = np.dtype(
+    [(name, np.float64) for name in ("reward", "snr_db", "reference_ru")]
+    + [(name, np.int64) for name in ("itbs", "nr", "ru", "attempt")]
+    + [(name, np.bool_) for name in _FLAGS],
+    align=True,
+)
+
+ACCEPTED = -1
+_NEPERS_PER_DB = math.log(10) / 10
+
+
+def make_rules(scenario: Scenario, grants: Grants, available: Array) -> Array:
+    """The constants of a scenario, as one record. `available` marks the (cell, NR) that can be sent."""
+    max_steps = STEPS_PER_BLOCK * scenario.blocks
+    values: dict[str, Any] = snr_process.settings(scenario) | {
+        "blocks": scenario.blocks,
+        "max_steps": max_steps,
+        "transmission_limit": scenario.transmission_limit or max_steps + 1,
+        "loss_penalty": scenario.loss_penalty,
+        "grant_penalty": scenario.grant_penalty,
+        "bits_per_ru_symbol": scenario.tbs / scenario.symbols_per_ru,
+        "levels": grants.shape[0],
+        "repetition_counts": grants.shape[1],
+        "lowest_itbs": grants.lowest_itbs,
+        # Padded to one shape, so that every scenario shares one compiled kernel.
+        "cell_index": _padded(grants.cell_index, (16, 16)),
+        "units": _padded(grants.units, (128,)),
+        "repetitions": _padded(grants.repetitions, (16,)),
+        "available": _padded(available.astype(np.uint8), (128, 16)),
+    }
+    layout = [(name, np.asarray(value).dtype, np.shape(value)) for name, value in values.items()]
+    return np.array([tuple(values.values())], dtype=np.dtype(layout, align=True))
+
+
+def _padded(values: Array, shape: tuple[int, ...]) -> Array:
+    return np.pad(values, [(0, size - used) for size, used in zip(shape, values.shape, strict=True)])
+
+
+@inline
+def reference_ru(bits_per_ru_symbol: float, snr_db: float) -> float:
+    """The RUs that a block needs at the Shannon limit, and at least one."""
+    return max(1.0, bits_per_ru_symbol * math.log(2) / math.log(1 + math.exp(snr_db * _NEPERS_PER_DB)))
+
+
+@inline
+def _start_block(rules: Record, episode: Record, sent: Record) -> None:
+    sent.key = rng.block_key(episode.key, episode.block)
+    sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.block, sent.key)
+    sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
+    episode.reference_ru = reference_ru(rules.bits_per_ru_symbol, sent.snr_db)
+
+
+@inline
+def _observe(rules: Record, episode: Record, sent: Record, obs: Array) -> None:
+    estimate_db = min(
+        max(snr_process.estimate_db(rules, episode.snr, sent), -ob.SNR_BOUND_DB), ob.SNR_BOUND_DB
+    )
+    obs[ob.SNR] = (estimate_db - ob.SNR_CENTRE_DB) / ob.SNR_SCALE_DB
+    obs[ob.TRANSMISSIONS] = sent.attempt / ob.TRANSMISSIONS_SCALE
+    obs[ob.BLOCK_RU] = math.log2(1.0 + episode.block_ru) / ob.LOG_RU_SCALE if sent.attempt else 0.0
+    obs[ob.BLOCK_ITBS] = episode.block_itbs / ob.INDEX_SCALE
+    obs[ob.BLOCKS_LEFT] = (rules.blocks - episode.block) / ob.BLOCKS_SCALE
+
+
+@inline
+def _remember(episode: Record, sent: Record, obs: Array) -> None:
+    """Enter a transmission in the observation's history."""
+    for back in range(ob.SIZE - ob.HISTORY - ob.ENTRY_SIZE):
+        obs[ob.SIZE - 1 - back] = obs[ob.SIZE - 1 - back - ob.ENTRY_SIZE]
+    obs[ob.HISTORY + ob.ITBS] = sent.itbs / ob.INDEX_SCALE
+    obs[ob.HISTORY + ob.REPETITION_INDEX] = sent.repetition_index / ob.INDEX_SCALE
+    obs[ob.HISTORY + ob.SEEN_SNR] = obs[ob.SNR]
+    obs[ob.HISTORY + ob.OUTCOME] = 1.0 if sent.ack else -1.0
+    if sent.attempt == 0:
+        failed = 0 if sent.ack else 1
+        episode.failure_count += failed - ((episode.first_failures >> (ob.BLER_WINDOW_BLOCKS - 1)) & 1)
+        episode.first_failures = 2 * episode.first_failures + failed
+        obs[ob.BLER] = episode.failure_count / min(episode.block + 1, ob.BLER_WINDOW_BLOCKS)
+
+
+@kernel
+def start_episodes(
+    all_rules: Array, episodes: Array, sending: Array, observations: Array, rows: Array
+) -> None:
+    rules = all_rules[0]
+    for row in rows:
+        episode, sent, obs = episodes[row], sending[row], observations[row]
+        episode.key = rng.episode_key(episode.seed, episode.number)
+        episode.number += 1
+        episode.steps = episode.block = episode.first_failures = episode.failure_count = 0
+        sent.active = True
+        snr_process.start_episode(rules, episode.snr, episode.key)
+        _start_block(rules, episode, sent)
+        obs[:] = 0
+        obs[ob.BLER] = 1
+        _observe(rules, episode, sent, obs)
+
+
+@kernel
+def issue_grants(all_rules: Array, episodes: Array, sending: Array, actions: Array) -> int:
+    """Turn actions into the grants that are sent. Returns the first row that is refused, or `ACCEPTED`."""
+    rules = all_rules[0]
+    for row in range(len(episodes)):
+        episode, sent = episodes[row], sending[row]
+        itbs, repetition_index = actions[row, 0], actions[row, 1]
+        if not (0 <= itbs < rules.levels and 0 <= repetition_index < rules.repetition_counts):
+            return row
+        if not sent.active:
+            continue
+        if sent.attempt == 0:
+            itbs = first = max(itbs, rules.lowest_itbs)
+        else:
+            first = episode.block_itbs
+            if rules.cell_index[first, itbs] == NO_CELL:
+                itbs = episode.last_itbs
+        sent.itbs, sent.repetition_index = itbs, repetition_index
+        sent.cell, sent.nr = rules.cell_index[first, itbs], rules.repetitions[repetition_index]
+        if not rules.available[sent.cell, repetition_index]:
+            return row
+    return ACCEPTED
+
+
+@kernel
+def conclude(all_rules: Array, episodes: Array, sending: Array, observations: Array, outcomes: Array) -> int:
+    """Act on the link's answers. Returns how many episodes ended; they idle until they are started again."""
+    rules = all_rules[0]
+    ended = 0
+    for row in range(len(episodes)):
+        episode, sent, obs, outcome = episodes[row], sending[row], observations[row], outcomes[row]
+        if not sent.active:
+            continue
+        ru = rules.units[sent.cell] * sent.nr
+        lost = not sent.ack and sent.attempt + 1 >= rules.transmission_limit
+        outcome.reward = -(ru / episode.reference_ru + rules.grant_penalty + rules.loss_penalty * lost)
+        outcome.itbs, outcome.nr, outcome.ru, outcome.attempt = sent.itbs, sent.nr, ru, sent.attempt + 1
+        outcome.ack, outcome.lost, outcome.stepped = sent.ack, lost, True
+        outcome.snr_db, outcome.reference_ru = sent.snr_db, episode.reference_ru
+        _remember(episode, sent, obs)
+        if sent.ack or lost:
+            episode.block += 1
+            _start_block(rules, episode, sent)
+        else:
+            if sent.attempt == 0:
+                episode.block_itbs = sent.itbs
+            episode.last_itbs = sent.itbs
+            episode.block_ru += ru
+            sent.attempt += 1
+            sent.rv_index ^= sent.nr & 1
+        _observe(rules, episode, sent, obs)
+        episode.steps += 1
+        outcome.terminated = episode.block == rules.blocks
+        outcome.truncated = episode.steps == rules.max_steps and not outcome.terminated
+        if outcome.terminated or outcome.truncated:
+            sent.active = False
+            ended += 1
+    return ended

@@ -1,0 +1,117 @@
+"""What the base station knows, as a float32 vector. The numba kernels write it by these indices."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.scenarios import MAX_BLOCKS, STEPS_PER_BLOCK
+
+SNR, BLER, TRANSMISSIONS, BLOCK_RU, BLOCK_ITBS, BLOCKS_LEFT, HISTORY = range(7)
+ITBS, REPETITION_INDEX, SEEN_SNR, OUTCOME = range(4)  # within an entry of the history
+ENTRY_SIZE = 4
+HISTORY_LENGTH = 8
+SIZE = HISTORY + HISTORY_LENGTH * ENTRY_SIZE
+BLER_WINDOW_BLOCKS = 10
+
+SNR_CENTRE_DB = -16.0
+SNR_SCALE_DB = 8.0
+SNR_BOUND_DB = 200.0
+INDEX_SCALE = 8.0
+TRANSMISSIONS_SCALE = 4.0
+LOG_RU_SCALE = 8.0
+BLOCKS_SCALE = 128.0
+
+
+class Observation:
+    """Names the fields of one observation or a batch, in physical units.
+
+    | Index | Field | Stored as |
+    |---|---|---|
+    | 0 | `snr_db` | (dB + 16) / 8 |
+    | 1 | `bler` | as it is |
+    | 2 | `transmissions` | count / 4 |
+    | 3 | `block_ru` | log2(1 + RUs) / 8 |
+    | 4 | `block_itbs` | I_TBS / 8 |
+    | 5 | `blocks_left` | count / 128 |
+    | 6 + 4 i | `history_itbs` | I_TBS / 8 |
+    | 7 + 4 i | `history_repetition_index` | index / 8 |
+    | 8 + 4 i | `history_snr_db` | (dB + 16) / 8 |
+    | 9 + 4 i | `history_outcome` | 1 for ACK, -1 for NACK |
+
+    The history holds the last 8 transmissions, newest (i = 0) first. An unused entry is all zeros.
+    """
+
+    def __init__(self, values: Any) -> None:
+        self.values = np.asarray(values)
+
+    def _whole(self, index: int | slice, scale: float) -> Array:
+        return np.asarray(np.rint(self.values[..., index] * scale), dtype=np.int64)
+
+    def _decibels(self, index: int | slice) -> Array:
+        return np.asarray(self.values[..., index], dtype=np.float64) * SNR_SCALE_DB + SNR_CENTRE_DB
+
+    @property
+    def snr_db(self) -> Array:
+        """The estimated SNR."""
+        return self._decibels(SNR)
+
+    @property
+    def bler(self) -> Array:
+        """The share of the last 10 blocks whose first transmission failed; 1 before any block."""
+        return np.asarray(self.values[..., BLER], dtype=np.float64)
+
+    @property
+    def transmissions(self) -> Array:
+        """Failed transmissions of the current block; 0 for a new block."""
+        return self._whole(TRANSMISSIONS, TRANSMISSIONS_SCALE)
+
+    @property
+    def block_ru(self) -> Array:
+        """RUs spent on the current block."""
+        log_ru = np.asarray(self.values[..., BLOCK_RU], dtype=np.float64) * LOG_RU_SCALE
+        return np.asarray(np.rint(2**log_ru - 1), dtype=np.int64)
+
+    @property
+    def block_itbs(self) -> Array:
+        """I_TBS of the current block's first transmission, which fixed its size; 0 for a new block."""
+        return self._whole(BLOCK_ITBS, INDEX_SCALE)
+
+    @property
+    def blocks_left(self) -> Array:
+        """The current block included."""
+        return self._whole(BLOCKS_LEFT, BLOCKS_SCALE)
+
+    @property
+    def history_itbs(self) -> Array:
+        return self._whole(_in_history(ITBS), INDEX_SCALE)
+
+    @property
+    def history_repetition_index(self) -> Array:
+        """The second half of the action as sent: log2 NR on the uplink."""
+        return self._whole(_in_history(REPETITION_INDEX), INDEX_SCALE)
+
+    @property
+    def history_snr_db(self) -> Array:
+        """The estimate at the time of each grant."""
+        return self._decibels(_in_history(SEEN_SNR))
+
+    @property
+    def history_outcome(self) -> Array:
+        """1 for ACK, -1 for NACK, 0 for an unused entry."""
+        return self._whole(_in_history(OUTCOME), 1)
+
+
+def _in_history(field: int) -> slice:
+    return slice(HISTORY + field, None, ENTRY_SIZE)
+
+
+def observation_space() -> spaces.Box:
+    """The same bounds in every scenario, so that an agent can move between them."""
+    snr = [(bound - SNR_CENTRE_DB) / SNR_SCALE_DB for bound in (-SNR_BOUND_DB, SNR_BOUND_DB)]
+    index = [0, 16 / INDEX_SCALE]
+    transmissions = [0, MAX_BLOCKS * STEPS_PER_BLOCK / TRANSMISSIONS_SCALE]
+    bounds = [snr, [0, 1], transmissions, [0, 48 / LOG_RU_SCALE], index, [0, MAX_BLOCKS / BLOCKS_SCALE]]
+    low, high = np.array(bounds + HISTORY_LENGTH * [index, index, snr, [-1, 1]], dtype=np.float32).T
+    return spaces.Box(low, high, dtype=np.float32)

@@ -1,0 +1,51 @@
+"""Soft bits on AWGN with ideal channel knowledge.
+
+There, all copies of a coded bit add up to a single Gaussian LLR, with mean m = 4 copies SNR / (bits per
+symbol) and variance 2 m. Drawing that once is exact, and costs the same at any NR.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nbiot_gym import rng
+from nbiot_gym.jit import kernel
+from nbiot_gym.luts import Cell, Link
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.phy.crc import CRC_BITS
+from nbiot_gym.phy.rate_matching import REDUNDANCY_VERSIONS, turbo_positions
+
+
+@kernel
+def _receive(
+    sent: Array, rows: Array, coded: Array, soft: Array, gains: Array, lengths: Array, noise: Array
+) -> None:
+    for row in rows:
+        block = sent[row]
+        snr = 10 ** (block.snr_db / 10)
+        # Repetitions alternate between the two redundancy versions.
+        leading, trailing = gains[block.cell, block.rv_index], gains[block.cell, 1 - block.rv_index]
+        leading_snr, trailing_snr = np.float32(snr * ((block.nr + 1) // 2)), np.float32(snr * (block.nr // 2))
+        bits, llr, length = coded[row], soft[row], lengths[block.cell]
+        rng.fill_normal(rng.draw(block.key, rng.NOISE, block.attempt), noise[:length])
+        for i in range(length):
+            mean = leading[i] * leading_snr + trailing[i] * trailing_snr
+            llr[i] += (-mean if bits[i] else mean) + np.sqrt(mean + mean) * noise[i]
+
+
+class AwgnChannel:
+    """Adds what transmissions at these cells deliver to their blocks' soft buffers."""
+
+    def __init__(self, link: Link, cells: Sequence[Cell], lengths: Array) -> None:
+        self._lengths = lengths
+        self._noise = np.empty(lengths.max(), dtype=np.float32)
+        self._gains = np.zeros((len(cells), 2, lengths.max()), dtype=np.float32)
+        for index, cell in enumerate(cells):
+            bits_per_symbol = link.bits_per_symbol(cell.itbs)
+            e = cell.units * link.symbols_per_ru * bits_per_symbol
+            for rv_index, rv in enumerate(REDUNDANCY_VERSIONS):
+                copies = np.bincount(turbo_positions(cell.tbs + CRC_BITS, e, rv), minlength=lengths.max())
+                self._gains[index, rv_index] = 4 * copies / bits_per_symbol
+
+    def receive(self, sent: Array, rows: Array, coded: Array, soft: Array) -> None:
+        _receive(sent, rows, coded, soft, self._gains, self._lengths, self._noise)

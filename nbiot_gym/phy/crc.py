@@ -1,0 +1,58 @@
+"""CRC-24A (TS 36.212 5.1.1)."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts.checks import Array, InputError
+from nbiot_gym.phy.arrays import as_bits
+
+CRC_BITS = 24
+GENERATOR = 0x1864CFB
+
+
+@cache
+def syndromes(k: int) -> Array:
+    """The remainder that each bit of a block of `k` adds. A block passes when those of its ones XOR to 0."""
+    remainders = [1]
+    for _ in range(k - 1):
+        shifted = remainders[-1] << 1
+        remainders.append(shifted ^ GENERATOR if shifted >> CRC_BITS else shifted)
+    return np.array(remainders[::-1], dtype=np.uint32)
+
+
+@inline
+def write_crc(block: Array, syndrome: Array) -> None:
+    """Set the last 24 bits of a block from those before them."""
+    payload_bits = len(syndrome) - CRC_BITS
+    remainder = np.uint32(0)
+    for i in range(payload_bits):
+        remainder = np.uint32(remainder ^ np.uint32(syndrome[i] * block[i]))
+    for i in range(CRC_BITS):
+        block[payload_bits + i] = (remainder >> (CRC_BITS - 1 - i)) & 1
+
+
+@kernel
+def _write_all(blocks: Array, syndrome: Array) -> None:
+    for row in range(len(blocks)):
+        write_crc(blocks[row], syndrome)
+
+
+def attach_crc(bits: ArrayLike) -> Array:
+    """uint8 (..., A) -> (..., A + 24)."""
+    payload = as_bits(bits)
+    k = payload.shape[-1] + CRC_BITS
+    blocks = np.empty((*payload.shape[:-1], k), dtype=np.uint8)
+    blocks[..., :-CRC_BITS] = payload
+    _write_all(blocks.reshape(-1, k), syndromes(k))
+    return blocks
+
+
+def check_crc(bits: ArrayLike) -> Array:
+    """uint8 (..., K) -> whether each block passes, bool (...)."""
+    blocks = as_bits(bits)
+    if blocks.shape[-1] <= CRC_BITS:
+        raise InputError(f"A block with a CRC has more than {CRC_BITS} bits; got {blocks.shape[-1]}.")
+    return np.asarray((attach_crc(blocks[..., :-CRC_BITS]) == blocks).all(axis=-1))

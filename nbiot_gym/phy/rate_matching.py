@@ -1,0 +1,63 @@
+"""Rate matching for the turbo code (TS 36.212 5.1.4.1)."""
+
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbiot_gym.luts.checks import Array, check_choice, check_integer
+from nbiot_gym.phy.arrays import as_bits, as_llr, stream_length
+from nbiot_gym.phy.qpp import permutation
+from nbiot_gym.phy.turbo_encoder import TAIL
+
+REDUNDANCY_VERSIONS = (0, 2)
+MAX_MATCHED_BITS = 10**7
+_COLUMNS = 32
+_COLUMN_ORDER = np.array([int(f"{column:05b}"[::-1], 2) for column in range(_COLUMNS)])  # table 5.1.4-1
+
+
+def _interleave(length: int, stream: int, columns: Array, shift: int = 0) -> Array:
+    """The sub-block interleaver's output, as positions in the streams laid end to end; -1 marks padding."""
+    rows = -(-length // _COLUMNS)
+    padded = np.append(np.full(rows * _COLUMNS - length, -1), stream * length + np.arange(length))
+    read = (columns[:, None] + _COLUMNS * np.arange(rows) + shift) % len(padded)
+    return np.asarray(padded[read.ravel()])
+
+
+@cache
+def _circular_buffer(k: int, rv: int) -> Array:
+    permutation(k)  # refuses a size that the code lacks
+    systematic, first, second = (_interleave(k + TAIL, d, _COLUMN_ORDER, shift=d // 2) for d in range(3))
+    buffer = np.append(systematic, np.stack([first, second], axis=1))
+    rows = len(systematic) // _COLUMNS
+    buffer = np.roll(buffer, -rows * (2 * -(-len(buffer) // (8 * rows)) * rv + 2))
+    return buffer[buffer >= 0]
+
+
+def turbo_positions(k: int, e: int, rv: int) -> Array:
+    """For each of the `e` bits sent, its position in the three streams laid end to end."""
+    buffer = _circular_buffer(k, check_choice("rv", rv, REDUNDANCY_VERSIONS))
+    return np.resize(buffer, check_integer("e", e, 1, MAX_MATCHED_BITS))
+
+
+def gather(streams: Array, positions: Array) -> Array:
+    return np.asarray(streams.reshape(*streams.shape[:-2], 3 * streams.shape[-1])[..., positions])
+
+
+def scatter(llr: Array, positions: Array, length: int) -> Array:
+    """The inverse of `gather` for soft bits: repeated bits add up, and bits never sent get 0."""
+    streams = np.zeros((*llr.shape[:-1], 3 * length), dtype=np.float32)
+    np.add.at(streams.T, positions, llr.T)
+    return streams.reshape(*llr.shape[:-1], 3, length)
+
+
+def rate_match(coded: ArrayLike, e: int, rv: int = 0) -> Array:
+    """uint8 (..., 3, K + 4) -> the `e` bits of redundancy version `rv` (0 or 2), (..., e)."""
+    streams = as_bits(coded, "coded")
+    return gather(streams, turbo_positions(stream_length(streams, "coded") - TAIL, e, rv))
+
+
+def rate_recover(llr: ArrayLike, k: int, rv: int = 0) -> Array:
+    """float32 (..., e) -> (..., 3, K + 4). To combine transmissions, add their results."""
+    soft = as_llr(llr)
+    return scatter(soft, turbo_positions(k, soft.shape[-1], rv), k + TAIL)

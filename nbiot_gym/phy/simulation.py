@@ -1,0 +1,85 @@
+"""Monte Carlo estimates of BLER on the bit-true link."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym import rng
+from nbiot_gym.luts import Cell, Link
+from nbiot_gym.luts.checks import check_choice, check_integer, check_keywords, check_seed, check_snr_db
+from nbiot_gym.luts.grants import cell_for
+from nbiot_gym.luts.link import LINK_FIELDS
+from nbiot_gym.luts.statistics import proportion_interval
+from nbiot_gym.phy.threads import in_threads, scratch
+from nbiot_gym.phy.transceiver import Transceiver
+from nbiot_gym.transmission import TRANSMISSION
+
+MAX_BLOCKS = 10**10
+_CHUNK_BITS = 2**19  # enough to keep the decoder's lanes full, and small enough to stay in cache
+_SIMULATION_STREAM = 2**64 - 2  # apart from the episodes of the same seed
+
+
+@dataclass(frozen=True)
+class BlerEstimate:
+    """`errors` failed blocks out of `blocks`."""
+
+    errors: int
+    blocks: int
+
+    @property
+    def bler(self) -> float:
+        return self.errors / self.blocks
+
+    @property
+    def ci95(self) -> tuple[float, float]:
+        """The exact (Clopper-Pearson) 95% confidence interval."""
+        low, high = proportion_interval(self.errors, self.blocks)
+        return float(low), float(high)
+
+
+def count_errors(
+    link: Link, cell: Cell, nr: int, snr_db: float, seed: int, blocks: range, threads: int | None = 1
+) -> int:
+    """Failures among these blocks. A block's fate depends on the seed and its number alone."""
+    stream = rng.words(rng.words(0, seed), _SIMULATION_STREAM)
+    chunk = min(2048, max(256, _CHUNK_BITS // cell.tbs))
+
+    def count(start: int, stop: int) -> int:
+        sent = np.zeros(stop - start, dtype=TRANSMISSION)
+        sent["key"] = rng.words(stream, np.arange(start, stop) + blocks.start)
+        sent["snr_db"], sent["nr"], sent["active"] = snr_db, nr, True
+        scratch(Transceiver, link, (cell,), chunk).transmit(sent)
+        return len(sent) - int(np.count_nonzero(sent["ack"]))
+
+    return in_threads(count, len(blocks), chunk, threads)
+
+
+def simulate_bler(
+    tbs: int = 256,
+    itbs: int = 1,
+    nr: int = 128,
+    snr_db: float = -24,
+    blocks: int = 10_000,
+    seed: int = 0,
+    receiver: str = "scaled",
+    channel_estimation: str = "ideal",
+    *,
+    threads: int | None = None,
+    **link_fields: Any,
+) -> BlerEstimate:
+    """Send random blocks once each through the whole chain, and count those that fail.
+
+    Args:
+        tbs: Payload bits, padded to the smallest transport block of this level that holds them.
+        snr_db: Es/N0 per modulation symbol and antenna.
+        threads: By default NUMBA_NUM_THREADS, or every core. The result does not depend on it.
+        link_fields: Any other field of `Link`.
+    """
+    check_keywords(link_fields, LINK_FIELDS, "a link")
+    link = Link(receiver=receiver, channel_estimation=channel_estimation, **link_fields)
+    cell = cell_for(link, tbs, itbs)
+    nr = check_choice("nr", nr, link.repetitions)
+    blocks = check_integer("blocks", blocks, 1, MAX_BLOCKS)
+    errors = count_errors(link, cell, nr, check_snr_db(snr_db), check_seed(seed), range(blocks), threads)
+    return BlerEstimate(errors, blocks)

@@ -1,0 +1,41 @@
+"""From float LLRs to the small integers that the decoders work in."""
+
+import numpy as np
+
+from nbiot_gym.jit import inline
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.rng import reinterpret
+
+MEAN_MAGNITUDE = 32
+MAX_MAGNITUDE = 255
+
+_INFINITY_BITS = 0x7F800000
+_F = np.float32
+
+
+@inline
+def quantise(llr: Array, out: Array) -> bool:
+    """Scale one block to a mean magnitude of 32 and clip it to 255. False if it holds a NaN.
+
+    Max-log decoding ignores scale, so this fits any SNR. The mean skips bits that were never sent, and counts
+    a magnitude as at most 16 geometric means, so that a few certain bits cannot flatten the others. All sums
+    are of integers, which makes them independent of the vector width.
+    """
+    sent = log_sum = top = np.int32(0)
+    for i in range(len(out)):
+        pattern = np.int32(reinterpret(llr[i]) & 0x7FFFFFFF)  # rises with the logarithm of the magnitude
+        sent = np.int32(sent + (pattern > 0))
+        log_sum = np.int32(log_sum + (pattern >> 16))
+        top = max(top, pattern)
+    if sent == 0:
+        out[:] = 0
+        return True
+    geometric_mean = reinterpret(np.int32(log_sum // sent << 16))
+    coarse = _F(256) / min(max(geometric_mean, _F(1e-35)), _F(1e35))
+    total = np.int32(0)
+    for i in range(len(out)):
+        total = np.int32(total + np.int32(min(abs(llr[i]) * coarse, _F(16 * 256))))
+    scale = coarse * (_F(MEAN_MAGNITUDE) * _F(sent) / max(_F(total), _F(1)))
+    for i in range(len(out)):
+        out[i] = np.int32(np.rint(max(min(llr[i] * scale, _F(MAX_MAGNITUDE)), _F(-MAX_MAGNITUDE))))
+    return bool(top <= _INFINITY_BITS)

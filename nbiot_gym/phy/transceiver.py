@@ -1,0 +1,66 @@
+"""The whole chain for many blocks at once: payload, encoder, channel, soft combining and decoder."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nbiot_gym import rng
+from nbiot_gym.jit import kernel
+from nbiot_gym.luts import Cell, Link
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.phy.awgn import AwgnChannel
+from nbiot_gym.phy.crc import CRC_BITS, syndromes, write_crc
+from nbiot_gym.phy.qpp import permutation
+from nbiot_gym.phy.turbo_decoder import decode_rows
+from nbiot_gym.phy.turbo_encoder import TAIL, encode_block
+
+
+@kernel
+def _start_blocks(
+    sent: Array, rows: Array, syndrome: Array, interleaver: Array, bits: Array, coded: Array, soft: Array
+) -> None:
+    """Draw and encode the blocks that are sent for the first time, and empty their soft buffers."""
+    for row in rows:
+        if sent[row].attempt == 0:
+            block, key = bits[row], rng.draw(sent[row].key, rng.PAYLOAD)
+            for i in range(len(syndrome) - CRC_BITS):
+                block[i] = (rng.word(key, i >> 6) >> np.uint64(i & 63)) & np.uint64(1)
+            write_crc(block, syndrome)
+            encode_block(block, interleaver, coded[row])
+            soft[row] = 0
+
+
+@kernel
+def _compare(sent: Array, rows: Array, k: int, bits: Array, decoded: Array) -> None:
+    for row in rows:
+        block, guess, wrong = bits[row], decoded[row], np.uint8(0)
+        for i in range(k):
+            wrong = np.uint8(wrong | (block[i] ^ guess[i]))
+        sent[row].ack = wrong == 0
+
+
+class Transceiver:
+    """The devices and the receiver for `count` blocks in flight, each with its own soft buffer."""
+
+    def __init__(self, link: Link, cells: Sequence[Cell], count: int) -> None:
+        self._link = link
+        self._k = np.array([cell.tbs + CRC_BITS for cell in cells])
+        lengths = 3 * (self._k + TAIL)
+        self._channel = AwgnChannel(link, cells, lengths)
+        self._bits, self._decoded = np.zeros((2, count, self._k.max()), dtype=np.uint8)
+        self._coded = np.zeros((count, lengths.max()), dtype=np.uint8)
+        self._soft = np.zeros((count, lengths.max()), dtype=np.float32)
+
+    def transmit(self, sent: Array) -> None:
+        """Carry out each active row of `sent`, an array of `TRANSMISSION`, and set its `ack`.
+
+        A wrong block that passes the CRC, about two in a million failures, counts as a failure.
+        """
+        k_of_row = np.where(sent["active"], self._k[sent["cell"]], 0)
+        for k in set(self._k.tolist()):
+            rows = np.flatnonzero(k_of_row == k)
+            if len(rows):
+                _start_blocks(sent, rows, syndromes(k), permutation(k), self._bits, self._coded, self._soft)
+                self._channel.receive(sent, rows, self._coded, self._soft)
+                decode_rows(self._soft, rows, self._decoded, k, self._link.receiver)
+                _compare(sent, rows, k, self._bits, self._decoded)

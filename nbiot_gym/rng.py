@@ -1,0 +1,137 @@
+"""Counter-based random numbers: a draw is a pure function of a key and an index.
+
+A key is derived in steps, seed -> episode -> block -> (transmission, purpose), so what one block meets never
+depends on what was drawn before it. The words of a key are the SplitMix64 sequence that starts there
+(Steele, Lea and Flood, 2014). Gaussians come from the Box-Muller transform, with polynomials in place of the
+C library's logarithm and sine: they vectorise, and give the same bits on every machine.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts.checks import Array
+
+Key = Any  # np.uint64
+
+# Purposes. Their numbers are part of every episode: add to them, never reorder them.
+MEAN_SNR, BIAS, TRACE_START, BLOCKS = range(4)  # drawn from an episode's key
+SHADOWING, OBSTACLE, LUCK, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE = range(8)  # from a block's key
+_PURPOSES = 16
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_F = np.float32
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def reinterpret(_: Any, value: Any) -> Any:
+    """The bits of a float32 as an int32, or the reverse."""
+    result = types.int32 if value == types.float32 else types.float32
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(result))
+
+    return (result(value), generate) if value in (types.float32, types.int32) else None
+
+
+@inline
+def word(key: Key, index: Any) -> Key:
+    """64 random bits. They also serve as the key of a stream further down."""
+    z = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def episode_key(seed: Key, episode: int) -> Key:
+    return word(word(0, seed), episode)
+
+
+@inline
+def block_key(episode: Key, block: int) -> Key:
+    return word(word(episode, BLOCKS), block)
+
+
+@inline
+def draw(block: Key, purpose: int, transmission: int = 0) -> Key:
+    """The word of a block for one purpose and transmission."""
+    return word(block, transmission * _PURPOSES + purpose)
+
+
+@inline
+def uniform(bits: Key) -> float:
+    """In [0, 1)."""
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def _log(x: Any) -> Any:
+    """Natural logarithm of a positive float32, from its exponent and the series of artanh."""
+    exponent = np.int32(np.int32(reinterpret(x) - 0x3F3504F3) >> 23)
+    mantissa = reinterpret(np.int32(reinterpret(x) - np.int32(exponent << 23)))  # between 0.707 and 1.414
+    s = (mantissa - _F(1)) / (mantissa + _F(1))
+    t = s * s
+    return _F(exponent) * _F(math.log(2)) + s * (_F(2) + t * (_F(2 / 3) + t * (_F(2 / 5) + t * _F(2 / 7))))
+
+
+@inline
+def normal_pair(bits: Key) -> tuple[Any, Any]:
+    """Two independent standard Gaussians, as float32. The tails reach 6.6 standard deviations."""
+    radius = np.sqrt(_F(-2) * _log((_F(np.int32(bits >> np.uint64(33))) + _F(0.5)) * _F(2.0**-31)))
+    x = _F(np.int32(bits)) * _F(math.pi / 2**33)  # half of an angle within +-pi/2
+    t = x * x
+    sine = x * (_F(1) - t * (_F(1 / 6) - t * (_F(1 / 120) - t * _F(1 / 5040))))
+    cosine = _F(1) - t * (_F(1 / 2) - t * (_F(1 / 24) - t * (_F(1 / 720) - t * _F(1 / 40320))))
+    radius = -radius if bits & np.uint64(1 << 32) else radius
+    return radius * (_F(1) - _F(2) * sine * sine), radius * _F(2) * sine * cosine
+
+
+@inline
+def normal(bits: Key) -> float:
+    return np.float64(normal_pair(bits)[0])
+
+
+@kernel
+def fill_normal(key: Key, out: Array) -> None:
+    """Fill a float32 array of even length with the standard Gaussians of one key."""
+    for i in range(len(out) // 2):
+        out[2 * i], out[2 * i + 1] = normal_pair(word(key, i))
+
+
+@kernel
+def _fill_words(keys: Array, indices: Array, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = word(keys[i], indices[i])
+
+
+@kernel
+def _fill_variates(bits: Array, gaussian: bool, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = normal(bits[i]) if gaussian else uniform(bits[i])
+
+
+def words(keys: Any, indices: Any) -> Array:
+    """`word` on arrays, with broadcasting."""
+    keys, indices = np.broadcast_arrays(np.asarray(keys, np.uint64), np.asarray(indices).astype(np.uint64))
+    out = np.empty(keys.shape, np.uint64)
+    _fill_words(keys.flatten(), indices.flatten(), out.reshape(-1))
+    return out
+
+
+def uniforms(bits: Array) -> Array:
+    return _variates(bits, gaussian=False)
+
+
+def normals(bits: Array) -> Array:
+    return _variates(bits, gaussian=True)
+
+
+def _variates(bits: Array, gaussian: bool) -> Array:
+    out = np.empty(bits.shape)
+    _fill_variates(bits.flatten(), gaussian, out.reshape(-1))
+    return out

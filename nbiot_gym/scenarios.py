@@ -1,0 +1,158 @@
+"""Scenarios: frozen, validated sets of fields. Each field is also a keyword of `gym.make`."""
+
+import dataclasses
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from nbiot_gym.luts import BlerTable, InputError, Link
+from nbiot_gym.luts.checks import (
+    check_bler_target,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_keywords,
+    check_number,
+    check_snr_db,
+)
+from nbiot_gym.luts.files import PathLike
+from nbiot_gym.luts.grants import check_payload
+from nbiot_gym.luts.link import LINK_FIELDS
+
+MODES = ("ack", "unack")
+PHYS = ("table", "bit")
+MAX_BLOCKS = 1_000_000
+STEPS_PER_BLOCK = 1000  # an episode is truncated at this many steps for each of its blocks
+
+_RANGES = {
+    "loss_penalty": (0, 1e6),
+    "grant_penalty": (0, 1e6),
+    "shadowing_db": (0, 20),
+    "shadowing_correlation": (0, 1),
+    "snr_bias_db": (0, 20),
+    "snr_noise_db": (0, 20),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Link):
+    """A link, the traffic on it, its SNR over time, and what the base station sees of it.
+
+    Attributes:
+        name: The label in results.
+        mode: "ack" retransmits a failed block; "unack" sends each block once.
+        tbs: Payload bits of a block.
+        blocks: Blocks in an episode.
+        bler_target: The BLER that the paper's policies aim for. The reward does not use it.
+        max_transmissions: After this many failures a block is lost. None means no limit.
+        loss_penalty: The cost of a lost block.
+        grant_penalty: The cost of the control message behind each transmission.
+        phy: "table" looks outcomes up; "bit" runs the encoder and the decoder.
+        lut: The table link's truth: a path or a `BlerTable`. None means the shipped table.
+        snr_db: A number, or (low, high) to draw from uniformly each episode.
+        shadowing_db: Standard deviation of Gaussian shadowing.
+        shadowing_correlation: Its correlation from one block to the next.
+        snr_bias_db: Standard deviation of the estimate's bias, drawn once an episode.
+        snr_noise_db: Standard deviation of the estimate's noise, drawn each step.
+        exact_bler: Observe the table's BLER of the last new block's grant, in place of the share of failures.
+    """
+
+    name: str = "custom"
+    mode: str = "ack"
+    tbs: int = 256
+    blocks: int = 100
+    bler_target: float = 0.05
+    max_transmissions: int | None = 4
+    loss_penalty: float = 8.0
+    grant_penalty: float = 0.2
+    phy: str = "table"
+    lut: BlerTable | PathLike | None = None
+    snr_db: float | tuple[float, float] = (-24.0, -8.0)
+    shadowing_db: float = 0.0
+    shadowing_correlation: float = 0.99
+    snr_bias_db: float = 0.0
+    snr_noise_db: float = 0.0
+    exact_bler: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checked: dict[str, Any] = {
+            "name": str(self.name),
+            "mode": check_choice("mode", self.mode, MODES),
+            "tbs": check_payload(self, self.tbs),
+            "blocks": check_integer("blocks", self.blocks, 1, MAX_BLOCKS),
+            "bler_target": check_bler_target(self.bler_target),
+            "phy": check_choice("phy", self.phy, PHYS),
+            "snr_db": _check_snr_range(self.snr_db),
+            "exact_bler": check_flag("exact_bler", self.exact_bler),
+        }
+        checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
+        if self.max_transmissions is not None:
+            checked["max_transmissions"] = check_integer(
+                "max_transmissions (or None, for no limit)", self.max_transmissions, 1, STEPS_PER_BLOCK
+            )
+        if not isinstance(self.lut, BlerTable | str | os.PathLike | None):
+            raise InputError(f"lut must be a path, a BlerTable or None; got {self.lut!r}.")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def link(self) -> Link:
+        return Link(**{name: getattr(self, name) for name in LINK_FIELDS})
+
+    @property
+    def snr_range_db(self) -> tuple[float, float]:
+        return self.snr_db if isinstance(self.snr_db, tuple) else (self.snr_db, self.snr_db)
+
+    @property
+    def transmission_limit(self) -> int | None:
+        return 1 if self.mode == "unack" else self.max_transmissions
+
+    def replace(self, **fields: Any) -> "Scenario":
+        check_keywords(fields, FIELDS, "a scenario")
+        return dataclasses.replace(self, **fields)
+
+    def describe(self) -> dict[str, Any]:
+        """The fields as JSON values, for stored runs and results."""
+        described = {name: getattr(self, name) for name in FIELDS}
+        if self.lut is not None:
+            described["lut"] = self.lut.name if isinstance(self.lut, BlerTable) else os.fspath(self.lut)
+        return described | {"snr_db": list(self.snr_db) if isinstance(self.snr_db, tuple) else self.snr_db}
+
+
+def _check_snr_range(value: object) -> float | tuple[float, float]:
+    if not isinstance(value, tuple | list):
+        return check_snr_db(value)
+    if len(value) != 2 or check_snr_db(value[0]) > check_snr_db(value[1]):
+        raise InputError(f"snr_db must be a number or a pair (low, high), low first; got {value!r}.")
+    return float(value[0]), float(value[1])
+
+
+FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
+
+_BASEMENT = Scenario(name="basement", shadowing_db=2, snr_bias_db=1.5, snr_noise_db=1)
+
+# These numbers define the benchmark. Add an entry to give a scenario of your own a name.
+SCENARIOS = {
+    scenario.name: scenario
+    for scenario in (
+        Scenario(
+            name="paper",
+            snr_db=-24,
+            blocks=500,
+            receiver="paper",
+            grant_penalty=0,
+            max_transmissions=None,
+            exact_bler=True,
+        ),
+        Scenario(name="awgn"),
+        _BASEMENT,
+    )
+}
+
+
+def make_scenario(scenario: Scenario | str = "basement", **fields: Any) -> Scenario:
+    """A named or given scenario, with some fields replaced."""
+    if not isinstance(scenario, Scenario):
+        scenario = SCENARIOS[check_choice("scenario", scenario, SCENARIOS)]
+    return scenario.replace(**fields)

@@ -1,0 +1,157 @@
+"""Scoring a policy on paired episodes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from nbiot_gym import harq
+from nbiot_gym.luts import InputError
+from nbiot_gym.luts.checks import Array, check_integer
+from nbiot_gym.scenarios import Scenario, make_scenario
+from nbiot_gym.seeds import first_episode_seed
+from nbiot_gym.vector_env import NpuschVectorEnv
+
+MAX_EPISODES = 1_000_000
+BATCH_EPISODES = 1024
+_RESAMPLES = 2000
+
+
+class Predictor(Protocol):
+    """Anything that acts as an SB3 model does."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]: ...
+
+
+PolicySource = Predictor | Callable[[NpuschVectorEnv], Predictor]
+
+
+def performance(loss_rate: Any, ru_per_block: Any) -> Any:
+    """The paper's P (equation 2): `(1 - loss_rate)**2 / ru_per_block`, for numbers or arrays."""
+    return (1 - loss_rate) ** 2 / ru_per_block
+
+
+def bootstrap_ci95(values: Array) -> tuple[float, float]:
+    """The percentile bootstrap interval of a mean over episodes. Seeded, so it is reproducible."""
+    generator = np.random.default_rng(0)
+    means = [values[generator.integers(len(values), size=len(values))].mean() for _ in range(_RESAMPLES)]
+    low, high = np.quantile(means, [0.025, 0.975])
+    return float(low), float(high)
+
+
+TOTALS = np.dtype([(name, np.float64) for name in ("cost", "ru", "lost", "transmissions")])
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """What a policy did.
+
+    Attributes:
+        episodes: For each episode, its means per block: `cost`, `ru`, `lost` and `transmissions`. A block
+            that a truncated episode never reached counts as lost.
+        grants: How often each action was sent, (levels, repetition counts).
+    """
+
+    episodes: Array
+    grants: Array
+
+    @classmethod
+    def join(cls, parts: Sequence["Score"]) -> "Score":
+        return cls(
+            np.concatenate([part.episodes for part in parts]), np.sum([p.grants for p in parts], axis=0)
+        )
+
+    @property
+    def cost(self) -> float:
+        """Minus the return per block."""
+        return float(self.episodes["cost"].mean())
+
+    @property
+    def cost_ci95(self) -> tuple[float, float]:
+        return bootstrap_ci95(self.episodes["cost"])
+
+    @property
+    def loss_rate(self) -> float:
+        return float(self.episodes["lost"].mean())
+
+    @property
+    def ru_per_block(self) -> float:
+        return float(self.episodes["ru"].mean())
+
+    @property
+    def transmissions_per_block(self) -> float:
+        return float(self.episodes["transmissions"].mean())
+
+    @property
+    def performance(self) -> float:
+        return float(performance(self.loss_rate, self.ru_per_block))
+
+
+def play(source: PolicySource, scenario: Scenario, seeds: range) -> Iterator[tuple[Array, Array]]:
+    """Play one episode for each seed, side by side.
+
+    Yields each step's new observations and its array of `harq.OUTCOME`, all zero for episodes that are over.
+    """
+    envs = NpuschVectorEnv(len(seeds), scenario)
+    policy = source if hasattr(source, "predict") else source(envs)
+    if hasattr(policy, "reseed"):
+        policy.reseed(seeds.start)
+    observations, _ = envs.reset(seed=seeds.start)
+    simulator, state, starting = envs.simulator, None, np.ones(len(seeds), dtype=bool)
+    while simulator.running.any():
+        predicted = policy.predict(observations, state=state, episode_start=starting, deterministic=True)
+        if not isinstance(predicted, tuple) or len(predicted) != 2:
+            raise InputError("A policy's predict must return a pair, (actions, state); state may be None.")
+        actions, state = predicted
+        if np.shape(actions) == (len(seeds),):  # the numbering of FlatActions
+            actions = np.stack(np.divmod(actions, simulator.grants.shape[1]), axis=1)
+        outcomes = np.zeros(len(seeds), dtype=harq.OUTCOME)
+        simulator.step(simulator.checked_actions(actions, (len(seeds), 2)), outcomes)
+        observations, starting = simulator.observations.copy(), np.zeros(len(seeds), dtype=bool)
+        yield observations, outcomes
+
+
+def score_batch(source: PolicySource, scenario: Scenario, seeds: range) -> Score:
+    totals = np.zeros(len(seeds), dtype=TOTALS)
+    totals["lost"] = scenario.blocks
+    grants = np.zeros((len(scenario.sizes), len(scenario.repetitions)), dtype=np.int64)
+    for _, outcomes in play(source, scenario, seeds):
+        totals["cost"] -= outcomes["reward"]
+        totals["ru"] += outcomes["ru"]
+        totals["lost"] -= outcomes["ack"]
+        totals["transmissions"] += outcomes["stepped"]
+        sent = np.searchsorted(scenario.repetitions, outcomes["nr"])
+        np.add.at(grants, (outcomes["itbs"], sent), outcomes["stepped"])
+    for name in TOTALS.names or ():
+        totals[name] /= scenario.blocks
+    return Score(totals, grants)
+
+
+def episode_batches(episodes: int, seed: int, purpose: str) -> list[range]:
+    first = first_episode_seed(seed, purpose)
+    seeds = range(first, first + check_integer("episodes", episodes, 1, MAX_EPISODES))
+    return [seeds[start : start + BATCH_EPISODES] for start in range(0, episodes, BATCH_EPISODES)]
+
+
+def score(
+    policy: PolicySource,
+    scenario: Scenario | str = "basement",
+    episodes: int = 1000,
+    seed: int = 0,
+    purpose: str = "test",
+    **fields: Any,
+) -> Score:
+    """Score a policy. Any two policies meet the same episodes, given the same seed and purpose.
+
+    Args:
+        policy: An object with `predict`, or a function that makes one for a vector environment.
+        purpose: "test", "tune" or "train". No two share an episode.
+        fields: Any field of `Scenario`.
+    """
+    played = make_scenario(scenario, **fields)
+    return Score.join(
+        [score_batch(policy, played, seeds) for seeds in episode_batches(episodes, seed, purpose)]
+    )

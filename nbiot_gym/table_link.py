@@ -1,0 +1,130 @@
+"""The table link: ACKs from a BLER table, with HARQ combining fitted to the bit-true link.
+
+A block draws its luck once: a Gaussian z, which sets for every grant the SNR at which that block decodes,
+the one where the table's BLER is Phi(z). A first transmission therefore fails exactly as often as the table
+says. A failed one still makes progress: its NR over the repetitions that the block needs at that I_TBS and
+SNR, read from the table between its NR values. The block decodes once its progress adds up to 1.
+
+Near its threshold a real decoder is erratic, so even a tiny retransmission is a small second chance. Each
+retransmission is therefore judged by a luck that is redrawn in small part, with its distribution unchanged.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from nbiot_gym import rng
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts import BlerTable, Grants
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.luts.statistics import normal_cdf
+
+SECOND_CHANCE = 0.26  # standard deviation of the redrawn part; `nbiot-gym calibrate` fits it
+
+LUCK_LIMIT = 5.5
+LUCK_POINTS = 551
+LUCK = np.linspace(-LUCK_LIMIT, LUCK_LIMIT, LUCK_POINTS)
+_NEVER_DB = 1e4
+_LEAST_GAIN_DB_PER_NEPER = 1.0  # keeps extrapolation beyond the largest NR finite
+
+
+@lru_cache(maxsize=16)
+def thresholds_db(table: BlerTable, tbs: int) -> Array:
+    """The SNR at which a block decodes, by (cell, repetition count, luck).
+
+    A grant that the table lacks is never sent, but progress is read across it: it is filled in from the
+    nearest NR, at 3 dB a doubling.
+    """
+    grants = Grants(table.link, tbs)
+    bler = normal_cdf(LUCK)
+    thresholds = np.full((len(grants.cells), len(grants.repetitions), LUCK_POINTS), _NEVER_DB)
+    for cell, covered, rows in zip(grants.cells, table.covers(grants), thresholds, strict=True):
+        known = grants.repetitions[covered]
+        for nr, row in zip(grants.repetitions, rows, strict=True):
+            if len(known):
+                nearest = int(known[np.abs(np.log(known / nr)).argmin()])
+                needed_db = table.curves[cell.tbs, cell.itbs, nearest].required_snr_db(bler, LUCK)
+                row[:] = np.minimum(needed_db + 10 * math.log10(nearest / nr), _NEVER_DB)
+    return thresholds
+
+
+@inline
+def _threshold_db(by_luck: Array, place: float) -> float:
+    below = int(place)
+    return float(by_luck[below] + (place - below) * (by_luck[below + 1] - by_luck[below]))
+
+
+@inline
+def luck_place(luck: float) -> float:
+    """A luck's fractional index into `LUCK`."""
+    return min(max((luck + LUCK_LIMIT) * ((LUCK_POINTS - 1) / (2 * LUCK_LIMIT)), 0.0), LUCK_POINTS - 1.000001)
+
+
+@inline
+def repetitions_needed(thresholds: Array, log_nr: Array, place: float, snr_db: float) -> float:
+    """The real-valued NR at which a block decodes, given one cell's thresholds: straight in log NR."""
+    index = 1
+    before_db, after_db = _threshold_db(thresholds[0], place), _threshold_db(thresholds[1], place)
+    while after_db > snr_db and index < len(log_nr) - 1:
+        index += 1
+        before_db, after_db = after_db, _threshold_db(thresholds[index], place)
+    slope = max((before_db - after_db) / (log_nr[index] - log_nr[index - 1]), _LEAST_GAIN_DB_PER_NEPER)
+    return math.exp(min(log_nr[index] + (after_db - snr_db) / slope, 100.0))
+
+
+@kernel
+def _transmit(
+    sending: Array, thresholds: Array, log_nr: Array, second_chance: float, progress: Array
+) -> None:
+    for row in range(len(sending)):
+        sent = sending[row]
+        if not sent.active:
+            continue
+        luck = rng.normal(rng.draw(sent.key, rng.LUCK))
+        place = luck_place(luck)
+        sent.ack = sent.snr_db >= _threshold_db(thresholds[sent.cell, sent.repetition_index], place)
+        if sent.ack:
+            continue
+        needed = repetitions_needed(thresholds[sent.cell], log_nr, place, sent.snr_db)
+        progress[row] = sent.nr / needed + (progress[row] if sent.attempt else 0.0)
+        if sent.attempt:
+            fresh = rng.normal(rng.draw(sent.key, rng.LUCK, sent.attempt))
+            place = luck_place(math.sqrt(1 - second_chance**2) * luck + second_chance * fresh)
+            needed_now = repetitions_needed(thresholds[sent.cell], log_nr, place, sent.snr_db)
+            sent.ack = progress[row] * needed >= needed_now
+
+
+@kernel
+def _write_bler(sending: Array, thresholds: Array, out: Array) -> None:
+    for row in range(len(sending)):
+        sent = sending[row]
+        if sent.active and sent.attempt == 0:
+            by_luck = thresholds[sent.cell, sent.repetition_index]
+            fails, passes = -1, LUCK_POINTS
+            while passes - fails > 1:
+                middle = (fails + passes) // 2
+                fails, passes = (fails, middle) if sent.snr_db >= by_luck[middle] else (middle, passes)
+            if fails < 0 or passes == LUCK_POINTS:
+                out[row] = 0.0 if fails < 0 else 1.0
+            else:
+                place = fails + (by_luck[fails] - sent.snr_db) / (by_luck[fails] - by_luck[passes])
+                luck = place * (2 * LUCK_LIMIT / (LUCK_POINTS - 1)) - LUCK_LIMIT
+                out[row] = math.erfc(-luck / math.sqrt(2)) / 2
+
+
+class TableLink:
+    """Answers transmissions for `count` blocks in flight."""
+
+    def __init__(self, table: BlerTable, grants: Grants, count: int) -> None:
+        self._thresholds = thresholds_db(table, grants.tbs)
+        self._log_nr = np.log(grants.repetitions)
+        self._progress = np.zeros(count)
+        self.second_chance = SECOND_CHANCE
+
+    def transmit(self, sent: Array) -> None:
+        _transmit(sent, self._thresholds, self._log_nr, self.second_chance, self._progress)
+
+    def write_bler(self, sent: Array, out: Array) -> None:
+        """For each first transmission in `sent`, the chance that it fails."""
+        _write_bler(sent, self._thresholds, out)

@@ -1,0 +1,19 @@
+"""What the HARQ loop asks of a link, and what the link answers. Read by the numba kernels of both."""
+
+import numpy as np
+
+TRANSMISSION = np.dtype(
+    [
+        ("key", np.uint64),  # of the block: every draw of the link comes from it
+        ("snr_db", np.float64),
+        ("attempt", np.int32),  # transmissions of this block before this one
+        ("nr", np.int16),
+        ("cell", np.uint8),  # index into the link's cells
+        ("itbs", np.uint8),
+        ("repetition_index", np.uint8),
+        ("rv_index", np.uint8),  # 0 or 1: the first repetition carries redundancy version 0 or 2
+        ("active", np.bool_),  # links skip the other rows
+        ("ack", np.bool_),  # the answer
+    ],
+    align=True,
+)

@@ -1,0 +1,130 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from nbiot_gym import harq
+from nbiot_gym.luts import InputError
+from nbiot_gym.luts.checks import Array, check_choice, check_keywords
+from nbiot_gym.observation import observation_space
+from nbiot_gym.scenarios import Scenario, make_scenario
+from nbiot_gym.simulator import Simulator
+
+_MASK_KEYS = tuple(f"_{key}" for key in harq.INFO_KEYS)
+
+
+class NpuschVectorEnv(VectorEnv[Array, Array, Array]):
+    """`num_envs` copies of `NpuschEnv`, stepped by one kernel.
+
+    With an integer seed, environment i plays what a single environment plays with that seed + i.
+
+    Args:
+        autoreset_mode: Any of Gymnasium's three, as the enum or its value.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: Scenario | str = "basement",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError(f"There is no render mode {render_mode!r}. Leave render_mode out.")
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = check_choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
+        self.scenario = make_scenario(scenario, **fields)
+        self.simulator = Simulator(self.scenario, num_envs)
+        self.num_envs = self.simulator.count
+        self.single_action_space = spaces.MultiDiscrete(list(self.simulator.grants.shape))
+        self.single_observation_space = observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._seeded = False
+        self._idle = np.zeros(0, dtype=np.int64)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start new episodes: in every environment, or where `options["reset_mask"]` is True."""
+        rows = self._rows_to_reset(options or {})
+        seeds: list[Any]
+        if isinstance(seed, int | np.integer):
+            seeds = [int(seed) + row for row in rows.tolist()]
+        elif seed is None:
+            seeds = [None] * len(rows)
+        elif isinstance(seed, Sequence | np.ndarray) and len(seed) == self.num_envs:
+            seeds = [seed[row] for row in rows]
+        else:
+            raise InputError(f"seed must be one whole number, or a list of {self.num_envs}; got {seed!r}.")
+        if not self._seeded:
+            drawn = self.np_random.integers(2**63, size=len(rows)).tolist()
+            seeds = [fresh if given is None else given for given, fresh in zip(seeds, drawn, strict=True)]
+        self.simulator.seed(rows[[s is not None for s in seeds]], [s for s in seeds if s is not None])
+        super().reset(seed=int(seed) if isinstance(seed, int | np.integer) else None)
+        self.simulator.start(rows)
+        self._seeded = True
+        self._idle = np.flatnonzero(~self.simulator.running)
+        return self.simulator.observations.copy(), {}
+
+    def _rows_to_reset(self, options: dict[str, Any]) -> Array:
+        check_keywords(options, ("reset_mask",), "the options of reset")
+        mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise InputError(f"reset_mask must be {self.num_envs} booleans; got {mask!r}.")
+        if not self._seeded and not mask.all():
+            raise gymnasium.error.ResetNeeded("The first reset must cover every environment.")
+        return np.flatnonzero(mask)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        simulator = self.simulator
+        if not self._seeded:
+            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
+        if len(self._idle) and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise gymnasium.error.ResetNeeded(
+                f"Environment {self._idle[0]} has ended, and autoreset is off. "
+                "Call reset(options={'reset_mask': terminated | truncated}) first."
+            )
+        outcomes = np.zeros(self.num_envs, dtype=harq.OUTCOME)
+        simulator.step(simulator.checked_actions(actions, (self.num_envs, 2)), outcomes)
+        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
+        info = _info(outcomes, outcomes["stepped"])
+        if len(self._idle):
+            simulator.start(self._idle)
+        self._idle = np.flatnonzero(terminated | truncated) if simulator.ended else self._idle[:0]
+        if simulator.ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._restart_now(outcomes, terminated | truncated)
+        return simulator.observations.copy(), outcomes["reward"].copy(), terminated, truncated, info
+
+    def _restart_now(self, outcomes: Array, ended: Array) -> dict[str, Any]:
+        """As in Gymnasium's own vector environments, a last step's info moves to `final_info`."""
+        final_obs = np.full(self.num_envs, None, dtype=object)
+        for row in self._idle:
+            final_obs[row] = self.simulator.observations[row].copy()
+        self.simulator.start(self._idle)
+        self._idle = self._idle[:0]
+        return _info(outcomes, ~ended) | {
+            "final_obs": final_obs,
+            "_final_obs": ended,
+            "final_info": _info(outcomes.copy(), ended),
+            "_final_info": ended.copy(),
+        }
+
+    def action_masks(self) -> Array:
+        """`NpuschEnv.action_masks`, a row per environment."""
+        return self.simulator.action_masks()
+
+
+def _info(outcomes: Array, present: Array) -> dict[str, Any]:
+    masks = np.empty((len(_MASK_KEYS), len(present)), dtype=bool)
+    masks[:] = np.ascontiguousarray(present)
+    return {key: outcomes[key] for key in harq.INFO_KEYS} | dict(zip(_MASK_KEYS, masks, strict=True))
