@@ -54,7 +54,7 @@ class TrainingEnv(VecEnvWrapper):
         assert isinstance(observations, np.ndarray)
         finished = observations[:, observation.TRANSMISSIONS] == 0
         self._cost -= float(rewards.sum())
-        self._blocks += np.count_nonzero(finished)
+        self._blocks += int(np.count_nonzero(finished))
         for row in np.flatnonzero(dones):
             last = infos[row].pop("terminal_observation")
             if infos[row]["TimeLimit.truncated"]:  # the only case in which PPO reads it

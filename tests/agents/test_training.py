@@ -1,0 +1,105 @@
+import json
+import shutil
+from functools import partial
+
+import numpy as np
+import pytest
+import torch
+from helpers import make
+from stable_baselines3 import PPO
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from nbiot_gym import score
+from nbiot_gym.agents import PAPER_POLICIES, Setting, make_policy
+from nbiot_gym.agents.agent import Agent, AgentMismatchWarning
+from nbiot_gym.agents.encoding import FEATURES, Encoding
+from nbiot_gym.agents.learner import Learner
+from nbiot_gym.agents.recipe import Recipe
+from nbiot_gym.agents.sb3 import Sb3VecEnv
+from nbiot_gym.agents.training import train
+
+TINY = Recipe(steps=3072, environments=16, rollouts_per_checkpoint=2)
+
+
+def test_a_short_training_beats_luts_by_15_percent_on_unseen_seeds(trained_run):
+    agent, luts = (score(partial(make_policy, name), episodes=500).cost for name in (trained_run, "luts"))
+    assert agent < 0.85 * luts
+
+
+def test_a_run_records_itself_and_shares_axes_with_the_fixed_policies(trained_run):
+    configuration = json.loads((trained_run / "run.json").read_text())
+    assert configuration["seed"] == 3
+    assert {"torch", "stable-baselines3", "nbiot-gym"} <= set(configuration["versions"])
+    for name in ("ppo", *PAPER_POLICIES):
+        events = EventAccumulator(str(trained_run / "tensorboard" / name)).Reload()
+        shared = {
+            "score/cost",
+            "score/reward",
+            "score/ru_per_block",
+            "score/loss_rate",
+            "rollout/ep_rew_mean",
+        }
+        assert shared <= set(events.Tags()["scalars"])
+        assert set(events.Tags()["histograms"]) == {"actions/itbs", "actions/log2_nr"}
+        assert events.Scalars("score/cost")[-1].step == Recipe(steps=600_000).total_steps
+
+
+def test_plain_arrays_give_the_logits_of_the_torch_network():
+    env = make()
+    encoding = Encoding.of(Setting.of(env))
+    learner = Learner(env.unwrapped.scenario, encoding, TINY, 0)
+    learner.learn(2, lambda: None)
+    features = torch.randn(50, FEATURES, generator=torch.Generator().manual_seed(0))
+    expected = learner._model.policy.get_distribution(features).distribution.logits.detach()
+    logits = torch.tensor(Agent(learner.layers(), encoding, {}).logits(np, features.numpy()))
+    np.testing.assert_allclose(logits.log_softmax(1), expected, atol=1e-5)
+
+
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
+    whole = train(tmp_path / "whole", recipe=TINY, seed=1)
+    cut = shutil.copytree(tmp_path / "whole", tmp_path / "cut")
+    for file in [cut / "agent.npz", *sorted((cut / "checkpoints").iterdir())[1:]]:
+        file.unlink()
+    resumed = train(cut, recipe=TINY, seed=1)
+    assert resumed.made_by["curve"] == whole.made_by["curve"]
+    assert all((a[0] == b[0]).all() for a, b in zip(resumed.layers, whole.layers, strict=True))
+
+
+def test_another_run_is_not_overwritten(trained_run):
+    before = (trained_run / "agent.npz").read_bytes()
+    with pytest.raises(ValueError, match="seed is 3 there and 4 here"):
+        train(trained_run, recipe=Recipe(steps=600_000), seed=4)
+    assert (trained_run / "agent.npz").read_bytes() == before
+
+
+def test_an_agent_warns_in_another_environment_and_still_runs(trained_run):
+    with pytest.warns(AgentMismatchWarning, match=r"tbs=256 \(here 504\)"):
+        agent, luts = (score(partial(make_policy, p), episodes=200, tbs=504) for p in (trained_run, "luts"))
+    assert agent.cost < luts.cost
+
+
+def test_sampling_varies_the_actions(trained_run):
+    env = make()
+    batch = np.tile(env.reset(seed=0)[0], (200, 1))
+    policy = make_policy(trained_run, env)
+    assert len(np.unique(policy.predict(batch)[0], axis=0)) == 1
+    assert len(np.unique(policy.predict(batch, deterministic=False)[0], axis=0)) > 1
+
+
+@pytest.mark.parametrize("env", [make, partial(Sb3VecEnv, 4)])
+def test_sb3_trains_on_the_environment_as_it_is(env):
+    model = PPO("MlpPolicy", env(blocks=5), n_steps=64, seed=0).learn(256)
+    assert score(model, episodes=4, blocks=5).cost > 1
+
+
+def test_the_sb3_adapter_reports_the_last_step_of_an_episode():
+    envs, env = Sb3VecEnv(2, blocks=1, mode="unack"), make(blocks=1, mode="unack")
+    envs.seed(4)
+    envs.reset()
+    env.reset(seed=5)
+    obs, _, dones, infos = envs.step(np.array([[1, 3], [1, 3]]))
+    last, *_, info = env.step([1, 3])
+    assert dones.all()
+    assert (infos[1].pop("terminal_observation") == last).all()
+    assert infos[1] == info | {"TimeLimit.truncated": False}
+    assert (obs[1] == env.reset()[0]).all()

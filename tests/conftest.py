@@ -1,0 +1,53 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("the reference vectors and the authors' data are not beside this checkout")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def vectors(shared):
+    return json.loads((shared / "spec/vectors/public.json").read_text())
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in an empty folder."""
+    from nbiot_gym.experiments.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("warnings.showwarning", None)
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["nbiot-gym", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        assert ended.value.code == status, err
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def trained_run(tmp_path_factory):
+    from nbiot_gym.agents.recipe import Recipe
+    from nbiot_gym.agents.training import train
+
+    folder = tmp_path_factory.mktemp("run")
+    train(folder, "basement", Recipe(steps=600_000), seed=3)
+    return folder

@@ -1,0 +1,75 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from nbiot_gym import phy
+from nbiot_gym.agents import PAPER_POLICIES
+from nbiot_gym.luts.csv_output import csv_text
+
+
+def rows(done):
+    return json.loads(done.stdout)["results"]
+
+
+def test_demo_trains_scores_and_plots(cli):
+    done = cli("demo", "--steps", 1, "--episodes", 20, "--out", "here", "--json")
+    assert [row["policy"] for row in rows(done)] == ["ppo", *PAPER_POLICIES]
+    assert Path("here/demo.png").read_bytes().startswith(b"\x89PNG")
+    assert "tensorboard --logdir here/tensorboard" in done.stderr
+    assert "not empty" in cli("demo", "--out", "here", status=2).stderr
+
+
+def test_train_feeds_bench_and_finishes_only_once(cli):
+    line = ("train", "--steps", 1, "--mode", "unack", "--out", "run")
+    cli(*line)
+    assert "already held" in cli(*line).stderr
+    assert "another run" in cli(*line, "--seed", 1, status=2).stderr
+    assert "run" in cli("bench", "--policy", "run", "--mode", "unack", "--episodes", 5).stdout
+
+
+def test_bench_is_reproducible_and_never_reuses_a_folder(cli):
+    line = ("bench", "--policy", "luts", "--policy", "nr", "--episodes", 30, "--mode", "unack", "--json")
+    first, second = rows(cli(*line, "--workers", 1)), rows(cli(*line, "--workers", 2))
+    assert first == second != rows(cli(*line, "--workers", 1, "--seed", 1))
+    assert sorted(folder.name for folder in Path("runs").iterdir()) == ["bench", "bench-2", "bench-3"]
+    for row in first:
+        assert row["cost_ci95"][0] < row["cost"] < row["cost_ci95"][1]
+        assert row["performance"] == pytest.approx((1 - row["loss_rate"]) ** 2 / row["ru_per_block"])
+
+
+def test_bler_prints_the_simulation(cli):
+    (row,) = rows(cli("bler", "--snr", -25, "--blocks", 500, "--json"))
+    assert row["errors"] == phy.simulate_bler(snr_db=-25, blocks=500).errors > 0
+
+
+def test_lut_show_gives_the_choice_of_table_ii(cli):
+    shown = rows(cli("lut", "show", "--receiver", "paper", "--snr", -24, "--json"))
+    assert [(row["itbs"], row["nr"]) for row in shown if row["selected"]] == [(1, 128)]
+    assert "missed" in cli("lut", "show").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("bench --scenario cellar", "scenario must be one of"),
+        ("bench --policy lust", "Did you mean 'luts'"),
+        ("bench --episodes 0", "episodes must be"),
+        ("bench --set snr=3", "Did you mean 'snr_db'"),
+        ("bench --lut missing.npz", "no BLER table at missing.npz"),
+        ("train --steps 0", "steps must be"),
+        ("train --seed -1", "seed must be"),
+        ("bler --nr 100", "nr must be one of"),
+        ("bler --snr nan", "snr_db must be"),
+        ("lut build --tbs 9999", "tbs"),
+        ("lut build --out table.csv", "table.npz"),
+    ],
+)
+def test_a_mistake_exits_with_2_and_one_message(cli, line, message):
+    done = cli(*line.split(), status=2)
+    assert message in done.stderr
+    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    assert csv_text([{"policy": "=1+1", "snr_db": -24.0}]).splitlines()[1] == "'=1+1,-24.0"

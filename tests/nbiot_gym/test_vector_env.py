@@ -1,0 +1,78 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from helpers import make_vec
+
+
+def assert_same_info(ours, theirs):
+    for key in (key for key in ours.keys() | theirs.keys() if not key.startswith("_")):
+        mask = ours[f"_{key}"]
+        assert (mask == theirs.get(f"_{key}", False)).all()
+        if key == "final_info":
+            assert_same_info(ours[key], theirs[key])
+        elif mask.any():
+            assert (np.stack(ours[key][mask]) == np.stack(theirs[key][mask])).all()
+
+
+def assert_same_play(ours, theirs, mode):
+    assert (ours.reset(seed=5)[0] == theirs.reset(seed=5)[0]).all()
+    ours.action_space.seed(0)
+    ended = 0
+    for _ in range(60):
+        actions = ours.action_space.sample()
+        mine, other = ours.step(actions), theirs.step(actions)
+        assert all((a == b).all() for a, b in zip(mine[:4], other[:4], strict=True))
+        assert_same_info(mine[4], other[4])
+        ended += mine[2].sum()
+        if mode is AutoresetMode.DISABLED and mine[2].any():
+            first, second = (envs.reset(options={"reset_mask": mine[2].copy()})[0] for envs in (ours, theirs))
+            assert (first == second).all()
+    assert ended > 10
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("fields", [{}, {"phy": "bit"}, {"scenario": "paper", "snr_db": -10}])
+def test_native_equals_gymnasiums_loop_over_single_environments(mode, fields):
+    looped = make_vec(
+        4, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, blocks=3, **fields
+    )
+    native = make_vec(4, autoreset_mode=mode, blocks=3, **fields)
+    assert native.metadata["autoreset_mode"] is mode
+    assert_same_play(native, looped, mode)
+
+
+def test_native_equals_subprocesses():
+    spawned = make_vec(2, vectorization_mode="async", vector_kwargs={"context": "spawn"}, blocks=2)
+    try:
+        assert_same_play(make_vec(2, blocks=2), spawned, AutoresetMode.NEXT_STEP)
+    finally:
+        spawned.close()
+
+
+def test_results_of_a_step_are_not_reused():
+    envs = make_vec(3)
+    envs.reset(seed=0)
+    first = envs.step(np.zeros((3, 2), int))
+    kept = first[0].copy(), first[4]["ru"].copy()
+    envs.step(np.ones((3, 2), int))
+    assert (first[0] == kept[0]).all()
+    assert (first[4]["ru"] == kept[1]).all()
+
+
+def test_unseeded_environments_differ():
+    assert len({obs.tobytes() for _ in range(2) for obs in make_vec(3).reset()[0]}) == 6
+
+
+def test_misuse_is_named():
+    envs = make_vec(2, autoreset_mode="Disabled", blocks=1, mode="unack")
+    envs.reset(seed=[3, 4])
+    with pytest.raises(ValueError, match=r"\[0, 9\] of environment 1"):
+        envs.step(np.array([[0, 0], [0, 9]]))
+    envs.step(np.zeros((2, 2), int))
+    with pytest.raises(gym.error.ResetNeeded, match="reset_mask"):
+        envs.step(np.zeros((2, 2), int))
+    with pytest.raises(ValueError, match="list of 2"):
+        envs.reset(seed=[1])
+    with pytest.raises(ValueError, match="num_envs"):
+        make_vec(0)

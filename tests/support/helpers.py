@@ -1,0 +1,68 @@
+"""Small things that many tests need."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+
+ENV_ID = "nbiot_gym:nbiot_gym/NPUSCH-v0"
+COMMAND = [sys.executable, "-m", "nbiot_gym.experiments"]
+
+
+def make(**fields):
+    return gym.make(ENV_ID, **fields)
+
+
+def make_vec(count, **fields):
+    return gym.make_vec(ENV_ID, count, **fields)
+
+
+def bits_of(hexadecimal, length):
+    return np.unpackbits(np.frombuffer(bytes.fromhex(hexadecimal + "0" * (len(hexadecimal) % 2)), np.uint8))[
+        :length
+    ]
+
+
+def patterned_bits(shape, salt=0):
+    """Seeded bits that do not depend on NumPy's generators, whose streams may change."""
+    size = int(np.prod(shape))
+    raw = hashlib.shake_128(bytes([salt])).digest(-(-size // 8))
+    return np.unpackbits(np.frombuffer(raw, np.uint8))[:size].reshape(shape)
+
+
+def digest(*arrays):
+    return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in arrays)).hexdigest()[
+        :16
+    ]
+
+
+def python(code, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def wait_until(condition, process, timeout_s=120):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert process.poll() is None, "the process ended first"
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def episode(env, policy, seed):
+    """The infos of one episode."""
+    obs, _ = env.reset(seed=seed)
+    state, infos, done = None, [], False
+    while not done:
+        action, state = policy.predict(obs, state)
+        obs, _, terminated, truncated, info = env.step(action)
+        infos.append(info)
+        done = terminated or truncated
+    return infos

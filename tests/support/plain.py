@@ -1,0 +1,69 @@
+"""Plain NumPy versions of the kernels, written from the specification."""
+
+import numpy as np
+
+from nbiot_gym.phy.qpp import permutation
+
+
+def crc24a(bits):
+    remainder = [*bits, *[0] * 24]
+    for start in range(len(bits)):
+        if remainder[start]:
+            for offset, tap in enumerate(f"{0x1864CFB:b}"):
+                remainder[start + offset] ^= int(tap)
+    return np.array(remainder[-24:], np.uint8)
+
+
+def transition(state, bit):
+    s1, s2, s3 = state >> 2, state >> 1 & 1, state & 1
+    feedback = bit ^ s2 ^ s3
+    return 4 * feedback + 2 * s1 + s2, feedback ^ s1 ^ s3
+
+
+def turbo_encode(block):
+    parities, tail = [], []
+    for bits in (block, block[permutation(len(block))]):
+        state, parity = 0, []
+        for bit in bits.tolist():
+            state, z = transition(state, bit)
+            parity.append(z)
+        for _ in range(3):
+            bit = (state >> 1 ^ state) & 1
+            state, z = transition(state, bit)
+            tail += [bit, z]
+        parities.append(parity)
+    return np.hstack([[block, *parities], np.reshape(tail, (4, 3)).T])
+
+
+def max_log_map(bit_llr, parity_llr):
+    """Posteriors (blocks, steps) of a trellis that starts and ends in state 0."""
+    blocks, steps = bit_llr.shape
+    edges = [(state, bit, *transition(state, bit)) for state in range(8) for bit in (0, 1)]
+    alpha, beta = np.full((2, steps + 1, 8, blocks), -np.inf)
+    alpha[0, 0] = beta[-1, 0] = 0
+    best = np.full((2, steps, blocks), -np.inf)
+    for t in range(steps):
+        for state, bit, after, z in edges:
+            gain = (1 - bit) * bit_llr[:, t] + (1 - z) * parity_llr[:, t]
+            alpha[t + 1, after] = np.maximum(alpha[t + 1, after], alpha[t, state] + gain)
+    for t in reversed(range(steps)):
+        for state, bit, after, z in edges:
+            rest = beta[t + 1, after] + (1 - bit) * bit_llr[:, t] + (1 - z) * parity_llr[:, t]
+            beta[t, state] = np.maximum(beta[t, state], rest)
+            best[bit, t] = np.maximum(best[bit, t], alpha[t, state] + rest)
+    return (best[0] - best[1]).T
+
+
+def turbo_decode(llr, iterations, scale):
+    """On LLRs that are already whole numbers."""
+    k = llr.shape[-1] - 4
+    tails = llr[:, :, k:].transpose(0, 2, 1).reshape(-1, 2, 3, 2)
+    extrinsic, posterior = np.zeros((2, len(llr), k))
+    for _ in range(iterations):
+        for encoder, order in enumerate((np.arange(k), permutation(k))):
+            prior = (llr[:, 0, :k] + extrinsic)[:, order]
+            bits = np.hstack([prior, tails[:, encoder, :, 0]])
+            parities = np.hstack([llr[:, 1 + encoder, :k], tails[:, encoder, :, 1]])
+            posterior[:, order] = max_log_map(bits, parities)[:, :k]
+            extrinsic[:, order] = np.floor(scale * np.clip(posterior[:, order] - prior, -767, 767) + 0.5)
+    return (posterior < 0).astype(np.uint8)
