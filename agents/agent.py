@@ -97,7 +97,7 @@ class AgentPolicy(Policy):
 
     memory: ClassVar[list[Any]] = [("belief", np.float64, len(Belief._fields))]
 
-    def __init__(self, setting: Setting, agent: Agent, own_table: bool = True) -> None:
+    def __init__(self, setting: Setting, agent: Agent) -> None:
         super().__init__(setting)
         trained, here = agent.made_by["scenario"], setting.scenario.describe()
         changed = [
@@ -108,7 +108,7 @@ class AgentPolicy(Policy):
             message = f"This agent was trained for {listed}. It runs, but one trained here may do better."
             warnings.warn(message, AgentMismatchWarning, stacklevel=3)
         encoding = agent.encoding
-        if not own_table or set(changed) & {"tbs", "lut", *LINK_FIELDS}:
+        if setting.table_given or set(changed) & {"tbs", "lut", *LINK_FIELDS}:
             encoding = dataclasses.replace(encoding, ladder=Ladder.of(setting))
         if set(changed) & {"mode", "max_transmissions"}:
             encoding = dataclasses.replace(

@@ -87,23 +87,25 @@ class Heuristic(Policy):
             raise InputError(f"The table lacks the start grant {(itbs, nr)}. Choose another.")
         return grant
 
-    def start(self, obs: Observation, memory: Array) -> None:
+    def first_grant(self, obs: Observation, memory: Array) -> Array:
+        if self._start is not None:
+            return self._start
         scenario = self.setting.scenario
         choices = np.argwhere(self._usable)
         if self.keeps_middle_itbs or not scenario.exact_bler:
             choices = choices[choices[:, 0] == self._start_itbs]
-        if self._start is not None:
-            first = self._start
-        elif scenario.exact_bler:
-            first = choices[(rng.uniforms(memory["key"]) * len(choices)).astype(int)]
-        else:
-            curves = [self.setting.table.curve(scenario.tbs, i, scenario.repetitions[r]) for i, r in choices]
-            meets = obs.snr_db[:, None] >= [curve.required_snr_db(scenario.bler_target) for curve in curves]
-            meets[:, -1] = True
-            first = choices[meets.argmax(axis=1)]
+        if scenario.exact_bler:
+            return np.asarray(choices[(rng.uniforms(memory["key"]) * len(choices)).astype(int)])
+        curves = [self.setting.table.curve(scenario.tbs, i, scenario.repetitions[r]) for i, r in choices]
+        meets = obs.snr_db[:, None] >= [curve.required_snr_db(scenario.bler_target) for curve in curves]
+        meets[:, -1] = True
+        return np.asarray(choices[meets.argmax(axis=1)])
+
+    def start(self, obs: Observation, memory: Array) -> None:
         # Called in mid-episode with no state, it goes on from the grant that was last sent.
-        last = np.stack([obs.history_itbs[:, 0], obs.history_repetition_index[:, 0]], axis=1)
-        memory["grant"] = np.where(obs.history_outcome[:, :1] != 0, last, first)
+        memory["grant"] = np.where(
+            obs.history_outcome[:, :1] != 0, obs.last_action, self.first_grant(obs, memory)
+        )
         memory["blocks"] = np.where(obs.transmissions > 0, 0, self._streak(obs))
 
     def _streak(self, obs: Observation) -> Array:

@@ -28,12 +28,14 @@ class Setting:
     Attributes:
         table: The table that it believes, less any grant that the link refuses.
         flat: Whether actions are numbered as in `FlatActions`.
+        table_given: Whether the user chose `table`.
     """
 
     scenario: Scenario
     grants: Grants
     table: BlerTable
     flat: bool = False
+    table_given: bool = False
 
     @classmethod
     def of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> "Setting":
@@ -43,7 +45,7 @@ class Setting:
         if (table.covers(grants) & ~simulator.available).any():
             table = _common_part(table, simulator.table)
         space = getattr(env, "single_action_space", None) or getattr(env, "action_space", None)
-        return cls(scenario, grants, table, isinstance(space, spaces.Discrete))
+        return cls(scenario, grants, table, isinstance(space, spaces.Discrete), lut is not None)
 
     def actions(self, itbs: Any, nr: Any) -> Array:
         """Grants as actions, (..., 2)."""
@@ -80,6 +82,9 @@ class Policy(ABC):
     def reseed(self, seed: int) -> None:
         """The episodes that start from now on draw from `seed`, `seed + 1` and so on."""
         self._next_seed = seed
+
+    def separate_episodes(self, count: int) -> None:  # noqa: B027
+        """A benchmark calls this before a batch of `count` episodes, which must learn nothing from others."""
 
     def start(self, obs: Observation, memory: Array) -> None:  # noqa: B027
         """Fill the zeroed memory of episodes that begin."""

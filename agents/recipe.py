@@ -46,6 +46,10 @@ class Recipe:
     def total_steps(self) -> int:
         return self.rollouts * self.rollout_size
 
+    def next_stint(self, rollouts_done: int) -> int:
+        """Rollouts until the next checkpoint. Early ones are close together, where the curve is steep."""
+        return min(max(1, rollouts_done // 2), self.rollouts_per_checkpoint)
+
     def ppo_arguments(self) -> dict[str, Any]:
         """For `stable_baselines3.PPO`."""
         return {

@@ -9,6 +9,7 @@ from typing import Any
 from nbiot_gym.agents import heuristics
 from nbiot_gym.agents.agent import Agent, AgentPolicy
 from nbiot_gym.agents.luts import Luts
+from nbiot_gym.agents.luts_online import LutsOnline
 from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.luts import BlerTable, InputError
 from nbiot_gym.luts.checks import check_keywords, check_seed, suggestion
@@ -22,8 +23,9 @@ POLICIES: dict[str, Callable[..., Policy]] = {
     "itbs": heuristics.ItbsOnly,
     "nr": heuristics.NrOnly,
     "itbs-and-nr": heuristics.ItbsAndNr,
+    "luts-online": LutsOnline,
 }
-PAPER_POLICIES = tuple(POLICIES)
+PAPER_POLICIES = ("luts", "itbs-nr", "nr-itbs", "itbs", "nr", "itbs-and-nr")
 
 
 def make_policy(
@@ -43,7 +45,7 @@ def make_policy(
         policy = POLICIES[name](Setting.of(env, lut), **parameters)
     elif isinstance(name, str | os.PathLike) and name != "" and Path(name).expanduser().exists():
         check_keywords(parameters, (), "a trained agent")
-        policy = AgentPolicy(Setting.of(env, lut), Agent.load(name), own_table=lut is None)
+        policy = AgentPolicy(Setting.of(env, lut), Agent.load(name))
     else:
         raise InputError(
             f"There is no policy or run folder {str(name)!r}.{suggestion(name, POLICIES)} "

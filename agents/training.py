@@ -86,7 +86,7 @@ def train(
             _log_fixed_policies(folder, scenario, recipe)
             log({})
         while (left := recipe.rollouts - learner.rollouts_done) > 0:
-            steps = log(learner.learn(min(left, recipe.rollouts_per_checkpoint), report))
+            steps = log(learner.learn(min(left, recipe.next_stint(learner.rollouts_done)), report))
             snapshot().save(folder.checkpoint(steps), learner.state())
     write_csv(folder.curve, curve)
     snapshot().save(folder.agent)  # last, because it marks the run as finished

@@ -18,7 +18,7 @@ from nbiot_gym.vector_env import NpuschVectorEnv
 class Entry:
     """One policy's result in one scenario."""
 
-    policy: str
+    label: str
     scenario: Scenario
     score: Score
 
@@ -61,13 +61,13 @@ def run_benchmark(
 
 def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
     """A row for each entry, with its paired difference from the policy `versus`."""
-    references = {entry.scenario: entry.score for entry in entries if entry.policy == versus}
+    references = {entry.scenario: entry.score for entry in entries if entry.label == versus}
     rows = []
     for entry in entries:
         score, reference = entry.score, references[entry.scenario]
         rows.append(
             {
-                "policy": entry.policy,
+                "policy": entry.label,
                 "scenario": entry.scenario.name,
                 "mode": entry.scenario.mode,
                 "cost": score.cost,

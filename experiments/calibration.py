@@ -1,6 +1,5 @@
 """Fitting the table link's free parameter to the bit-true link."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,8 @@ import numpy as np
 from nbiot_gym import table_link
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.checks import Array
+from nbiot_gym.probing import Action, still_failing
 from nbiot_gym.scenarios import Scenario, make_scenario
-from nbiot_gym.seeds import first_episode_seed
-from nbiot_gym.vector_env import NpuschVectorEnv
-
-Action = tuple[int, int]
 
 # A first transmission, and the retransmission that follows it three times: from 0.2% of its RUs to all.
 _SEQUENCES = [
@@ -28,20 +24,6 @@ _SEQUENCES = [
 ]
 _FIRST_BLERS = (0.2, 0.55, 0.9)
 _SECOND_CHANCES = np.arange(0, 0.5, 0.02)
-
-
-def still_failing(
-    scenario: Scenario, actions: Sequence[Action], blocks: int, seed: int, **fitted: float
-) -> Array:
-    """The share of blocks that have not decoded after each of these transmissions."""
-    envs = NpuschVectorEnv(blocks, scenario, blocks=1)
-    vars(envs.simulator.link_model).update(fitted)
-    envs.reset(seed=first_episode_seed(seed, "tune"))
-    failing, shares = np.ones(blocks, dtype=bool), []
-    for action in actions:
-        failing &= ~envs.step(np.tile(action, (blocks, 1)))[4]["ack"]
-        shares.append(failing.mean())
-    return np.array(shares)
 
 
 def _fit(

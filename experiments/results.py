@@ -1,11 +1,17 @@
 """Where results go, and the JSON and CSV files that hold them."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.luts import files
+import numpy as np
+
+from nbiot_gym.luts import InputError, files
+from nbiot_gym.luts.checks import Array
 from nbiot_gym.luts.csv_output import write_csv
 
 Row = Mapping[str, Any]
@@ -28,6 +34,18 @@ def output_folder(out: Path | None, name: str, overwrite: bool) -> Path:
     return out
 
 
+def clear_results(folder: Path) -> None:
+    """Remove the files that an earlier command listed as its results, so that none outlives its source."""
+    index = folder / "results.json"
+    try:
+        names = files.load_json(index, KIND).get("files", [])
+    except InputError:
+        return
+    for name in names:
+        (folder / Path(name).name).unlink(missing_ok=True)
+    index.unlink()
+
+
 def flat(row: Row) -> dict[str, Any]:
     """A row for CSV: each interval becomes two columns."""
     cells: dict[str, Any] = {}
@@ -39,6 +57,32 @@ def flat(row: Row) -> dict[str, Any]:
     return cells
 
 
-def save_results(folder: Path, rows: Sequence[Row], made_by: Row) -> None:
-    write_csv(folder / "results.csv", [flat(row) for row in rows])
-    files.save_json(folder / "results.json", KIND, {**made_by, "versions": files.versions(), "results": rows})
+def save_rows(file: Path, rows: Sequence[Row]) -> None:
+    write_csv(file, [flat(row) for row in rows])
+
+
+def column(rows: Sequence[Row], name: str) -> Array:
+    return np.array([row[name] for row in rows])
+
+
+def grouped(rows: Sequence[Row], *names: str) -> dict[Any, list[Row]]:
+    """Rows by their value in one column, or by their tuple of values in several."""
+    groups: dict[Any, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(itemgetter(*names)(row), []).append(row)
+    return groups
+
+
+@contextmanager
+def publishing(folder: Path, rows: Sequence[Row], made_by: Row) -> Iterator[Path]:
+    """Yields a draft folder for figures and data. Once all are written, they replace the earlier results."""
+    with tempfile.TemporaryDirectory(prefix=files.DRAFT_PREFIX, dir=folder) as name:
+        draft = Path(name)
+        save_rows(draft / "results.csv", rows)
+        yield draft
+        made = sorted(file.name for file in draft.iterdir())
+        header = {**made_by, "versions": files.versions(), "files": made, "results": rows}
+        files.save_json(draft / "results.json", KIND, header)
+        clear_results(folder)
+        for file_name in (*made, "results.json"):
+            (draft / file_name).replace(folder / file_name)

@@ -81,9 +81,3 @@ def check_finite(name: str, values: object) -> Array:
     if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
         raise InputError(f"{name} must be a finite number, or an array of them; got {values!r}.")
     return array.astype(np.float64)
-
-
-def check_bler_target(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
-        raise InputError(f"bler_target must be a fraction between 0 and 1, such as 0.05; got {value!r}.")
-    return float(value)

@@ -22,7 +22,7 @@ Header = dict[str, Any]
 FORMAT_VERSION = 1
 MAX_STORED_BYTES = 256 * 2**20
 _HEADER_KEY = "header"
-_DRAFT = ".draft-"
+DRAFT_PREFIX = ".draft-"
 
 
 def existing_file(path: PathLike, what: str) -> Path:
@@ -48,14 +48,18 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
 def refuse_used_folder(folder: Path, overwrite: bool) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as --out.")
-    if not overwrite and folder.exists() and any(not f.name.startswith(_DRAFT) for f in folder.iterdir()):
+    if (
+        not overwrite
+        and folder.exists()
+        and any(not f.name.startswith(DRAFT_PREFIX) for f in folder.iterdir())
+    ):
         raise InputError(f"{folder} is not empty. Choose another --out, or write into it with --overwrite.")
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """After a kill or a full disk, `path` holds all of the old content or all of the new."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f"{_DRAFT}{secrets.token_hex(6)}")
+    draft = path.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(6)}")
     try:
         with draft.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -111,6 +115,15 @@ def save_arrays(path: Path, kind: str, header: Mapping[str, Any], arrays: Mappin
     members: dict[str, Any] = {_HEADER_KEY: np.array(json.dumps(stamped(kind, header))), **arrays}
     np.savez_compressed(content, allow_pickle=False, **members)
     write_atomically(path, content.getvalue())
+
+
+def holds(path: PathLike, kind: str) -> bool:
+    """Whether this is a whole .npz file of that kind."""
+    try:
+        load_arrays(path, kind)
+    except InputError:
+        return False
+    return True
 
 
 def load_arrays(path: PathLike, kind: str) -> tuple[Header, dict[str, Array]]:

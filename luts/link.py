@@ -37,6 +37,15 @@ class Link:
     def symbols_per_ru(self) -> int:
         return 96
 
+    def differences(self, other: "Link") -> str:
+        """The link fields in which this differs from `other`, for a message."""
+        pairs = ((name, getattr(self, name), getattr(other, name)) for name in LINK_FIELDS)
+        return ", ".join(f"{name}={own!r}, not {theirs!r}" for name, own, theirs in pairs if own != theirs)
+
+    def mcs(self, itbs: int) -> int:
+        """I_MCS, which lists the two BPSK levels first."""
+        return {1: 2, 2: 1}.get(itbs, itbs)
+
     def bits_per_symbol(self, itbs: int) -> int:
         return 1 if itbs in tbs.BPSK_LEVELS else 2
 

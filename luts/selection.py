@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,12 @@ class Schedule:
 
     def index(self, snr_db: Array | float) -> Array:
         return np.asarray(np.searchsorted(self.from_snr_db, snr_db, side="right") - 1)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A row for each step. The first has no lower end, so its `from_snr_db` is None."""
+        columns = {name: values.tolist() for name, values in vars(self).items()}
+        columns["from_snr_db"][0] = None
+        return [dict(zip(columns, step, strict=True)) for step in zip(*columns.values(), strict=True)]
 
 
 def most_robust(options: Sequence[Option], bler_target: float) -> int:

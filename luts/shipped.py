@@ -17,8 +17,9 @@ def link_flags(link: Link) -> str:
     return "".join(f" --{name.replace('_', '-')} {getattr(link, name)}" for name in changed)
 
 
-def build_command(link: Link, tbs: int = 256) -> str:
-    return f"nbiot-gym lut build --tbs {tbs}{link_flags(link)} --out {file_name(link)}"
+def build_advice(link: Link, tbs: int = 256) -> str:
+    command = f"nbiot-gym lut build --tbs {tbs}{link_flags(link)} --out {file_name(link)}"
+    return f"Build a table and pass it as lut= or --lut. The line for this one: {command}"
 
 
 def path(link: Link) -> Path:

@@ -1,8 +1,9 @@
 """BLER as a function of size, SNR and grant."""
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self, overload
 
@@ -12,7 +13,6 @@ from nbiot_gym.luts import selection, shipped, table_files
 from nbiot_gym.luts.checks import (
     Array,
     InputError,
-    check_bler_target,
     check_choice,
     check_finite,
     check_keywords,
@@ -22,6 +22,7 @@ from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.files import PathLike, refuse_overwrite
 from nbiot_gym.luts.grants import Grants, cell_for
 from nbiot_gym.luts.link import LINK_FIELDS, Link
+from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.selection import Option, Schedule
 from nbiot_gym.luts.selection import Selection as Selection
 from nbiot_gym.luts.table_files import CurveKey
@@ -77,7 +78,19 @@ class BlerTable:
         """What a `lut=` argument means: the table itself, its file, or by default the link's own."""
         if lut is None:
             return _load_shipped(link)
-        return lut if isinstance(lut, BlerTable) else cls.load(lut, link)
+        table = lut if isinstance(lut, BlerTable) else cls.load(lut, link)
+        if (table.link.sizes, table.link.repetitions) != (link.sizes, link.repetitions):
+            raise InputError(
+                f"The table {table.name} has the grants of another link ({table.link.differences(link)}). "
+                "Set those fields to match, or give another table."
+            )
+        return table
+
+    @cached_property
+    def digest(self) -> str:
+        """Tells tables apart by their content."""
+        columns = table_files.to_columns(self.curves).values()
+        return hashlib.sha256(b"".join(np.float64(column).tobytes() for column in columns)).hexdigest()[:12]
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         file = Path(path)
@@ -94,6 +107,14 @@ class BlerTable:
         made_by = {"shifted_db": offset_db, "from": self.made_by}
         return BlerTable(curves, self.link, made_by, f"{self.name} shifted by {offset_db:g} dB")
 
+    def filled_from(self, other: "BlerTable") -> "BlerTable":
+        """This table, with the other's curve for each grant that it lacks."""
+        if other.curves.keys() <= self.curves.keys():
+            return self
+        return BlerTable(
+            other.curves | self.curves, self.link, self.made_by, f"{self.name} filled from {other.name}"
+        )
+
     def curve(self, tbs: int, itbs: int, nr: int) -> Curve:
         key = (cell_for(self.link, tbs, itbs).tbs, itbs, check_choice("nr", nr, self.link.repetitions))
         if key not in self.curves:
@@ -109,8 +130,11 @@ class BlerTable:
         bler = self.curve(tbs, itbs, nr).bler(check_finite("snr_db", snr_db))
         return bler if bler.ndim else float(bler)
 
-    def select(self, tbs: int, snr_db: float, bler_target: float = 0.05) -> Selection:
-        """Algorithm 3: the fewest RUs that meet the target, else the most robust grant."""
+    def select(self, tbs: int, snr_db: float, bler_target: float | str = 0.05) -> Selection:
+        """Algorithm 3: the fewest RUs that meet the target, else the most robust grant.
+
+        `bler_target` is a fraction or a QoS class: "good", "poor" or "bad".
+        """
         snr_db = check_number("snr_db", snr_db, -1e6, 1e6)
         schedule = self.schedule(tbs, bler_target)
         step = schedule.index(snr_db)
@@ -118,7 +142,7 @@ class BlerTable:
         bler = self.bler(tbs, snr_db, itbs, nr)
         return Selection(itbs, nr, int(schedule.ru[step]), bler, bool(schedule.meets_target[step]))
 
-    def schedule(self, tbs: int, bler_target: float = 0.05, first_itbs: int | None = None) -> Schedule:
+    def schedule(self, tbs: int, bler_target: float | str = 0.05, first_itbs: int | None = None) -> Schedule:
         """`select` at every SNR, as thresholds. With `first_itbs`: for retransmissions of such a block."""
         key = (tbs, check_bler_target(bler_target), first_itbs)
         if key not in self._schedules:
@@ -149,9 +173,10 @@ class BlerTable:
         )
 
     def lacks(self, what: str, tbs: int) -> InputError:
+        sizes = sorted({key[0] for key in self.curves})
+        held = f" It holds blocks of {', '.join(map(str, sizes))} bits." if len(sizes) < 6 else ""
         return InputError(
-            f"The BLER table ({self.name}) lacks {what}. "
-            f"Make one that has it with: {shipped.build_command(self.link, tbs)}"
+            f"The BLER table ({self.name}) lacks {what}.{held} {shipped.build_advice(self.link, tbs)}"
         )
 
 

@@ -36,6 +36,11 @@ def to_columns(curves: Mapping[CurveKey, Curve]) -> dict[str, Array]:
     return columns
 
 
+def to_rows(curves: Mapping[CurveKey, Curve]) -> list[dict[str, Any]]:
+    columns = {name: values.tolist() for name, values in to_columns(curves).items()}
+    return [dict(zip(columns, point, strict=True)) for point in zip(*columns.values(), strict=True)]
+
+
 def from_columns(columns: Mapping[str, Array]) -> dict[CurveKey, Curve]:
     order = np.lexsort([columns[name] for name in ("snr_db", "nr", "itbs", "tbs")])
     tbs, itbs, nr, snr_db, bler, blocks = (columns[name][order] for name in _COLUMNS)

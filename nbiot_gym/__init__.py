@@ -19,6 +19,8 @@ gymnasium.register(
 )
 
 if TYPE_CHECKING:
+    from nbiot_gym.formulas import expected_ru as expected_ru
+    from nbiot_gym.formulas import performance as performance
     from nbiot_gym.observation import Observation as Observation
     from nbiot_gym.scenarios import SCENARIOS as SCENARIOS
     from nbiot_gym.scenarios import Scenario as Scenario
@@ -31,6 +33,8 @@ _MODULE_OF = {
     "Observation": "observation",
     "SCENARIOS": "scenarios",
     "Scenario": "scenarios",
+    "expected_ru": "formulas",
+    "performance": "formulas",
     "score": "scoring",
 }
 

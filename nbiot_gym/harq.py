@@ -7,6 +7,7 @@ import numpy as np
 
 from nbiot_gym import observation as ob
 from nbiot_gym import rng, snr_process
+from nbiot_gym.formulas import shannon_ru
 from nbiot_gym.jit import Record, inline, kernel
 from nbiot_gym.luts import Grants
 from nbiot_gym.luts.checks import Array
@@ -41,7 +42,6 @@ OUTCOME = np.dtype(
 )
 
 ACCEPTED = -1
-_NEPERS_PER_DB = math.log(10) / 10
 
 
 def make_rules(scenario: Scenario, grants: Grants, available: Array) -> Array:
@@ -71,10 +71,7 @@ def _padded(values: Array, shape: tuple[int, ...]) -> Array:
     return np.pad(values, [(0, size - used) for size, used in zip(shape, values.shape, strict=True)])
 
 
-@inline
-def reference_ru(bits_per_ru_symbol: float, snr_db: float) -> float:
-    """The RUs that a block needs at the Shannon limit, and at least one."""
-    return max(1.0, bits_per_ru_symbol * math.log(2) / math.log(1 + math.exp(snr_db * _NEPERS_PER_DB)))
+_shannon_ru = inline(shannon_ru)
 
 
 @inline
@@ -82,7 +79,7 @@ def _start_block(rules: Record, episode: Record, sent: Record) -> None:
     sent.key = rng.block_key(episode.key, episode.block)
     sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.block, sent.key)
     sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
-    episode.reference_ru = reference_ru(rules.bits_per_ru_symbol, sent.snr_db)
+    episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, 1, sent.snr_db)
 
 
 @inline

@@ -24,7 +24,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def _sources_digest() -> str:
     """Covers every module that takes part in a kernel."""
     sources = (file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py")))
-    marks = (b"nbiot_gym.jit", b"numba")
+    marks = (b"nbiot_gym.jit", b"numba", b"kernels")
     return hashlib.sha256(b"".join(text for text in sources if any(m in text for m in marks))).hexdigest()
 
 

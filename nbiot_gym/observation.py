@@ -93,6 +93,11 @@ class Observation:
         return self._whole(_in_history(REPETITION_INDEX), INDEX_SCALE)
 
     @property
+    def last_action(self) -> Array:
+        """The newest transmission's action as sent, (..., 2)."""
+        return self._whole(slice(HISTORY + ITBS, HISTORY + REPETITION_INDEX + 1), INDEX_SCALE)
+
+    @property
     def history_snr_db(self) -> Array:
         """The estimate at the time of each grant."""
         return self._decibels(_in_history(SEEN_SNR))

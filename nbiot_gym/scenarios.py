@@ -3,11 +3,11 @@
 import dataclasses
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from nbiot_gym.luts import BlerTable, InputError, Link
 from nbiot_gym.luts.checks import (
-    check_bler_target,
     check_choice,
     check_flag,
     check_integer,
@@ -18,6 +18,7 @@ from nbiot_gym.luts.checks import (
 from nbiot_gym.luts.files import PathLike
 from nbiot_gym.luts.grants import check_payload
 from nbiot_gym.luts.link import LINK_FIELDS
+from nbiot_gym.luts.qos import check_bler_target
 
 MODES = ("ack", "unack")
 PHYS = ("table", "bit")
@@ -43,7 +44,7 @@ class Scenario(Link):
         mode: "ack" retransmits a failed block; "unack" sends each block once.
         tbs: Payload bits of a block.
         blocks: Blocks in an episode.
-        bler_target: The BLER that the paper's policies aim for. The reward does not use it.
+        bler_target: The BLER that the paper's policies aim for, or a QoS class. The reward does not use it.
         max_transmissions: After this many failures a block is lost. None means no limit.
         loss_penalty: The cost of a lost block.
         grant_penalty: The cost of the control message behind each transmission.
@@ -116,7 +117,8 @@ class Scenario(Link):
         """The fields as JSON values, for stored runs and results."""
         described = {name: getattr(self, name) for name in FIELDS}
         if self.lut is not None:
-            described["lut"] = self.lut.name if isinstance(self.lut, BlerTable) else os.fspath(self.lut)
+            table = BlerTable.for_link(self.link, self.lut)
+            described["lut"] = f"{Path(table.name).name} (sha256 {table.digest})"
         return described | {"snr_db": list(self.snr_db) if isinstance(self.snr_db, tuple) else self.snr_db}
 
 

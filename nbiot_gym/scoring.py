@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from nbiot_gym import harq
+from nbiot_gym.formulas import performance
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array, check_integer
 from nbiot_gym.scenarios import Scenario, make_scenario
@@ -27,11 +28,6 @@ class Predictor(Protocol):
 
 
 PolicySource = Predictor | Callable[[NpuschVectorEnv], Predictor]
-
-
-def performance(loss_rate: Any, ru_per_block: Any) -> Any:
-    """The paper's P (equation 2): `(1 - loss_rate)**2 / ru_per_block`, for numbers or arrays."""
-    return (1 - loss_rate) ** 2 / ru_per_block
 
 
 def bootstrap_ci95(values: Array) -> tuple[float, float]:
@@ -71,7 +67,11 @@ class Score:
 
     @property
     def cost_ci95(self) -> tuple[float, float]:
-        return bootstrap_ci95(self.episodes["cost"])
+        return self.ci95("cost")
+
+    def ci95(self, name: str) -> tuple[float, float]:
+        """The interval of the mean of any field of `episodes`."""
+        return bootstrap_ci95(self.episodes[name])
 
     @property
     def loss_rate(self) -> float:
@@ -90,15 +90,20 @@ class Score:
         return float(performance(self.loss_rate, self.ru_per_block))
 
 
-def play(source: PolicySource, scenario: Scenario, seeds: range) -> Iterator[tuple[Array, Array]]:
+def play(
+    source: PolicySource, scenario: Scenario, seeds: range, separate: bool = True
+) -> Iterator[tuple[Array, Array]]:
     """Play one episode for each seed, side by side.
 
     Yields each step's new observations and its array of `harq.OUTCOME`, all zero for episodes that are over.
+    With `separate`, a policy that learns across episodes is told to start each afresh.
     """
     envs = NpuschVectorEnv(len(seeds), scenario)
     policy = source if hasattr(source, "predict") else source(envs)
     if hasattr(policy, "reseed"):
         policy.reseed(seeds.start)
+    if separate and hasattr(policy, "separate_episodes"):
+        policy.separate_episodes(len(seeds))
     observations, _ = envs.reset(seed=seeds.start)
     simulator, state, starting = envs.simulator, None, np.ones(len(seeds), dtype=bool)
     while simulator.running.any():

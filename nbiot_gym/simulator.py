@@ -1,6 +1,7 @@
 """A batch of independent episodes on one scenario: the state behind every environment."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Protocol
@@ -50,7 +51,11 @@ class Simulator:
 
     @cached_property
     def table(self) -> BlerTable:
-        return BlerTable.for_link(self.scenario.link, self.scenario.lut)
+        table = BlerTable.for_link(self.scenario.link, self.scenario.lut)
+        if differences := table.link.differences(self.scenario):
+            message = f"The table {table.name} was measured with {differences}. Set the scenario to match it."
+            warnings.warn(message, stacklevel=1)
+        return table
 
     def _make_link(self) -> LinkModel:
         if self.scenario.phy == "table":

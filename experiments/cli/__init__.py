@@ -7,11 +7,19 @@ from typing import Annotated
 import typer
 
 from nbiot_gym import __version__
-from nbiot_gym.experiments.cli import bench, link, lut, output, train
+from nbiot_gym.experiments.cli import bench, link, lut, output, reproduce, train
 from nbiot_gym.luts import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (train.demo, bench.bench, train.train, link.bler, link.calibrate, link.speed):
+for command in (
+    train.demo,
+    bench.bench,
+    train.train,
+    reproduce.reproduce,
+    link.bler,
+    link.calibrate,
+    link.speed,
+):
     app.command()(command)
 app.add_typer(lut.app, name="lut")
 

@@ -78,10 +78,9 @@ def bench(
         entries = run_benchmark(policies, scenarios, episodes, seed, Workers(workers), on_progress)
     rows = result_rows(entries, versus)
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
-    results.save_results(folder, rows, {"command": output.command_line(), **made_by})
-    for played in scenarios:
-        own = [row for row, entry in zip(rows, entries, strict=True) if entry.scenario is played]
-        plot_costs(folder / f"cost-{played.name}-{played.mode}", own)
+    with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:
+        for (name, one_mode), own in results.grouped(rows, "scenario", "mode").items():
+            plot_costs(draft / f"cost-{name}-{one_mode}", own)
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
     else:

@@ -1,17 +1,19 @@
 """`nbiot-gym lut`."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 from typer import Argument, Option, Typer
 
 from nbiot_gym.experiments import table_build
 from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.results import Row
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.luts import BlerTable, InputError, Link, shipped
+from nbiot_gym.luts import BlerTable, InputError, LearnedTable, Link, files, learned, qos_class, shipped
 from nbiot_gym.luts.checks import check_snr_db
+from nbiot_gym.luts.learned import ROW_WIDTH_DB
 
 app = Typer(no_args_is_help=True, help="Build and read BLER tables.")
 
@@ -48,50 +50,94 @@ def build(
 
 
 @app.command()
+def learn(
+    scenario: Annotated[str, Option(help=options.SCENARIO_HELP)] = "awgn",
+    fields: options.Fields = None,
+    start: Annotated[
+        Path | None, Option(help="A table to start from and correct.", show_default="none")
+    ] = None,
+    devices: Annotated[int, Option(help="Episodes to learn from.")] = 1000,
+    seed: options.Seed = 0,
+    out: Annotated[Path, Option(help="The .npz file.")] = Path("learned.npz"),
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Learn a table from ACKs with luts-online, the paper's algorithm 4."""
+    from nbiot_gym.experiments.learning import learn_online
+
+    files.refuse_overwrite(out, overwrite)
+    table, _ = learn_online(options.scenario_from(scenario, fields), devices, seed, start)
+    table.made_by = {"command": output.command_line(), "seed": seed}
+    table.save(out, overwrite)
+    _show_learned(table, None, as_json)
+    output.note(f"The learned table is {out}")
+
+
+_GRANT_COLUMNS = {"I_TBS": "{itbs}", "NR": "{nr}", "RUs": "{ru}"}
+_KEY_COLUMNS = {"TBS (bits)": "{tbs}", "SNR (dB)": "{snr_db:g}"}
+
+
+def _show_learned(table: LearnedTable, snr_db: float | None, as_json: bool) -> None:
+    rows = [row for row in table.rows() if snr_db is None or abs(row["snr_db"] - snr_db) <= ROW_WIDTH_DB / 2]
+    columns = _KEY_COLUMNS | _GRANT_COLUMNS | {"failed": "{errors:,}", "of blocks": "{blocks:,}"}
+    output.show(
+        rows, columns, as_json, f"Learned for BLER target {table.bler_target:g}", made_by=table.made_by
+    )
+
+
+def _grants_at(table: BlerTable, tbs: int, snr_db: float, target: float, every_grant: bool) -> list[Row]:
+    """The rows of the paper's table II: the grants that no other beats in both RUs and BLER."""
+    chosen = table.select(tbs, snr_db, target)
+    grants = sorted((ru, float(curve.bler(snr_db)), itbs, nr) for itbs, nr, ru, curve in table.options(tbs))
+    rows: list[Row] = []
+    for ru, bler, itbs, nr in grants:
+        selected = (itbs, nr) == (chosen.itbs, chosen.nr)
+        if every_grant or selected or not rows or bler < rows[-1]["bler"]:
+            key = {"tbs": tbs, "snr_db": snr_db, "bler": bler, "qos": qos_class(bler)}
+            rows.append(key | {"itbs": itbs, "nr": nr, "ru": ru, "selected": selected})
+    return rows[::-1]
+
+
+@app.command()
 def show(
     file: TableFile = None,
     lut: Annotated[Path | None, Option(help="The same as FILE.")] = None,
     tbs: options.Tbs = 256,
-    snr: Annotated[float | None, Option(help="List the grants at this SNR in dB.")] = None,
-    bler_target: Annotated[float, Option(help="The BLER to meet.")] = 0.05,
+    snr: Annotated[float | None, Option(help="List the grants at this SNR in dB, with their QoS.")] = None,
+    every_grant: Annotated[
+        bool, Option("--all", help="With --snr, list grants that others beat too.")
+    ] = False,
+    bler_target: options.BlerTarget = "0.05",
     receiver: options.Receiver = "scaled",
     as_json: options.Json = False,
 ) -> None:
-    """Show the grant that LUTS picks at each SNR, or with --snr every grant's BLER."""
+    """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II."""
     if file and lut:
         raise InputError("The table is given twice. Give FILE or --lut.")
-    table = BlerTable.for_link(Link(receiver=receiver), file or lut)
-    extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
+    file, target = file or lut, options.bler_target_from(bler_target)
+    snr = None if snr is None else check_snr_db(snr, "--snr")
+    if file and files.holds(file, learned.KIND):
+        _show_learned(LearnedTable.load(file), snr, as_json)
+        return
+    table = BlerTable.for_link(Link(receiver=receiver), file)
+    rows: Sequence[Row]
     columns: output.Columns
     if snr is None:
-        schedule = table.schedule(tbs, bler_target)
-        steps = zip(
-            *(getattr(schedule, field.name).tolist() for field in dataclasses.fields(schedule)), strict=True
-        )
-        rows = [
-            {
-                "from_snr_db": db if np.isfinite(db) else None,
-                "itbs": itbs,
-                "nr": nr,
-                "ru": ru,
-                "meets_target": meets,
-            }
-            for db, itbs, nr, ru, meets in steps
-        ]
+        rows = table.schedule(tbs, target).rows()
         columns = {
             "from SNR (dB)": lambda row: "" if row["from_snr_db"] is None else f"{row['from_snr_db']:.2f}",
-            "I_TBS": "{itbs}",
-            "NR": "{nr}",
-            "RUs": "{ru}",
+            **_GRANT_COLUMNS,
             "target": lambda row: "met" if row["meets_target"] else "missed",
         }
     else:
-        chosen = table.select(tbs, check_snr_db(snr, "--snr"), bler_target)
-        rows = [
-            {"tbs": tbs, "snr_db": snr, "bler": float(curve.bler(snr)), "itbs": itbs, "nr": nr, "ru": ru}
-            | {"selected": (itbs, nr) == (chosen.itbs, chosen.nr)}
-            for itbs, nr, ru, curve in sorted(table.options(tbs), key=lambda option: -option.ru)
-        ]
-        columns = {"BLER": "{bler:.5f}", "I_TBS": "{itbs}", "NR": "{nr}", "RUs": "{ru}"}
-    output.show(rows, columns, as_json, f"{tbs} bits, BLER target {bler_target:g}", **extra)
+        rows = _grants_at(table, tbs, snr, target, every_grant)
+        columns = {
+            **_KEY_COLUMNS,
+            "BLER": "{bler:.5f}",
+            "QoS": "{qos}",
+            **_GRANT_COLUMNS,
+            "LUTS": lambda row: "picks" if row["selected"] else "",
+        }
+    extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
+    output.show(rows, columns, as_json, f"{tbs} bits, BLER target {target:g}", **extra)
     output.note(f"Table: {table.name}. Made by: {table.made_by.get('command', 'another program')}")

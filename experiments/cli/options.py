@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from nbiot_gym.luts import InputError
+from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
 
 SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}."
@@ -26,6 +27,7 @@ Fields = Annotated[
     Option("--set", metavar="FIELD=VALUE", help="Any scenario field, such as snr_db=-20. Repeat for more."),
 ]
 Tbs = Annotated[int, Option(help="Payload bits.")]
+BlerTarget = Annotated[str, Option("--bler-target", "--qos", help="The BLER to meet, or good, poor or bad.")]
 Receiver = Annotated[str, Option(help="scaled or paper.")]
 
 
@@ -40,6 +42,10 @@ def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Sce
             raise InputError(f"The field {field} is given twice. Give it once.")
         fields[field] = _literal(text)
     return make_scenario(name).replace(**fields)
+
+
+def bler_target_from(text: str) -> float:
+    return check_bler_target(_literal(text))
 
 
 def _literal(text: str) -> Any:

@@ -27,6 +27,9 @@ def _train(out: Path, scenario: Scenario, steps: int | None, seed: int, overwrit
 
     from nbiot_gym.agents import training
 
+    if overwrite:
+        results.clear_results(out)
+
     with output.progress(f"Training PPO for {recipe.total_steps:,} steps") as on_progress:
         agent = training.train(out, scenario, recipe, seed, overwrite, output.command_line(), on_progress)
     if checkpoint and not overwrite:
@@ -90,9 +93,9 @@ def demo(
         rows = result_rows(
             run_benchmark(policies, [scenario], episodes, seed, Workers(1), on_progress), "luts"
         )
-    plot_demo(folder / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [scenario.describe()]}
-    results.save_results(folder, rows, {"command": output.command_line(), **made_by})
+    with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:
+        plot_demo(draft / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
     else:

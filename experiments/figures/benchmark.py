@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.experiments.figures.style import COLOURS, figure
+from nbiot_gym.experiments.figures.style import COLOURS, figure, plain_log_axis
 from nbiot_gym.experiments.results import Row
 
 
@@ -37,6 +37,8 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         learning.set(
             xlabel="Training steps (millions)", ylabel="Cost on tuning episodes", title="Learning curve"
         )
-        learning.set_ylim(0.9 * min(*cost, luts_cost), 1.5 * max(luts_cost, cost[-1]))
+        learning.set_xscale("symlog", linthresh=0.1)
+        learning.set_xlim(-0.005, None)
+        plain_log_axis(learning.xaxis)
         learning.legend()
         draw_costs(costs, rows)

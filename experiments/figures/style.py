@@ -40,6 +40,11 @@ def line_style(index: int) -> dict[str, Any]:
     }
 
 
+def legend_text(name: str) -> str:
+    """Matplotlib hides a label that starts with an underscore."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def plain_log_axis(axis: Any) -> None:
     """Tick labels as plain numbers, for an axis already set to a logarithmic scale."""
     from matplotlib.ticker import FuncFormatter, NullFormatter

@@ -5,8 +5,8 @@ import pytest
 
 from nbiot_gym import score
 from nbiot_gym.agents import make_policy
-from nbiot_gym.experiments.calibration import still_failing
 from nbiot_gym.luts import BlerTable
+from nbiot_gym.probing import still_failing
 from nbiot_gym.scenarios import make_scenario
 
 

@@ -1,0 +1,110 @@
+"""LUTS with a table that it learns from ACKs: Luján et al. (2019), algorithm 4 and its pragmatic variant."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nbiot_gym.agents.heuristics import ItbsNr
+from nbiot_gym.agents.policy import Setting
+from nbiot_gym.formulas import reference_ru
+from nbiot_gym.luts import InputError
+from nbiot_gym.luts.checks import Array, check_flag
+from nbiot_gym.luts.files import PathLike
+from nbiot_gym.luts.learned import NO_GRANT, LearnedTable
+from nbiot_gym.observation import Observation
+
+_START_OVER_SHANNON = 3.0
+
+
+class LutsOnline(ItbsNr):
+    """Explores with I_TBS-NR until a row of its table is settled, and from then on sends that row's grant.
+
+    One table serves all devices: every environment of a batch, and every episode. In a benchmark each episode
+    has a table of its own.
+
+    Args:
+        precomputed: Start from the believed table and correct it. By default, only if `lut=` was given.
+        learned: A file from `save`, to go on from.
+        window_blocks: Of the explorer, as in `Heuristic`.
+    """
+
+    memory: ClassVar[list[Any]] = [*ItbsNr.memory, ("sent_again", np.bool_)]
+
+    def __init__(
+        self,
+        setting: Setting,
+        precomputed: bool | None = None,
+        learned: PathLike | None = None,
+        window_blocks: int = 6,
+    ) -> None:
+        super().__init__(setting, window_blocks)
+        precomputed = setting.table_given if precomputed is None else check_flag("precomputed", precomputed)
+        self._prior, self._learned = setting.table if precomputed else None, learned
+        self.table = self._first_table()
+        self._stations: Array | int = 0
+
+    def _first_table(self) -> LearnedTable:
+        grants, target = self.setting.grants, self.setting.scenario.bler_target
+        table = (
+            LearnedTable.load(self._learned) if self._learned else LearnedTable(grants, target, self._prior)
+        )
+        if (table.grants.tbs, table.grants.shape, table.bler_target) != (grants.tbs, grants.shape, target):
+            raise InputError(
+                f"{self._learned} was learned for tbs={table.grants.tbs} and bler_target={table.bler_target:g} "
+                f"with {table.grants.shape[0]} levels. Use an environment like that, or learn another table."
+            )
+        table.usable &= self._usable.ravel()
+        return table
+
+    def separate_episodes(self, count: int) -> None:
+        self.table, self._stations = self._first_table(), np.arange(count)
+        self.table.copy_to_stations(count)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        self.table.save(path, overwrite)
+
+    def first_grant(self, obs: Observation, memory: Array) -> Array:
+        """The explorer has no table to start from, so it starts a few times above the Shannon limit."""
+        wanted_ru = _START_OVER_SHANNON * reference_ru(self.setting.scenario, obs.snr_db)
+        return self._as_action(self._nearest(wanted_ru, self._usable.ravel()))
+
+    def start(self, obs: Observation, memory: Array) -> None:
+        super().start(obs, memory)
+        memory["sent_again"] = (obs.history_outcome[:, 1] < 0) & (
+            self.setting.scenario.transmission_limit != 1
+        )
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        self._learn(obs, memory)
+        explored = self._as_number(super().act(obs, memory))
+        usable, ru = self.table.usable, self.table.ru
+        entry, unsettled = self.table.look_up(obs.snr_db, self._stations)
+        still_open = unsettled[np.arange(len(explored)), explored]
+        explored = np.where(still_open, explored, self._nearest(ru[explored], unsettled))
+        entry = np.where(entry == NO_GRANT, (self.table.ru_per_bit * usable).argmax(), entry)
+        grant = self._as_action(np.where(unsettled.any(axis=1), explored, entry))
+        memory["sent_again"] = obs.transmissions > 0
+        memory["grant"] = np.where(memory["sent_again"][:, None], memory["grant"], grant)
+        return np.array(memory["grant"])
+
+    def _learn(self, obs: Observation, memory: Array) -> None:
+        outcome = obs.history_outcome[:, 0]
+        was_first = (outcome != 0) & ~memory["sent_again"] & (obs.transmissions <= 1)
+        # A success of an episode's last block is never observed, so its failure must not count either.
+        was_first &= (obs.transmissions == 0) | (obs.blocks_left > 1)
+        self.table.record(
+            obs.history_snr_db[was_first, 0],
+            self._as_number(obs.last_action)[was_first],
+            outcome[was_first] < 0,
+            np.broadcast_to(self._stations, outcome.shape)[was_first],
+        )
+
+    def _nearest(self, ru: Array, allowed: Array) -> Array:
+        distance = np.abs(np.log(self.table.ru) - np.log(ru)[:, None]) - self.table.ru_per_bit * 1e-6
+        return np.asarray(np.where(allowed, distance, np.inf).argmin(axis=1))
+
+    def _as_number(self, actions: Array) -> Array:
+        return np.asarray(np.ravel_multi_index(tuple(actions.T), self._usable.shape))
+
+    def _as_action(self, numbers: Array) -> Array:
+        return np.stack(np.unravel_index(numbers, self._usable.shape), axis=1)

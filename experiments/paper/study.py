@@ -1,0 +1,166 @@
+"""The paper's experiments. Each gives the rows of one figure or table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.agents import PAPER_POLICIES, make_policy
+from nbiot_gym.experiments.benchmark import run_benchmark
+from nbiot_gym.experiments.learning import learn_online
+from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.formulas import expected_ru
+from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.luts.grants import all_cells
+from nbiot_gym.luts.qos import qos_class
+from nbiot_gym.observation import Observation
+from nbiot_gym.probing import conditional_blers, still_failing
+from nbiot_gym.scenarios import MODES, Scenario, make_scenario
+from nbiot_gym.scoring import episode_batches, play
+
+Rows = list[dict[str, Any]]
+
+TBS = 256
+SNRS_DB = (-24.0, -20.0, -16.0)
+TABLE_II_GRANTS = ((0, 128), (1, 128), (2, 128), (0, 64), (0, 1))
+EXTREME_COVERAGE_DB = -10.0
+NO_LOSSES = 2.0**-15  # less than one error in the 2**15 blocks of the authors' points
+EVOLUTION_POLICIES = ("itbs-nr", "luts")
+
+_EVOLUTION_START = (4, 64)
+_HARQ_BLOCKS = 20_000
+_HARQ_TRANSMISSIONS = 8
+
+
+@dataclass(frozen=True)
+class Study:
+    """The paper's set-up on one table.
+
+    Attributes:
+        extra_policies: Names or folders that join the comparisons. No claim counts them.
+        runs: Episodes for each policy, mode and SNR.
+    """
+
+    table: BlerTable
+    extra_policies: Sequence[str] = ()
+    runs: int = 500
+    seed: int = 0
+    workers: Workers = Workers()  # noqa: RUF009
+    on_progress: Callable[[int, int], None] = lambda done, total: None
+
+    def scenario(self, **fields: Any) -> Scenario:
+        shipped = self.table is BlerTable.shipped("paper")
+        return make_scenario("paper", lut=None if shipped else self.table, **fields)
+
+    @cached_property
+    def table_i(self) -> Rows:
+        link, rows = Link(), {}  # type: ignore[var-annotated]
+        for cell in all_cells(link):
+            if cell.itbs <= 3:
+                row = rows.setdefault(cell.itbs, {"mcs": link.mcs(cell.itbs), "itbs": cell.itbs})
+                row[f"tbs_in_{cell.units}_ru"] = cell.tbs
+        return list(rows.values())
+
+    @cached_property
+    def table_ii(self) -> Rows:
+        options = {option[:2]: option for option in self.table.options(TBS)}
+        blers = [float(options[grant].curve.bler(SNRS_DB[0])) for grant in TABLE_II_GRANTS]
+        return [
+            {"tbs": TBS, "snr_db": SNRS_DB[0], "bler": bler, "qos": qos_class(bler)}
+            | dict(zip(("itbs", "nr", "ru"), options[grant], strict=False))
+            for grant, bler in zip(TABLE_II_GRANTS, blers, strict=True)
+        ]
+
+    @cached_property
+    def ru_against_snr(self) -> Rows:
+        """The steps of LUTS's staircase that begin in extreme coverage."""
+        steps = [step for step in self.table.schedule(TBS, "good").rows() if step["meets_target"]]
+        steps = [
+            step for step, below in zip(steps, [{}, *steps], strict=False) if step["ru"] != below.get("ru")
+        ]
+        return [
+            {key: step[key] for key in ("itbs", "nr", "ru", "from_snr_db")}
+            | {"to_snr_db": above["from_snr_db"]}
+            for step, above in zip(steps, steps[1:], strict=False)  # noqa: RUF007
+            if step["from_snr_db"] < EXTREME_COVERAGE_DB
+        ]
+
+    @cached_property
+    def ru_against_losses(self) -> Rows:
+        """The cheapest grant for each tolerated BLER; in acknowledged mode, its RUs by equation 1."""
+        rows = []
+        for snr_db in SNRS_DB:
+            harq_blers = {}
+            options = sorted(self.table.options(TBS), key=lambda option: option.ru)
+            blers = np.array([option.curve.bler(snr_db) for option in options])
+            for percent in range(100):
+                meets = blers <= max(percent / 100, NO_LOSSES, blers.min())
+                itbs, nr, ru, _ = options[int(meets.argmax())]
+                if (itbs, nr) not in harq_blers:
+                    actions = [(itbs, nr.bit_length() - 1)] * _HARQ_TRANSMISSIONS
+                    shares = still_failing(self.scenario(snr_db=snr_db), actions, _HARQ_BLOCKS, self.seed)
+                    harq_blers[itbs, nr] = conditional_blers(shares)
+                grant = {"snr_db": snr_db, "tolerated_bler": percent / 100, "itbs": itbs, "nr": nr}
+                rows.append({"mode": "unack", **grant, "ru": ru, "most_retransmissions": 0})
+                most = int(np.count_nonzero(harq_blers[itbs, nr]))
+                ack_ru = float(expected_ru(ru, harq_blers[itbs, nr]))
+                rows.append({"mode": "ack", **grant, "ru": ack_ru, "most_retransmissions": most})
+        return rows
+
+    @cached_property
+    def evolution(self) -> Rows:
+        """Each transmission of one run of 20 blocks at -24 dB."""
+        rows = []
+        for mode in MODES:
+            for name in EVOLUTION_POLICIES:
+                start: dict[str, Any] = {} if name == "luts" else {"start": _EVOLUTION_START}
+                played = play(
+                    partial(make_policy, name, **start),
+                    self.scenario(mode=mode, blocks=20),
+                    episode_batches(1, self.seed, "test")[0],
+                )
+                block = total_ru = arrived = 0
+                for number, (observations, (sent,)) in enumerate(played, 1):
+                    block, total_ru = block + int(sent["attempt"] == 1), total_ru + int(sent["ru"])
+                    arrived += int(sent["ack"])
+                    rows.append(
+                        {"mode": mode, "policy": name, "transmission": number, "block": block}
+                        | {"accumulated_ru": total_ru, "itbs": int(sent["itbs"]), "nr": int(sent["nr"])}
+                        | {"bler": float(Observation(observations[0]).bler), "arrived": arrived}
+                    )
+        return rows
+
+    @cached_property
+    def comparison(self) -> Rows:
+        """Every policy in both modes at the three SNRs. Deviations are over runs."""
+        policies = {name: name for name in (*PAPER_POLICIES, *self.extra_policies)}
+        scenarios = [self.scenario(mode=mode, snr_db=snr_db) for mode in MODES for snr_db in SNRS_DB]
+        return [
+            {
+                "mode": entry.scenario.mode,
+                "snr_db": entry.scenario.snr_db,
+                "policy": entry.label,
+                "loss_rate": entry.score.loss_rate,
+                "loss_rate_ci95": list(entry.score.ci95("lost")),
+                "ru_per_block": entry.score.ru_per_block,
+                "ru_per_block_ci95": list(entry.score.ci95("ru")),
+                "ru_per_block_deviation": float(entry.score.episodes["ru"].std()),
+                "performance": entry.score.performance,
+            }
+            for entry in run_benchmark(
+                policies, scenarios, self.runs, self.seed, self.workers, self.on_progress
+            )
+        ]
+
+    @cached_property
+    def online_convergence(self) -> Rows:
+        """Algorithm 4 from an empty table, and its pragmatic variant from one that is 2 dB optimistic."""
+        scenario = self.scenario(snr_db=(SNRS_DB[0], SNRS_DB[-1]), mode="unack", blocks=20)
+        starts = {"empty table": None, "table 2 dB optimistic": self.table.shifted(-2)}
+        return [
+            {"start": start, **row}
+            for start, lut in starts.items()
+            for row in learn_online(scenario, 1000, self.seed, lut)[1]
+        ]

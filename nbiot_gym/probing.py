@@ -1,0 +1,36 @@
+"""Sending a fixed sequence of grants to many blocks, to see what HARQ makes of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.scenarios import Scenario
+from nbiot_gym.seeds import first_episode_seed
+from nbiot_gym.vector_env import NpuschVectorEnv
+
+Action = tuple[int, int]
+
+
+def still_failing(
+    scenario: Scenario, actions: Sequence[Action], blocks: int, seed: int, **fitted: float
+) -> Array:
+    """The share of blocks that have not decoded after each of these transmissions.
+
+    Args:
+        fitted: Parameters of the table link, in place of the shipped ones.
+    """
+    envs = NpuschVectorEnv(blocks, scenario, blocks=1, mode="ack", max_transmissions=None)
+    vars(envs.simulator.link_model).update(fitted)
+    envs.reset(seed=first_episode_seed(seed, "tune"))
+    failing, shares = np.ones(blocks, dtype=bool), []
+    for action in actions:
+        failing &= ~envs.step(np.tile(action, (blocks, 1)))[4]["ack"]
+        shares.append(failing.mean())
+    return np.array(shares)
+
+
+def conditional_blers(shares: Array) -> Array:
+    """From `still_failing` to the BLERs of equation 1."""
+    before = np.insert(shares, 0, 1.0)[:-1]
+    return np.asarray(shares / np.where(before > 0, before, 1))
