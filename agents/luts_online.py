@@ -90,6 +90,7 @@ class LutsOnline(ItbsNr):
     def _learn(self, obs: Observation, memory: Array) -> None:
         outcome = obs.history_outcome[:, 0]
         was_first = (outcome != 0) & ~memory["sent_again"] & (obs.transmissions <= 1)
+        was_first &= obs.blocks_left > 0  # an episode that has ended may show its last outcome many times
         # A success of an episode's last block is never observed, so its failure must not count either.
         was_first &= (obs.transmissions == 0) | (obs.blocks_left > 1)
         self.table.record(

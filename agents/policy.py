@@ -61,7 +61,7 @@ class Setting:
 @lru_cache(maxsize=8)
 def _common_part(believed: BlerTable, truth: BlerTable) -> BlerTable:
     curves = {key: curve for key, curve in believed.curves.items() if key in truth.curves}
-    return BlerTable(curves, believed.link, believed.made_by, believed.name)
+    return BlerTable(curves, believed.link, believed.made_by, believed.static, believed.name)
 
 
 class Policy(ABC):

@@ -11,7 +11,7 @@ from nbiot_gym.agents.agent import Agent, AgentPolicy
 from nbiot_gym.agents.luts import Luts
 from nbiot_gym.agents.luts_online import LutsOnline
 from nbiot_gym.agents.policy import Policy, Setting
-from nbiot_gym.luts import BlerTable, InputError
+from nbiot_gym.luts import BlerTable, InputError, files, learned
 from nbiot_gym.luts.checks import check_keywords, check_seed, suggestion
 from nbiot_gym.luts.files import PathLike
 
@@ -34,12 +34,14 @@ def make_policy(
     """A policy with SB3's `predict`, for one environment or a vector of them.
 
     Args:
-        name: A key of `POLICIES`, a run's folder, or an agent's .npz file.
+        name: A key of `POLICIES`, a run's folder, an agent's .npz file, or a table that `luts-online` learned.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
         parameters: Those of the policy's class.
     """
     policy: Policy
+    if name not in list(POLICIES) and files.holds(name, learned.KIND):
+        name, parameters = "luts-online", parameters | {"learned": name}
     if isinstance(name, str) and name in POLICIES:
         check_keywords(parameters, list(inspect.signature(POLICIES[name]).parameters)[1:], name)
         policy = POLICIES[name](Setting.of(env, lut), **parameters)

@@ -12,7 +12,7 @@ from nbiot_gym.harq import INFO_KEYS
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.scenarios import Scenario
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 
 class Sb3VecEnv(VecEnv):
@@ -26,7 +26,7 @@ class Sb3VecEnv(VecEnv):
     def __init__(
         self, num_envs: int, scenario: Scenario | str = "basement", step_info: bool = True, **fields: Any
     ) -> None:
-        self.native = NpuschVectorEnv(num_envs, scenario, AutoresetMode.SAME_STEP, **fields)
+        self.native = NbiotVectorEnv(num_envs, scenario, AutoresetMode.SAME_STEP, **fields)
         self.simulator = self.native.simulator
         self.num_envs = self.native.num_envs
         self._step_info = step_info

@@ -23,7 +23,7 @@ from nbiot_gym.luts.checks import check_seed
 from nbiot_gym.luts.csv_output import write_csv
 from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.scoring import PolicySource, Score, score
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 _CURVE_BLOCKS = 25_000
 _MAX_CURVE_EPISODES = 2048
@@ -44,7 +44,7 @@ def train(
         command: The command line to record with the run.
     """
     scenario, recipe, folder = make_scenario(scenario), recipe or Recipe(), RunFolder(Path(out))
-    setting = Setting.of(NpuschVectorEnv(1, scenario))
+    setting = Setting.of(NbiotVectorEnv(1, scenario))
     encoding = Encoding.of(setting)
     configuration = {
         "command": command,

@@ -8,10 +8,10 @@ from typing import Any
 
 from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.agent import AgentMismatchWarning
-from nbiot_gym.experiments.workers import Job, Workers
+from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.scoring import Score, bootstrap_ci95, episode_batches, score_batch
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 
 @dataclass(frozen=True)
@@ -41,22 +41,14 @@ def run_benchmark(
     batches = episode_batches(episodes, seed, "test")
     pairs = [(label, scenario) for scenario in scenarios for label in policies]
     for label, scenario in pairs:  # a mistake shows before any work is done
-        make_policy(policies[label], NpuschVectorEnv(1, scenario))
-    parts: dict[tuple[int, int], Score] = {}
-
-    def job(pair: int, batch: int) -> Job:
-        label, scenario = pairs[pair]
-        parts[pair, batch] = yield partial(_score_task, policies[label], scenario, batches[batch])
-        on_progress(len(parts), len(pairs) * len(batches))
-
-    on_progress(0, len(pairs) * len(batches))
-    (workers or Workers()).run(
-        job(pair, batch) for pair in range(len(pairs)) for batch in range(len(batches))
-    )
-    return [
-        Entry(label, scenario, Score.join([parts[pair, batch] for batch in range(len(batches))]))
-        for pair, (label, scenario) in enumerate(pairs)
+        make_policy(policies[label], NbiotVectorEnv(1, scenario))
+    tasks = [
+        partial(_score_task, policies[label], scenario, seeds)
+        for label, scenario in pairs
+        for seeds in batches
     ]
+    parts = iter((workers or Workers()).map(tasks, on_progress))
+    return [Entry(label, scenario, Score.join([next(parts) for _ in batches])) for label, scenario in pairs]
 
 
 def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:

@@ -1,10 +1,10 @@
-"""Fitting the table link's free parameter to the bit-true link."""
+"""Fitting the table link's two free parameters to the bit-true link."""
 
 from typing import Any
 
 import numpy as np
 
-from nbiot_gym import table_link
+from nbiot_gym import fading_link, table_link
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.probing import Action, still_failing
@@ -25,12 +25,24 @@ _SEQUENCES = [
 _FIRST_BLERS = (0.2, 0.55, 0.9)
 _SECOND_CHANCES = np.arange(0, 0.5, 0.02)
 
+_FADING_LINKS: list[dict[str, Any]] = [
+    {"channel": "etu", "antennas": 2, "channel_estimation": "dmrs"},
+    {"channel": "epa", "doppler_hz": 5},
+    {"channel": "eva", "doppler_hz": 70, "antennas": 2},
+    {"channel": "etu", "tones": 12},
+    {"channel": "etu", "doppler_hz": 5, "direction": "downlink"},
+]
+_FADING_ACTIONS = ((1, 1), (4, 3), (8, 5))
+_CAPACITY_SCALES = np.round(2 ** np.arange(-1, 2.1, 0.25), 2)
+
+Case = tuple[Scenario, list[Action]]
+
 
 def _fit(
     name: str,
     shipped: float,
     candidates: Array,
-    cases: list[tuple[Scenario, list[Action]]],
+    cases: list[Case],
     blocks: int,
     seed: int,
 ) -> dict[str, Any]:
@@ -51,10 +63,9 @@ def _fit(
     }
 
 
-def calibrate(blocks: int = 10_000, seed: int = 0) -> list[dict[str, Any]]:
-    """Least squares on the share of blocks still failing. The errors are those of the shipped value."""
+def _marginal_first_transmissions() -> list[Case]:
     table = BlerTable.shipped()
-    cases = [
+    return [
         (
             make_scenario(
                 "awgn", snr_db=float(table.curve(256, first[0], 2 ** first[1]).required_snr_db(bler))
@@ -64,4 +75,39 @@ def calibrate(blocks: int = 10_000, seed: int = 0) -> list[dict[str, Any]]:
         for first, again in _SEQUENCES
         for bler in _FIRST_BLERS
     ]
-    return [_fit("second_chance", table_link.SECOND_CHANCE, _SECOND_CHANCES, cases, blocks, seed)]
+
+
+def _fading_links() -> list[Case]:
+    cases = []
+    for fields in _FADING_LINKS:
+        scenario = make_scenario("awgn", **fields)
+        static = (
+            BlerTable.for_link(scenario.static)
+            if scenario.static.is_plain_awgn
+            else BlerTable.for_link(scenario).static
+        )
+        assert static is not None
+        # Fixed grants need the static curves alone, so no table of this link has to be built.
+        table = BlerTable(static.curves, scenario.link, static=static)
+        for action in _FADING_ACTIONS:
+            median_db = float(static.curve(256, action[0], 2 ** action[1]).required_snr_db(0.5))
+            cases += [
+                (scenario.replace(lut=table, snr_db=median_db + above_db), [action] * 4)
+                for above_db in (-1, 3)
+            ]
+    return cases
+
+
+def calibrate(blocks: int = 4000, seed: int = 0) -> list[dict[str, Any]]:
+    """Least squares on the share of blocks still failing. The errors are those of the shipped values."""
+    return [
+        _fit(
+            "second_chance",
+            table_link.SECOND_CHANCE,
+            _SECOND_CHANCES,
+            _marginal_first_transmissions(),
+            blocks,
+            seed,
+        ),
+        _fit("capacity_scale", fading_link.CAPACITY_SCALE, _CAPACITY_SCALES, _fading_links(), blocks, seed),
+    ]

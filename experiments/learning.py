@@ -13,7 +13,7 @@ from nbiot_gym.luts.learned import NO_GRANT, ROW_WIDTH_DB, LearnedTable
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.scoring import MAX_EPISODES, play
 from nbiot_gym.seeds import first_episode_seed
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 _DEVICES_AT_ONCE = 20
 
@@ -24,7 +24,7 @@ def learn_online(
     """The table after this many devices, an episode each, and how it came to agree with the link's own."""
     first = first_episode_seed(seed, "train")
     seeds = range(first, first + check_integer("devices", devices, 1, MAX_EPISODES))
-    envs = NpuschVectorEnv(1, scenario)
+    envs = NbiotVectorEnv(1, scenario)
     policy = LutsOnline(Setting.of(envs, lut))
     low_db, high_db = scenario.snr_range_db
     snrs_db = np.arange(low_db, high_db + ROW_WIDTH_DB / 2, ROW_WIDTH_DB)

@@ -9,7 +9,7 @@ from typing import Any
 
 from nbiot_gym.experiments.waterfall import Waterfall
 from nbiot_gym.experiments.workers import Job, Workers
-from nbiot_gym.luts import BlerTable, Cell, Grants, InputError, Link, files, shipped, table_files
+from nbiot_gym.luts import BlerTable, Cell, Curve, Grants, InputError, Link, files, shipped, table_files
 from nbiot_gym.luts.checks import check_integer, check_seed
 from nbiot_gym.luts.grants import all_cells
 
@@ -17,13 +17,13 @@ DEFAULT_MAX_BLOCKS = 10_000
 _CHECKPOINT_INTERVAL_S = 2.0
 
 
-def _simulated_nr(nr: int) -> int:
+def _simulated_nr(link: Link, nr: int) -> int:
     """The NR whose counts a grant shares.
 
-    From NR 2 on, both redundancy versions get half of the repetitions. On AWGN with ideal channel knowledge,
-    twice the repetitions at half the SNR are then the very same experiment.
+    On AWGN with ideal channel knowledge, twice the repetitions at half the SNR are the very same experiment:
+    always on the downlink, and on the uplink from NR 2 on, where both redundancy versions get half of them.
     """
-    return min(nr, 2)
+    return min(nr, 1 if link.downlink else 2) if link.is_plain_awgn else nr
 
 
 def _cells(link: Link, payloads: Sequence[int] | None) -> list[Cell]:
@@ -32,17 +32,22 @@ def _cells(link: Link, payloads: Sequence[int] | None) -> list[Cell]:
     return sorted({cell for tbs in payloads for cell in Grants(link, tbs).cells})
 
 
-def _assemble(waterfalls: Sequence[Waterfall], link: Link, made_by: dict[str, Any]) -> BlerTable:
+def _curves(waterfalls: Sequence[Waterfall], link: Link) -> dict[table_files.CurveKey, Curve]:
     curves = {}
     for waterfall in waterfalls:
         for nr in link.repetitions:
-            if waterfall.counts and _simulated_nr(nr) == waterfall.nr:
+            if waterfall.link == link and waterfall.counts and _simulated_nr(link, nr) == waterfall.nr:
                 curve = waterfall.curve()
                 snr_db = curve.snr_db - 10 * math.log10(nr / waterfall.nr)
                 curves[waterfall.cell.tbs, waterfall.cell.itbs, nr] = dataclasses.replace(
                     curve, snr_db=snr_db
                 )
-    return BlerTable(curves, link, made_by)
+    return curves
+
+
+def _assemble(waterfalls: Sequence[Waterfall], link: Link, made_by: dict[str, Any]) -> BlerTable:
+    static = BlerTable(_curves(waterfalls, link.static), link.static) if link.fades else None
+    return BlerTable(_curves(waterfalls, link), link, made_by, static)
 
 
 def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequence[Cell]) -> BlerTable:
@@ -83,10 +88,11 @@ def build_table(
     command = f"nbiot-gym lut build{sizes}{shipped.link_flags(link)} --max-blocks {max_blocks} --seed {seed}"
     made_by = {"command": command, "seed": seed, "max_blocks": max_blocks, "versions": files.versions()}
     waterfalls = [
-        Waterfall(link, cell, nr, seed, max_blocks)
+        Waterfall(measured, cell, nr, seed, max_blocks)
+        for measured in ([link, link.static] if link.fades else [link])
         for cell in cells
         for nr in link.repetitions
-        if _simulated_nr(nr) == nr
+        if _simulated_nr(measured, nr) == nr
     ]
     checkpoint = out.with_suffix(".partial.npz")
     out.parent.mkdir(parents=True, exist_ok=True)
@@ -102,7 +108,8 @@ def build_table(
         if file == out and earlier.made_by.get("command") == command:
             return earlier
         for waterfall in waterfalls:
-            if curve := earlier.curves.get((waterfall.cell.tbs, waterfall.cell.itbs, waterfall.nr)):
+            part = earlier if waterfall.link == link else earlier.static
+            if part and (curve := part.curves.get((waterfall.cell.tbs, waterfall.cell.itbs, waterfall.nr))):
                 waterfall.restore(curve)
 
     done, saved_at = 0, time.monotonic()
@@ -121,7 +128,9 @@ def build_table(
 
     on_progress(0, len(waterfalls))
     # The largest first, so that no worker is left alone with a long curve at the end.
-    (workers or Workers()).run(map(job, sorted(waterfalls, key=lambda w: -w.cell.tbs * w.nr)))
+    (workers or Workers()).run(
+        map(job, sorted(waterfalls, key=lambda w: (not w.link.fades, -w.cell.tbs * w.nr)))
+    )
     _assemble(waterfalls, link, made_by).save(out, overwrite=True)
     checkpoint.unlink(missing_ok=True)
     return BlerTable.load(out)

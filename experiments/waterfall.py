@@ -45,7 +45,10 @@ class Waterfall:
 
     @property
     def points_per_db(self) -> int:
-        return 10 if self.cell.tbs >= 128 else 5  # short blocks have wide waterfalls
+        if self.link.fades:
+            return 1
+        is_steep = self.cell.tbs >= 128 and self.link.is_plain_awgn and not self.link.downlink
+        return 10 if is_steep else 5
 
     def restore(self, curve: Curve) -> None:
         for snr_db, errors, blocks in zip(curve.snr_db, curve.errors, curve.blocks, strict=True):
@@ -60,7 +63,7 @@ class Waterfall:
         """Stride up from the Shannon limit into the waterfall, then walk out to both of its ends."""
         top = _HIGHEST_SNR_DB * self.points_per_db
         bits_per_symbol = self.cell.tbs / (self.cell.units * self.link.symbols_per_ru * self.nr)
-        inside = round(10 * math.log10(2**bits_per_symbol - 1) * self.points_per_db)
+        inside = round(10 * math.log10((2**bits_per_symbol - 1) / self.link.antennas) * self.points_per_db)
         while (yield from self._point(inside, on_batch)) == 1 and inside < top:
             inside += _SEARCH_STRIDE
         index = inside

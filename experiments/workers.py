@@ -1,4 +1,4 @@
-"""Running many small tasks on local processes.
+"""Running many small tasks, on local processes or on a Dask cluster.
 
 A job is a generator: it yields a task, is sent the task's result, and decides from that what to ask next.
 Tasks are pure functions, so results do not depend on where, when or how often they run.
@@ -8,7 +8,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterable
+import warnings
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ Job = Generator[Task, Any, None]
 
 MAX_WORKERS = 1024
 _MAX_RESTARTS = 5
+_CONNECT_TIMEOUT_S = 10
 
 
 def local_cores() -> int:
@@ -48,16 +50,25 @@ def _next_task(job: Job, result: Any) -> Task | None:
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: `count` local processes, by default one a core. One worker is this process."""
+    """Where tasks run: `count` local processes, by default one a core. One worker is this process.
+
+    With `scheduler`, the address of a Dask scheduler, they run on its workers instead.
+    """
 
     count: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         if self.count is not None:
             check_integer("workers", self.count, 1, MAX_WORKERS)
+            if self.scheduler is not None:
+                raise InputError("A cluster has its own workers. Give --workers or --scheduler, not both.")
 
     def run(self, jobs: Iterable[Job]) -> None:
         waiting = {job: task for job in jobs if (task := _next_task(job, None))}
+        if self.scheduler is not None:
+            _run_on_cluster(waiting, self.scheduler)
+            return
         count = min(self.count or local_cores(), len(waiting))
         if count > 1:
             _run_on_processes(waiting, count)
@@ -66,6 +77,20 @@ class Workers:
             result = first()
             while task := _next_task(job, result):
                 result = task()
+
+    def map(
+        self, tasks: Sequence[Task], on_progress: Callable[[int, int], None] = lambda done, total: None
+    ) -> list[Any]:
+        """The results of tasks that do not depend on each other, in their order."""
+        results: dict[int, Any] = {}
+
+        def job(index: int) -> Job:
+            results[index] = yield tasks[index]
+            on_progress(len(results), len(tasks))
+
+        on_progress(0, len(tasks))
+        self.run(job(index) for index in range(len(tasks)))
+        return [results[index] for index in range(len(tasks))]
 
 
 def _run_on_processes(waiting: dict[Job, Task], count: int) -> None:
@@ -83,6 +108,26 @@ def _run_on_processes(waiting: dict[Job, Task], count: int) -> None:
         f"Workers died {_MAX_RESTARTS} times. If memory is short, use fewer. "
         "In a script, put the call under `if __name__ == '__main__':`."
     )
+
+
+def _run_on_cluster(waiting: dict[Job, Task], address: str) -> None:
+    """Dask itself runs the tasks of a killed worker again."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask. In the checkout, run: pip install ".[cluster]"') from error
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler` and give its address."
+        ) from error
+    with client:
+        if not client.nthreads():
+            warnings.warn(
+                f"The scheduler has no workers yet. Waiting for: dask worker {address}", stacklevel=1
+            )
+        _drain(client.get_executor(pure=False), waiting, in_flight=len(waiting))
 
 
 def _drain(executor: Executor, waiting: dict[Job, Task], in_flight: int) -> None:

@@ -22,6 +22,7 @@ Header = dict[str, Any]
 FORMAT_VERSION = 1
 MAX_STORED_BYTES = 256 * 2**20
 _HEADER_KEY = "header"
+_FIXES = dict.fromkeys(("nbiot-gym agent", "nbiot-gym learned table"), "Give it as a policy.")
 DRAFT_PREFIX = ".draft-"
 
 
@@ -86,7 +87,9 @@ def check_stamp(header: object, kind: str, file: Path) -> Header:
     found = header.get("format") if isinstance(header, dict) else None
     if not isinstance(header, dict) or found != f"nbiot-gym {kind}":
         instead = f"it holds an {found}" if found else "another program wrote it"
-        raise InputError(f"{file} is not an nbiot-gym {kind}: {instead}. Check the path.")
+        raise InputError(
+            f"{file} is not an nbiot-gym {kind}: {instead}. {_FIXES.get(str(found), 'Check the path.')}"
+        )
     version = header.get("format_version")
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise InputError(

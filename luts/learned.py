@@ -13,6 +13,7 @@ from nbiot_gym.luts.grants import Grants
 from nbiot_gym.luts.link import Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.table import BlerTable
+from nbiot_gym.luts.table_files import check_suffix
 
 KIND = "learned table"
 ROW_WIDTH_DB = 0.25
@@ -26,7 +27,7 @@ class LearnedTable:
     """Counts of first transmissions and their failures, for each row of SNR and each grant.
 
     As printed, algorithm 4 keeps any cheaper grant, even one that always fails. Here a grant is admitted only
-    while it has carried at least 1 / target blocks, with an observed BLER at or below the target.
+    while it has carried at least `least_blocks` blocks, with an observed BLER at or below the target.
 
     Grants are numbered as flat actions. Each `station` has rows of its own.
 
@@ -38,6 +39,7 @@ class LearnedTable:
 
     def __init__(self, grants: Grants, bler_target: float | str, prior: BlerTable | None = None) -> None:
         self.grants, self.bler_target = grants, check_bler_target(bler_target)
+        self.least_blocks = 1 / min(self.bler_target, 1 - self.bler_target)  # enough to see either outcome
         self.made_by: dict[str, Any] = {}
         self.ru = np.outer(grants.units[grants.first_cell], grants.repetitions).ravel()
         sizes = np.array([cell.tbs for cell in grants.cells])[grants.first_cell]
@@ -90,10 +92,10 @@ class LearnedTable:
         doubt = np.maximum(np.log1p(sent.sum(axis=1, keepdims=True)), _LEAST_DOUBT)
         if self.prior_snr_db is not None:
             believed = snr_db[:, None] >= self.prior_snr_db
-            sent += np.where(believed, 1 / target, _PRIOR_FAILURES)
+            sent += np.where(believed, self.least_blocks, _PRIOR_FAILURES)
             failed += ~believed * _PRIOR_FAILURES
         bler = failed / np.maximum(sent, 1)
-        admitted = usable & (sent >= 1 / target) & (bler <= target)
+        admitted = usable & (sent >= self.least_blocks - 1e-9) & (bler <= target)
         rank = np.where(admitted, self.ru + bler / 2 - self.ru_per_bit * 1e-6, np.inf)
         refuted = usable & (bler > target)
         refuted[refuted] = (sent[refuted] * _divergence(bler[refuted], target)) > doubt[
@@ -127,6 +129,7 @@ class LearnedTable:
         ]
 
     def save(self, path: files.PathLike, overwrite: bool = False) -> None:
+        check_suffix(Path(path))
         files.refuse_overwrite(Path(path), overwrite)
         arrays = {
             "snr_db": self._snrs_met_db(),

@@ -1,53 +1,164 @@
 """The description of a radio link: everything that a BLER table depends on."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 from nbiot_gym.luts import tbs
-from nbiot_gym.luts.checks import check_choice
+from nbiot_gym.luts.checks import InputError, check_choice, check_number
 
-RECEIVERS = ("scaled", "paper")
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "direction": ("uplink", "downlink"),
+    "tones": (1, 3, 6, 12),
+    "spacing_khz": (15.0, 3.75),
+    "channel": ("awgn", "epa", "eva", "etu"),
+    "antennas": (1, 2),
+    "channel_estimation": ("ideal", "dmrs"),
+    "receiver": ("scaled", "paper"),
+}
+_LONGEST_DEFAULT_WINDOW_MS = 32.0
+_WINDOW_DOPPLER_PERIODS = 0.1
+_SLOTS_PER_RU = {1: 16, 3: 8, 6: 4, 12: 2}  # TS 36.211 table 10.1.2.3-1
 
 
 @dataclass(frozen=True, kw_only=True)
 class Link:
-    """One 15 kHz tone of NPUSCH on AWGN.
+    """NPUSCH format 1 or NPDSCH, a channel, and a receiver.
+
+    On the downlink (standalone, one antenna port), a subframe takes the place of both an RU and a slot.
 
     Attributes:
-        receiver: "paper" (max-log-MAP) or "scaled" (the same with extrinsic scaling).
-        channel_estimation: "ideal".
+        direction: "uplink" (NPUSCH) or "downlink" (NPDSCH).
+        tones: Of the uplink: 1, 3, 6 or 12.
+        spacing_khz: 15, or 3.75 for one uplink tone.
+        channel: "awgn", or the fading profile "epa", "eva" or "etu".
+        doppler_hz: The largest Doppler shift of a fading channel.
+        antennas: Receive antennas, 1 or 2, which fade independently.
+        channel_estimation: "ideal", or "dmrs" to estimate from the pilots (on the downlink, NRS).
+        estimation_ms: The time over which pilots are averaged. None means 32 ms, or a tenth of the Doppler
+            period if that is shorter.
+        receiver: The turbo decoder: "paper" (max-log-MAP) or "scaled" (the same with extrinsic scaling).
     """
 
-    receiver: str = "scaled"
+    direction: str = "uplink"
+    tones: int = 1
+    spacing_khz: float = 15.0
+    channel: str = "awgn"
+    doppler_hz: float = 1.0
+    antennas: int = 1
     channel_estimation: str = "ideal"
+    estimation_ms: float | None = None
+    receiver: str = "scaled"
 
     def __post_init__(self) -> None:
-        check_choice("receiver", self.receiver, RECEIVERS)
-        check_choice("channel_estimation", self.channel_estimation, ("ideal",))
+        if isinstance(self.channel, str):
+            object.__setattr__(self, "channel", self.channel.lower())
+        for name, choices in CHOICES.items():
+            object.__setattr__(self, name, check_choice(name, getattr(self, name), choices))
+        # A channel that is constant over a slot is a fair model only up to about this Doppler shift.
+        most_hz = 100 / self.slot_ms * 1.5
+        object.__setattr__(self, "doppler_hz", check_number("doppler_hz", self.doppler_hz, 0, most_hz))
+        if self.estimation_ms is not None:
+            object.__setattr__(
+                self, "estimation_ms", check_number("estimation_ms", self.estimation_ms, 0.25, 256)
+            )
+        if self.downlink and (self.tones not in (1, 12) or self.spacing_khz != 15):
+            raise InputError("The downlink always takes 12 tones of 15 kHz. Leave tones and spacing_khz out.")
+        if self.spacing_khz != 15 and self.tones != 1:
+            raise InputError(
+                f"At 3.75 kHz there is one tone only. Use tones=1, or 15 kHz for {self.tones} tones."
+            )
+
+    @property
+    def downlink(self) -> bool:
+        return self.direction == "downlink"
+
+    @property
+    def fades(self) -> bool:
+        return self.channel != "awgn"
+
+    @property
+    def is_plain_awgn(self) -> bool:
+        """No fading and no estimation: repetitions and antennas then do nothing but add up SNR."""
+        return not self.fades and self.channel_estimation == "ideal"
+
+    @property
+    def subcarriers(self) -> int:
+        return 12 if self.downlink else self.tones
 
     @property
     def sizes(self) -> tuple[tuple[int, ...], ...]:
         """Transport block sizes, a row per I_TBS."""
-        return tbs.NPUSCH_TBS[: tbs.SINGLE_TONE_LEVELS]
+        if self.downlink:
+            return tbs.NPDSCH_TBS
+        return tbs.NPUSCH_TBS[: tbs.SINGLE_TONE_LEVELS if self.tones == 1 else None]
 
     @property
     def repetitions(self) -> tuple[int, ...]:
-        return tbs.NPUSCH_REPETITIONS
+        return tbs.NPDSCH_REPETITIONS if self.downlink else tbs.NPUSCH_REPETITIONS
+
+    @property
+    def slots_per_ru(self) -> int:
+        return 1 if self.downlink else _SLOTS_PER_RU[self.tones]
+
+    @property
+    def slot_ms(self) -> float:
+        return 1.0 if self.downlink else 7.5 / self.spacing_khz
+
+    @property
+    def ru_ms(self) -> float:
+        return self.slots_per_ru * self.slot_ms
 
     @property
     def symbols_per_ru(self) -> int:
-        return 96
+        return 160 if self.downlink else 6 * self.tones * self.slots_per_ru
 
-    def differences(self, other: "Link") -> str:
-        """The link fields in which this differs from `other`, for a message."""
-        pairs = ((name, getattr(self, name), getattr(other, name)) for name in LINK_FIELDS)
-        return ", ".join(f"{name}={own!r}, not {theirs!r}" for name, own, theirs in pairs if own != theirs)
+    @property
+    def window_ms(self) -> float:
+        """`estimation_ms`, with its default worked out."""
+        if self.estimation_ms is not None:
+            return self.estimation_ms
+        coherent_ms = 1000 * _WINDOW_DOPPLER_PERIODS / max(self.fades * self.doppler_hz, 1e-9)
+        return min(_LONGEST_DEFAULT_WINDOW_MS, coherent_ms)
 
     def mcs(self, itbs: int) -> int:
-        """I_MCS, which lists the two BPSK levels first."""
-        return {1: 2, 2: 1}.get(itbs, itbs)
+        """I_MCS, which for one tone lists the two BPSK levels first."""
+        return {1: 2, 2: 1}.get(itbs, itbs) if self.subcarriers == 1 else itbs
 
     def bits_per_symbol(self, itbs: int) -> int:
-        return 1 if itbs in tbs.BPSK_LEVELS else 2
+        return 1 if self.subcarriers == 1 and itbs in tbs.BPSK_LEVELS else 2
+
+    @property
+    def link(self) -> "Link":
+        """The link's fields alone, without those of a subclass."""
+        return Link(**{name: getattr(self, name) for name in LINK_FIELDS})
+
+    @property
+    def static(self) -> "Link":
+        """The same receiver without fading."""
+        return replace(self.link, channel="awgn", estimation_ms=self.window_ms).canonical
+
+    @property
+    def canonical(self) -> "Link":
+        """One form for all links with the same BLER: fields that make no difference get a fixed value."""
+        link = self.link
+        if (
+            self.channel_estimation == "ideal"
+            or self.window_ms == replace(link, estimation_ms=None).window_ms
+        ):
+            link = replace(link, estimation_ms=None)
+        if not self.fades:
+            link = replace(link, doppler_hz=Link.doppler_hz)
+        elif self.subcarriers == 1:  # to one tone, every profile is flat Rayleigh fading
+            link = replace(link, channel="etu")
+        if self.is_plain_awgn:
+            link = replace(link, spacing_khz=15, tones=1 if self.tones == 1 else 12)
+        return replace(link, tones=1, receiver=Link.receiver) if self.downlink else link
+
+    def differences(self, other: "Link") -> str:
+        """The fields that give this link another BLER than `other`, for a message."""
+        own, theirs = self.canonical, other.canonical
+        names = [name for name in LINK_FIELDS if getattr(own, name) != getattr(theirs, name)]
+        return "; ".join(f"{name}={getattr(self, name)!r}, not {getattr(other, name)!r}" for name in names)
 
 
 LINK_FIELDS = tuple(field.name for field in fields(Link))

@@ -41,6 +41,8 @@ class BlerTable:
         link: The link that they were measured on.
         made_by: How the table was made: command, seed and versions, or the file it was read from.
         name: What messages call it.
+        static: For a fading link, whose `curves` average over the fading: the table of the same receiver
+            without fading, which the table link reads at each transmission's effective SNR.
     """
 
     def __init__(
@@ -48,12 +50,13 @@ class BlerTable:
         curves: Mapping[CurveKey, Curve],
         link: Link | None = None,
         made_by: Mapping[str, Any] | None = None,
-        name: str = "the table",
+        static: "BlerTable | None" = None,
+        name: str = "unnamed",
     ) -> None:
         self.curves = dict(sorted(curves.items()))
         self.link = link or Link()
         self.made_by = dict(made_by or {})
-        self.name = name
+        self.name, self.static = name, static
         self._schedules: dict[tuple[int, float, int | None], Schedule] = {}
 
     def __repr__(self) -> str:
@@ -65,19 +68,21 @@ class BlerTable:
     @classmethod
     def load(cls, path: PathLike, link: Link | None = None) -> "BlerTable":
         """Read an .npz table, or a CSV file. A CSV file does not name its link, so `link` does."""
-        return cls(*table_files.read(path, link or Link()), name=str(path))
+        stored = table_files.read(path, link or Link())
+        static = cls(stored.static, stored.link.static, name=str(path)) if stored.static else None
+        return cls(stored.curves, stored.link, stored.made_by, static, str(path))
 
     @staticmethod
     def shipped(receiver: str = "scaled", **link_fields: Any) -> "BlerTable":
         """The table that comes with nbiot-gym for the `Link` with these fields."""
         check_keywords(link_fields, LINK_FIELDS, "a link")
-        return _load_shipped(Link(receiver=receiver, **link_fields))
+        return _shipped_for(Link(receiver=receiver, **link_fields))
 
     @classmethod
-    def for_link(cls, link: Link, lut: "BlerTable | PathLike | None" = None) -> "BlerTable":
+    def for_link(cls, link: Link, lut: "BlerTable | PathLike | None" = None, tbs: int = 256) -> "BlerTable":
         """What a `lut=` argument means: the table itself, its file, or by default the link's own."""
         if lut is None:
-            return _load_shipped(link)
+            return _shipped_for(link.link, tbs)
         table = lut if isinstance(lut, BlerTable) else cls.load(lut, link)
         if (table.link.sizes, table.link.repetitions) != (link.sizes, link.repetitions):
             raise InputError(
@@ -96,7 +101,8 @@ class BlerTable:
         file = Path(path)
         table_files.check_suffix(file)
         refuse_overwrite(file, overwrite)
-        table_files.write(file, self.curves, self.link, self.made_by)
+        static = self.static.curves if self.static else {}
+        table_files.write(file, table_files.Stored(self.curves, self.link, self.made_by, static))
 
     def shifted(self, offset_db: float) -> "BlerTable":
         """The same table needing `offset_db` more SNR: a negative offset makes it optimistic."""
@@ -105,14 +111,19 @@ class BlerTable:
             for key, curve in self.curves.items()
         }
         made_by = {"shifted_db": offset_db, "from": self.made_by}
-        return BlerTable(curves, self.link, made_by, f"{self.name} shifted by {offset_db:g} dB")
+        static = self.static and self.static.shifted(offset_db)
+        return BlerTable(curves, self.link, made_by, static, f"{self.name} shifted by {offset_db:g} dB")
 
     def filled_from(self, other: "BlerTable") -> "BlerTable":
         """This table, with the other's curve for each grant that it lacks."""
         if other.curves.keys() <= self.curves.keys():
             return self
         return BlerTable(
-            other.curves | self.curves, self.link, self.made_by, f"{self.name} filled from {other.name}"
+            other.curves | self.curves,
+            self.link,
+            self.made_by,
+            self.static,
+            f"{self.name} filled from {other.name}",
         )
 
     def curve(self, tbs: int, itbs: int, nr: int) -> Curve:
@@ -180,7 +191,15 @@ class BlerTable:
         )
 
 
+def _shipped_for(link: Link, tbs: int = 256) -> BlerTable:
+    if not shipped.source(link)[0].exists():
+        raise InputError(f"No BLER table ships for this link. {shipped.build_advice(link, tbs)}")
+    return _load_shipped(link)
+
+
 @cache
 def _load_shipped(link: Link) -> BlerTable:
-    file = shipped.path(link)
-    return BlerTable(*table_files.read(file, link), name=f"shipped {file.stem}")
+    file, gain_db = shipped.source(link)
+    stored = BlerTable.load(file)
+    curves = stored.shifted(-gain_db).curves if gain_db else stored.curves
+    return BlerTable(curves, link, stored.made_by, stored.static, f"shipped {file.stem}")

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nbiot_gym.luts.link import Link
 CurveKey = tuple[int, int, int]  # transport block size, I_TBS, NR
 
 KIND = "BLER table"
+_STATIC = "static_"
 _COLUMNS = ("tbs", "itbs", "nr", "snr_db", "bler", "blocks")
 
 
@@ -54,17 +55,35 @@ def from_columns(columns: Mapping[str, Array]) -> dict[CurveKey, Curve]:
     }
 
 
-def write(file: Path, curves: Mapping[CurveKey, Curve], link: Link, made_by: Mapping[str, Any]) -> None:
-    files.save_arrays(file, KIND, {"link": dataclasses.asdict(link), "made_by": made_by}, to_columns(curves))
+class Stored(NamedTuple):
+    """What a file holds. `static` is empty unless the link fades."""
+
+    curves: Mapping[CurveKey, Curve]
+    link: Link
+    made_by: Mapping[str, Any]
+    static: Mapping[CurveKey, Curve]
 
 
-def read(path: files.PathLike, link: Link) -> tuple[dict[CurveKey, Curve], Link, dict[str, Any]]:
-    """Curves, link and origin. `link` stands in for a file that names none."""
+def write(file: Path, table: Stored) -> None:
+    arrays = to_columns(table.curves)
+    if table.static:
+        arrays |= {_STATIC + name: values for name, values in to_columns(table.static).items()}
+    files.save_arrays(file, KIND, {"link": dataclasses.asdict(table.link), "made_by": table.made_by}, arrays)
+
+
+def read(path: files.PathLike, link: Link) -> Stored:
+    """`link` stands in for a file that names none."""
     file = files.existing_file(path, KIND)
     if file.suffix.lower() != ".npz":
-        return from_columns(table_import.read_columns(file, link)), link, {"imported_from": file.name}
+        return Stored(
+            from_columns(table_import.read_columns(file, link)), link, {"imported_from": file.name}, {}
+        )
     header, arrays = files.load_arrays(file, KIND)
+    static = {
+        name.removeprefix(_STATIC): values for name, values in arrays.items() if name.startswith(_STATIC)
+    }
     try:
-        return from_columns(arrays), Link(**header["link"]), dict(header["made_by"])
+        link, made_by = Link(**header["link"]), dict(header["made_by"])
+        return Stored(from_columns(arrays), link, made_by, from_columns(static) if static else {})
     except (KeyError, TypeError, ValueError, IndexError) as error:
         raise files.damaged(file, KIND, error) from error

@@ -14,8 +14,14 @@ if not (Path(__file__).parent / "luts").is_dir():
 
 gymnasium.register(
     "nbiot_gym/NPUSCH-v0",
-    entry_point="nbiot_gym.env:NpuschEnv",
-    vector_entry_point="nbiot_gym.vector_env:NpuschVectorEnv",
+    entry_point="nbiot_gym.env:NbiotEnv",
+    vector_entry_point="nbiot_gym.vector_env:NbiotVectorEnv",
+)
+gymnasium.register(
+    "nbiot_gym/NPDSCH-v0",
+    entry_point="nbiot_gym.env:NbiotEnv",
+    vector_entry_point="nbiot_gym.vector_env:NbiotVectorEnv",
+    kwargs={"direction": "downlink"},
 )
 
 if TYPE_CHECKING:

@@ -16,11 +16,14 @@ from nbiot_gym.simulator import Simulator
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
 
-class NpuschEnv(gymnasium.Env[Array, Array]):
-    """NB-IoT uplink link adaptation. A step is one grant: the device transmits, and the receiver combines
-    that with the block's earlier transmissions and checks the CRC.
+class NbiotEnv(gymnasium.Env[Array, Array]):
+    """NB-IoT link adaptation, on NPUSCH or with `direction="downlink"` on NPDSCH, where subframes stand for RUs.
 
-    Action: `[I_TBS, log2 NR]`. An I_TBS too low for the payload becomes the lowest that holds it. In a
+    A step is one grant: the block is sent, and the receiver combines that
+    with the block's earlier transmissions and checks the CRC.
+
+    Action: `[I_TBS, index of NR]`, which on the uplink is log2 NR.
+    An I_TBS too low for the payload becomes the lowest that holds it. In a
     retransmission, an I_TBS with no cell of the block's size becomes the one last used.
 
     Observation: see `Observation`.

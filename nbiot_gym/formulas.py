@@ -29,7 +29,8 @@ def _positive(name: str, values: ArrayLike) -> Array:
 def expected_ru(ru: ArrayLike, blers: ArrayLike) -> Any:
     """The paper's equation 1: the mean RUs of a block that is sent until it arrives.
 
-    As printed, a block that fails every transmission adds nothing, so end `blers` with a 0.
+    The printed sum assumes that the last transmission succeeds. A block that fails them all counts here with
+    the RUs that it took.
 
     >>> float(expected_ru(100, [0.5, 0.0]))
     150.0
@@ -40,7 +41,7 @@ def expected_ru(ru: ArrayLike, blers: ArrayLike) -> Any:
     """
     bler = np.atleast_1d(_fractions("blers", blers))
     reached = np.cumprod(np.insert(bler, 0, 1.0, axis=-1)[..., :-1], axis=-1)
-    return _positive("ru", ru) * (np.arange(1, bler.shape[-1] + 1) * reached * (1 - bler)).sum(axis=-1)
+    return _positive("ru", ru) * reached.sum(axis=-1)  # the printed sum, regrouped by transmission
 
 
 def performance(loss_rate: ArrayLike, ru_per_block: ArrayLike) -> Any:
@@ -58,4 +59,4 @@ def shannon_ru(bits_per_ru_symbol: float, antennas: int, snr_db: Any) -> Any:
 def reference_ru(scenario: Scenario, snr_db: ArrayLike) -> Any:
     """The RUs that a block needs at the Shannon limit, and at least one."""
     bounded_db = np.clip(snr_db, -120, 120)  # beyond this, float64 cannot tell the capacity from 0
-    return shannon_ru(scenario.tbs / scenario.symbols_per_ru, 1, bounded_db)
+    return shannon_ru(scenario.tbs / scenario.symbols_per_ru, scenario.antennas, bounded_db)

@@ -54,6 +54,7 @@ def make_rules(scenario: Scenario, grants: Grants, available: Array) -> Array:
         "loss_penalty": scenario.loss_penalty,
         "grant_penalty": scenario.grant_penalty,
         "bits_per_ru_symbol": scenario.tbs / scenario.symbols_per_ru,
+        "antennas": scenario.antennas,
         "levels": grants.shape[0],
         "repetition_counts": grants.shape[1],
         "lowest_itbs": grants.lowest_itbs,
@@ -79,7 +80,7 @@ def _start_block(rules: Record, episode: Record, sent: Record) -> None:
     sent.key = rng.block_key(episode.key, episode.block)
     sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.block, sent.key)
     sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
-    episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, 1, sent.snr_db)
+    episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, rules.antennas, sent.snr_db)
 
 
 @inline
@@ -126,6 +127,14 @@ def start_episodes(
         obs[:] = 0
         obs[ob.BLER] = 1
         _observe(rules, episode, sent, obs)
+
+
+@kernel
+def observe_again(
+    all_rules: Array, episodes: Array, sending: Array, observations: Array, rows: Array
+) -> None:
+    for row in rows:
+        _observe(all_rules[0], episodes[row], sending[row], observations[row])
 
 
 @kernel

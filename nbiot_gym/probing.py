@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from nbiot_gym import harq
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.seeds import first_episode_seed
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 Action = tuple[int, int]
 
@@ -20,13 +21,13 @@ def still_failing(
     Args:
         fitted: Parameters of the table link, in place of the shipped ones.
     """
-    envs = NpuschVectorEnv(blocks, scenario, blocks=1, mode="ack", max_transmissions=None)
-    vars(envs.simulator.link_model).update(fitted)
+    envs = NbiotVectorEnv(blocks, scenario, blocks=1, mode="ack", max_transmissions=None)
+    simulator, outcomes, shares = envs.simulator, np.zeros(blocks, dtype=harq.OUTCOME), []
+    vars(simulator.link_model).update(fitted)
     envs.reset(seed=first_episode_seed(seed, "tune"))
-    failing, shares = np.ones(blocks, dtype=bool), []
     for action in actions:
-        failing &= ~envs.step(np.tile(action, (blocks, 1)))[4]["ack"]
-        shares.append(failing.mean())
+        simulator.step(np.tile(action, (blocks, 1)), outcomes)
+        shares.append(simulator.running.mean())
     return np.array(shares)
 
 

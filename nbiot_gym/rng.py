@@ -20,7 +20,9 @@ Key = Any  # np.uint64
 
 # Purposes. Their numbers are part of every episode: add to them, never reorder them.
 MEAN_SNR, BIAS, TRACE_START, BLOCKS = range(4)  # drawn from an episode's key
-SHADOWING, OBSTACLE, LUCK, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE = range(8)  # from a block's key
+SHADOWING, OBSTACLE, LUCK, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE, PROBE = range(
+    9
+)  # from a block's key
 _PURPOSES = 16
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -80,15 +82,26 @@ def _log(x: Any) -> Any:
 
 
 @inline
-def normal_pair(bits: Key) -> tuple[Any, Any]:
-    """Two independent standard Gaussians, as float32. The tails reach 6.6 standard deviations."""
-    radius = np.sqrt(_F(-2) * _log((_F(np.int32(bits >> np.uint64(33))) + _F(0.5)) * _F(2.0**-31)))
-    x = _F(np.int32(bits)) * _F(math.pi / 2**33)  # half of an angle within +-pi/2
+def _on_half_circle(radius: Any, angle: Any) -> tuple[Any, Any]:
+    """The point at an int32 angle, whose range stands for -pi/2 to pi/2."""
+    x = _F(angle) * _F(math.pi / 2**33)  # half of the angle
     t = x * x
     sine = x * (_F(1) - t * (_F(1 / 6) - t * (_F(1 / 120) - t * _F(1 / 5040))))
     cosine = _F(1) - t * (_F(1 / 2) - t * (_F(1 / 24) - t * (_F(1 / 720) - t * _F(1 / 40320))))
-    radius = -radius if bits & np.uint64(1 << 32) else radius
     return radius * (_F(1) - _F(2) * sine * sine), radius * _F(2) * sine * cosine
+
+
+@inline
+def phasor(angle: Any) -> tuple[Any, Any]:
+    """Cosine and sine, as float32, of an integer angle of which 2**32 is a full turn."""
+    return _on_half_circle(_F(-1) if np.int32(angle + 2**30) < 0 else _F(1), np.int32(angle << 1))
+
+
+@inline
+def normal_pair(bits: Key) -> tuple[Any, Any]:
+    """Two independent standard Gaussians, as float32. The tails reach 6.6 standard deviations."""
+    radius = np.sqrt(_F(-2) * _log((_F(np.int32(bits >> np.uint64(33))) + _F(0.5)) * _F(2.0**-31)))
+    return _on_half_circle(-radius if bits & np.uint64(1 << 32) else radius, np.int32(bits))
 
 
 @inline

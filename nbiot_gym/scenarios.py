@@ -17,7 +17,6 @@ from nbiot_gym.luts.checks import (
 )
 from nbiot_gym.luts.files import PathLike
 from nbiot_gym.luts.grants import check_payload
-from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.luts.qos import check_bler_target
 
 MODES = ("ack", "unack")
@@ -55,6 +54,8 @@ class Scenario(Link):
         shadowing_correlation: Its correlation from one block to the next.
         snr_bias_db: Standard deviation of the estimate's bias, drawn once an episode.
         snr_noise_db: Standard deviation of the estimate's noise, drawn each step.
+        snr_estimate: What the bias and the noise are added to: "direct" is the true SNR; "dmrs" is an
+            estimate from the last transmission's pilots, or at reset from a probe.
         exact_bler: Observe the table's BLER of the last new block's grant, in place of the share of failures.
     """
 
@@ -73,6 +74,7 @@ class Scenario(Link):
     shadowing_correlation: float = 0.99
     snr_bias_db: float = 0.0
     snr_noise_db: float = 0.0
+    snr_estimate: str = "direct"
     exact_bler: bool = False
 
     def __post_init__(self) -> None:
@@ -85,6 +87,7 @@ class Scenario(Link):
             "bler_target": check_bler_target(self.bler_target),
             "phy": check_choice("phy", self.phy, PHYS),
             "snr_db": _check_snr_range(self.snr_db),
+            "snr_estimate": check_choice("snr_estimate", self.snr_estimate, ("direct", "dmrs")),
             "exact_bler": check_flag("exact_bler", self.exact_bler),
         }
         checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
@@ -96,10 +99,6 @@ class Scenario(Link):
             raise InputError(f"lut must be a path, a BlerTable or None; got {self.lut!r}.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-    @property
-    def link(self) -> Link:
-        return Link(**{name: getattr(self, name) for name in LINK_FIELDS})
 
     @property
     def snr_range_db(self) -> tuple[float, float]:
@@ -149,6 +148,16 @@ SCENARIOS = {
         ),
         Scenario(name="awgn"),
         _BASEMENT,
+        _BASEMENT.replace(
+            name="fading",
+            snr_db=(-16, -4),
+            channel="etu",
+            antennas=2,
+            channel_estimation="dmrs",
+            snr_estimate="dmrs",
+            snr_bias_db=0,
+            snr_noise_db=0,
+        ),
     )
 }
 

@@ -12,7 +12,7 @@ from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array, check_integer
 from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.seeds import first_episode_seed
-from nbiot_gym.vector_env import NpuschVectorEnv
+from nbiot_gym.vector_env import NbiotVectorEnv
 
 MAX_EPISODES = 1_000_000
 BATCH_EPISODES = 1024
@@ -27,7 +27,7 @@ class Predictor(Protocol):
     ) -> tuple[Any, Any]: ...
 
 
-PolicySource = Predictor | Callable[[NpuschVectorEnv], Predictor]
+PolicySource = Predictor | Callable[[NbiotVectorEnv], Predictor]
 
 
 def bootstrap_ci95(values: Array) -> tuple[float, float]:
@@ -98,7 +98,7 @@ def play(
     Yields each step's new observations and its array of `harq.OUTCOME`, all zero for episodes that are over.
     With `separate`, a policy that learns across episodes is told to start each afresh.
     """
-    envs = NpuschVectorEnv(len(seeds), scenario)
+    envs = NbiotVectorEnv(len(seeds), scenario)
     policy = source if hasattr(source, "predict") else source(envs)
     if hasattr(policy, "reseed"):
         policy.reseed(seeds.start)

@@ -51,18 +51,24 @@ class Simulator:
 
     @cached_property
     def table(self) -> BlerTable:
-        table = BlerTable.for_link(self.scenario.link, self.scenario.lut)
+        table = BlerTable.for_link(self.scenario.link, self.scenario.lut, self.scenario.tbs)
         if differences := table.link.differences(self.scenario):
             message = f"The table {table.name} was measured with {differences}. Set the scenario to match it."
             warnings.warn(message, stacklevel=1)
         return table
 
     def _make_link(self) -> LinkModel:
-        if self.scenario.phy == "table":
-            return TableLink(self.table, self.grants, self.count)
-        from nbiot_gym.phy.transceiver import Transceiver
+        scenario = self.scenario
+        measure_snr = scenario.snr_estimate == "dmrs"
+        if scenario.phy == "bit":
+            from nbiot_gym.phy.transceiver import Transceiver
 
-        return Transceiver(self.scenario.link, self.grants.cells, self.count)
+            return Transceiver(scenario.link, self.grants.cells, self.count, measure_snr)
+        if scenario.fades or measure_snr:
+            from nbiot_gym.fading_link import FadingTableLink
+
+            return FadingTableLink(self.table, self.grants, self.count)
+        return TableLink(self.table, self.grants, self.count)
 
     @property
     def running(self) -> Array:
@@ -80,6 +86,11 @@ class Simulator:
 
     def start(self, rows: Array) -> None:
         harq.start_episodes(self._rules, self._episodes, self._sending, self.observations, rows)
+        if self.scenario.snr_estimate == "dmrs":
+            from nbiot_gym.fading_link import probe
+
+            probe(self.grants.link, self._sending, rows)
+            harq.observe_again(self._rules, self._episodes, self._sending, self.observations, rows)
 
     def step(self, actions: Array, outcomes: Array) -> None:
         """Apply int64 actions (count, 2), and fill the running rows of an array of `harq.OUTCOME`.
@@ -120,7 +131,7 @@ class Simulator:
             return self.table.lacks(asked, self.scenario.tbs)
         return InputError(
             f"The action {action}{where} is outside the action space: I_TBS runs from 0 to {levels - 1}, "
-            f"and the second number (log2 NR, not NR) from 0 to {counts - 1}."
+            f"and the second number (NR's index: on the uplink log2 NR, not NR) from 0 to {counts - 1}."
         )
 
     def grant_masks(self) -> Array:

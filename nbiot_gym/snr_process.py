@@ -21,6 +21,7 @@ def settings(scenario: Scenario) -> dict[str, Any]:
         "shadowing_db": scenario.shadowing_db,
         "shadowing_correlation": scenario.shadowing_correlation,
         "shadowing_step_db": scenario.shadowing_db * math.sqrt(1 - scenario.shadowing_correlation**2),
+        "from_dmrs": scenario.snr_estimate == "dmrs",
         "snr_bias_db": scenario.snr_bias_db,
         "snr_noise_db": scenario.snr_noise_db,
     }
@@ -48,4 +49,4 @@ def next_snr_db(rules: Record, snr: Record, block: int, block_key: rng.Key) -> f
 def estimate_db(rules: Record, snr: Record, sent: Record) -> float:
     """What the base station believes before the transmission `sent`."""
     noise_db = rules.snr_noise_db * rng.normal(rng.draw(sent.key, rng.ESTIMATE, sent.attempt))
-    return float(sent.snr_db + snr.bias_db + noise_db)
+    return float((sent.measured_db if rules.from_dmrs else sent.snr_db) + snr.bias_db + noise_db)

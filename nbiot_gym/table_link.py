@@ -83,15 +83,16 @@ def _transmit(
             continue
         luck = rng.normal(rng.draw(sent.key, rng.LUCK))
         place = luck_place(luck)
-        sent.ack = sent.snr_db >= _threshold_db(thresholds[sent.cell, sent.repetition_index], place)
+        snr_db = sent.snr_db + sent.fade_db
+        sent.ack = snr_db >= _threshold_db(thresholds[sent.cell, sent.repetition_index], place)
         if sent.ack:
             continue
-        needed = repetitions_needed(thresholds[sent.cell], log_nr, place, sent.snr_db)
+        needed = repetitions_needed(thresholds[sent.cell], log_nr, place, snr_db)
         progress[row] = sent.nr / needed + (progress[row] if sent.attempt else 0.0)
         if sent.attempt:
             fresh = rng.normal(rng.draw(sent.key, rng.LUCK, sent.attempt))
             place = luck_place(math.sqrt(1 - second_chance**2) * luck + second_chance * fresh)
-            needed_now = repetitions_needed(thresholds[sent.cell], log_nr, place, sent.snr_db)
+            needed_now = repetitions_needed(thresholds[sent.cell], log_nr, place, snr_db)
             sent.ack = progress[row] * needed >= needed_now
 
 

@@ -6,6 +6,8 @@ TRANSMISSION = np.dtype(
     [
         ("key", np.uint64),  # of the block: every draw of the link comes from it
         ("snr_db", np.float64),
+        ("fade_db", np.float32),  # the table link adds this to `snr_db`
+        ("measured_db", np.float32),  # the SNR that the receiver estimated from the pilots
         ("attempt", np.int32),  # transmissions of this block before this one
         ("nr", np.int16),
         ("cell", np.uint8),  # index into the link's cells

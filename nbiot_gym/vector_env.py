@@ -19,8 +19,8 @@ from nbiot_gym.simulator import Simulator
 _MASK_KEYS = tuple(f"_{key}" for key in harq.INFO_KEYS)
 
 
-class NpuschVectorEnv(VectorEnv[Array, Array, Array]):
-    """`num_envs` copies of `NpuschEnv`, stepped by one kernel.
+class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
+    """`num_envs` copies of `NbiotEnv`, stepped by one kernel.
 
     With an integer seed, environment i plays what a single environment plays with that seed + i.
 
@@ -120,7 +120,7 @@ class NpuschVectorEnv(VectorEnv[Array, Array, Array]):
         }
 
     def action_masks(self) -> Array:
-        """`NpuschEnv.action_masks`, a row per environment."""
+        """`NbiotEnv.action_masks`, a row per environment."""
         return self.simulator.action_masks()
 
 

@@ -17,6 +17,8 @@ for command in (
     train.train,
     reproduce.reproduce,
     link.bler,
+    link.conformance,
+    link.estimation,
     link.calibrate,
     link.speed,
 ):

@@ -55,6 +55,7 @@ def bench(
     episodes: options.Episodes = 1000,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
     out: options.OutFolder = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -75,7 +76,7 @@ def bench(
     )
     folder = results.output_folder(out, "bench", overwrite)
     with output.progress("Scoring") as on_progress:
-        entries = run_benchmark(policies, scenarios, episodes, seed, Workers(workers), on_progress)
+        entries = run_benchmark(policies, scenarios, episodes, seed, Workers(workers, scheduler), on_progress)
     rows = result_rows(entries, versus)
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
     with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:

@@ -11,7 +11,17 @@ from nbiot_gym.experiments import table_build
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.results import Row
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.luts import BlerTable, InputError, LearnedTable, Link, files, learned, qos_class, shipped
+from nbiot_gym.luts import (
+    BlerTable,
+    InputError,
+    LearnedTable,
+    Link,
+    files,
+    learned,
+    qos_class,
+    shipped,
+    table_files,
+)
 from nbiot_gym.luts.checks import check_snr_db
 from nbiot_gym.luts.learned import ROW_WIDTH_DB
 
@@ -21,15 +31,17 @@ TableFile = Annotated[Path | None, Argument(help="The table.", show_default="the
 
 
 @app.command()
+@options.with_link_flags
 def build(
+    link: Link,
     tbs: Annotated[
         list[int] | None, Option(help="Payload bits. Repeat for more.", show_default="256")
     ] = None,
     all_sizes: Annotated[bool, Option("--all-sizes", help="Every size of the standard's table.")] = False,
-    receiver: options.Receiver = "scaled",
     max_blocks: Annotated[int, Option(help="The most blocks at one SNR.")] = table_build.DEFAULT_MAX_BLOCKS,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
     out: Annotated[Path | None, Option(help="The .npz file.", show_default="named after the link")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -37,12 +49,11 @@ def build(
     """Measure a table on the bit-true link. The same line resumes it; more blocks or sizes extend it."""
     if all_sizes and tbs:
         raise InputError("--all-sizes covers every --tbs. Give one of the two.")
-    link = Link(receiver=receiver)
     out = out or Path(shipped.file_name(link))
     payloads = None if all_sizes else tbs or [256]
     with output.progress("Measuring curves") as on_progress:
         table = table_build.build_table(
-            out, link, payloads, max_blocks, seed, Workers(workers), overwrite, on_progress
+            out, link, payloads, max_blocks, seed, Workers(workers, scheduler), overwrite, on_progress
         )
     points = sum(len(curve.snr_db) for curve in table.curves.values())
     rows = [{"out": str(out), "curves": len(table.curves), "points": points}]
@@ -65,6 +76,7 @@ def learn(
     """Learn a table from ACKs with luts-online, the paper's algorithm 4."""
     from nbiot_gym.experiments.learning import learn_online
 
+    table_files.check_suffix(out)
     files.refuse_overwrite(out, overwrite)
     table, _ = learn_online(options.scenario_from(scenario, fields), devices, seed, start)
     table.made_by = {"command": output.command_line(), "seed": seed}
@@ -83,6 +95,8 @@ def _show_learned(table: LearnedTable, snr_db: float | None, as_json: bool) -> N
     output.show(
         rows, columns, as_json, f"Learned for BLER target {table.bler_target:g}", made_by=table.made_by
     )
+    if not rows:
+        output.note("No grant has been admitted here yet. Learn from more devices, at this SNR.")
 
 
 def _grants_at(table: BlerTable, tbs: int, snr_db: float, target: float, every_grant: bool) -> list[Row]:
@@ -99,7 +113,9 @@ def _grants_at(table: BlerTable, tbs: int, snr_db: float, target: float, every_g
 
 
 @app.command()
+@options.with_link_flags
 def show(
+    link: Link,
     file: TableFile = None,
     lut: Annotated[Path | None, Option(help="The same as FILE.")] = None,
     tbs: options.Tbs = 256,
@@ -108,7 +124,6 @@ def show(
         bool, Option("--all", help="With --snr, list grants that others beat too.")
     ] = False,
     bler_target: options.BlerTarget = "0.05",
-    receiver: options.Receiver = "scaled",
     as_json: options.Json = False,
 ) -> None:
     """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II."""
@@ -117,9 +132,14 @@ def show(
     file, target = file or lut, options.bler_target_from(bler_target)
     snr = None if snr is None else check_snr_db(snr, "--snr")
     if file and files.holds(file, learned.KIND):
-        _show_learned(LearnedTable.load(file), snr, as_json)
+        kept = LearnedTable.load(file)
+        if tbs not in (256, kept.grants.tbs) or target not in (0.05, kept.bler_target):
+            raise InputError(
+                f"{file} was learned for {kept.grants.tbs} bits and the target {kept.bler_target:g} alone."
+            )
+        _show_learned(kept, snr, as_json)
         return
-    table = BlerTable.for_link(Link(receiver=receiver), file)
+    table = BlerTable.for_link(link, file, tbs) if file is None else BlerTable.load(file, link)
     rows: Sequence[Row]
     columns: output.Columns
     if snr is None:

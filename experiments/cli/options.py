@@ -1,12 +1,17 @@
 """Options that several commands share."""
 
 import ast
+import dataclasses
+import functools
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from nbiot_gym.luts import InputError
+from nbiot_gym.luts.link import CHOICES, LINK_FIELDS, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
 
@@ -28,7 +33,7 @@ Fields = Annotated[
 ]
 Tbs = Annotated[int, Option(help="Payload bits.")]
 BlerTarget = Annotated[str, Option("--bler-target", "--qos", help="The BLER to meet, or good, poor or bad.")]
-Receiver = Annotated[str, Option(help="scaled or paper.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
 def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Scenario:
@@ -53,3 +58,38 @@ def _literal(text: str) -> Any:
         return ast.literal_eval(text.capitalize() if text.lower() in ("none", "true", "false") else text)
     except (ValueError, SyntaxError):
         return text
+
+
+_LINK_HELP = {
+    "direction": "NPUSCH or NPDSCH",
+    "tones": "Uplink tones",
+    "spacing_khz": "Tone spacing",
+    "channel": "Channel model",
+    "doppler_hz": "Doppler shift of a fading channel",
+    "antennas": "Receive antennas",
+    "channel_estimation": "Channel knowledge",
+    "estimation_ms": "Time over which pilots are averaged; by default 32 ms, or less in fast fading",
+    "receiver": "Turbo decoder",
+}
+
+
+def with_link_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn a command's parameter `link` into a flag for each field of `Link`."""
+    flags = []
+    for field in dataclasses.fields(Link):
+        choices = f": {', '.join(map(str, CHOICES[field.name]))}" if field.name in CHOICES else ""
+        option = Option(help=f"{_LINK_HELP[field.name]}{choices}.", rich_help_panel="Link")
+        annotation = Annotated[field.type, option]  # type: ignore[name-defined]
+        flags.append(
+            Parameter(field.name, Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
+        )
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        link = Link(**{name: arguments.pop(name) for name in LINK_FIELDS})
+        command(link, **arguments)
+
+    parameters = [*list(signature(command).parameters.values())[1:], *flags]
+    run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

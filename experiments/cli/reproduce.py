@@ -15,7 +15,7 @@ def reproduce(
         list[str] | None, Option("--with", help="A policy to add to the comparisons. Repeat for more.")
     ] = None,
     lut: options.Lut = None,
-    runs: Annotated[int, Option(help="Runs of 500 blocks for each policy, mode and SNR.")] = 500,
+    runs: Annotated[int, Option(min=1, help="Runs of 500 blocks for each policy, mode and SNR.")] = 500,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
     out: options.OutFolder = None,

@@ -130,6 +130,7 @@ def unacknowledged(path: Path, rows: Sequence[Row]) -> None:
     with _figure(path, (10, 3.5)) as drawn:
         losses, ru, performance = drawn.subplots(1, 3)
         _bars(losses, rows, "loss_rate", "Blocks lost (%)", 100)
+        losses.bar_label(losses.containers[0], fmt="%.1f", size=7)
         _bars(ru, rows, "ru_per_block", "RUs per block")
         _bars(performance, rows, "performance", "P (per 1,000 RUs)", 1000)
         drawn.suptitle("500 blocks of 256 bits, unacknowledged")

@@ -60,8 +60,8 @@ def _of_tolerated_losses(study: Study) -> Iterator[Claim]:
             for bler in (0, QOS_TARGETS["good"])
         )
         yield _near(f"{mode}: RUs at 5% losses, of those at none (%)", paper, 100 * (some / none).mean(), 5)
-    most = max(row["most_retransmissions"] for row in study.ru_against_losses)
-    yield _near("ack: most retransmissions that a block needs", 3, most, 1)
+    most = max(row["retransmissions_for_99_percent"] for row in study.ru_against_losses)
+    yield _near("ack: retransmissions for 99% of blocks, at any tolerated losses", 3, most, 1)
 
 
 def _of_convergence(study: Study) -> Iterator[Claim]:

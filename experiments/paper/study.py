@@ -103,10 +103,10 @@ class Study:
                     shares = still_failing(self.scenario(snr_db=snr_db), actions, _HARQ_BLOCKS, self.seed)
                     harq_blers[itbs, nr] = conditional_blers(shares)
                 grant = {"snr_db": snr_db, "tolerated_bler": percent / 100, "itbs": itbs, "nr": nr}
-                rows.append({"mode": "unack", **grant, "ru": ru, "most_retransmissions": 0})
-                most = int(np.count_nonzero(harq_blers[itbs, nr]))
+                rows.append({"mode": "unack", **grant, "ru": ru, "retransmissions_for_99_percent": 0})
+                most = int(np.count_nonzero(np.cumprod(harq_blers[itbs, nr]) > 0.01))
                 ack_ru = float(expected_ru(ru, harq_blers[itbs, nr]))
-                rows.append({"mode": "ack", **grant, "ru": ack_ru, "most_retransmissions": most})
+                rows.append({"mode": "ack", **grant, "ru": ack_ru, "retransmissions_for_99_percent": most})
         return rows
 
     @cached_property

@@ -30,3 +30,17 @@ def stream_length(streams: Array, name: str) -> int:
     if streams.ndim < 2 or streams.shape[-2] != 3:
         raise InputError(f"{name} must have the shape (..., 3, length of a stream); got {streams.shape}.")
     return int(streams.shape[-1])
+
+
+def as_samples(values: ArrayLike) -> Array:
+    samples = np.asarray(values)
+    if (
+        samples.dtype.kind not in "ifc"
+        or samples.ndim == 0
+        or not samples.size
+        or not np.isfinite(samples).all()
+    ):
+        raise InputError(
+            f"Samples must be an array of finite complex numbers; got {samples.dtype} {samples.shape}."
+        )
+    return samples.astype(np.complex64, copy=False)

@@ -1,7 +1,7 @@
 """Soft bits on AWGN with ideal channel knowledge.
 
-There, all copies of a coded bit add up to a single Gaussian LLR, with mean m = 4 copies SNR / (bits per
-symbol) and variance 2 m. Drawing that once is exact, and costs the same at any NR.
+There, all copies of a coded bit add up to a single Gaussian LLR, with mean m = 2 SNR for each rail and antenna
+that carries it, and variance 2 m. Drawing that once is exact, and costs the same at any NR.
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,7 @@ from nbiot_gym import rng
 from nbiot_gym.jit import kernel
 from nbiot_gym.luts import Cell, Link
 from nbiot_gym.luts.checks import Array
-from nbiot_gym.phy.crc import CRC_BITS
-from nbiot_gym.phy.rate_matching import REDUNDANCY_VERSIONS, turbo_positions
+from nbiot_gym.phy.mapping import coded_length, rail_positions
 
 
 @kernel
@@ -36,16 +35,14 @@ def _receive(
 class AwgnChannel:
     """Adds what transmissions at these cells deliver to their blocks' soft buffers."""
 
-    def __init__(self, link: Link, cells: Sequence[Cell], lengths: Array) -> None:
-        self._lengths = lengths
+    def __init__(self, link: Link, cells: Sequence[Cell]) -> None:
+        lengths = self._lengths = np.array([coded_length(link, cell) for cell in cells])
         self._noise = np.empty(lengths.max(), dtype=np.float32)
         self._gains = np.zeros((len(cells), 2, lengths.max()), dtype=np.float32)
         for index, cell in enumerate(cells):
-            bits_per_symbol = link.bits_per_symbol(cell.itbs)
-            e = cell.units * link.symbols_per_ru * bits_per_symbol
-            for rv_index, rv in enumerate(REDUNDANCY_VERSIONS):
-                copies = np.bincount(turbo_positions(cell.tbs + CRC_BITS, e, rv), minlength=lengths.max())
-                self._gains[index, rv_index] = 4 * copies / bits_per_symbol
+            for rv_index in range(2):
+                copies = np.bincount(rail_positions(link, cell, rv_index), minlength=lengths.max())
+                self._gains[index, rv_index] = 2 * copies * link.antennas
 
     def receive(self, sent: Array, rows: Array, coded: Array, soft: Array) -> None:
         _receive(sent, rows, coded, soft, self._gains, self._lengths, self._noise)

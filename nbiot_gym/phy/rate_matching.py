@@ -1,4 +1,4 @@
-"""Rate matching for the turbo code (TS 36.212 5.1.4.1)."""
+"""Rate matching for the turbo and the tail-biting code (TS 36.212 5.1.4.1 and 5.1.4.2)."""
 
 from functools import cache
 
@@ -40,6 +40,12 @@ def turbo_positions(k: int, e: int, rv: int) -> Array:
     return np.resize(buffer, check_integer("e", e, 1, MAX_MATCHED_BITS))
 
 
+def tail_biting_positions(k: int, e: int) -> Array:
+    """The same for the tail-biting code, which has no redundancy versions."""
+    buffer = np.concatenate([_interleave(k, stream, np.roll(_COLUMN_ORDER, 16)) for stream in range(3)])
+    return np.resize(buffer[buffer >= 0], check_integer("e", e, 1, MAX_MATCHED_BITS))
+
+
 def gather(streams: Array, positions: Array) -> Array:
     return np.asarray(streams.reshape(*streams.shape[:-2], 3 * streams.shape[-1])[..., positions])
 
@@ -61,3 +67,15 @@ def rate_recover(llr: ArrayLike, k: int, rv: int = 0) -> Array:
     """float32 (..., e) -> (..., 3, K + 4). To combine transmissions, add their results."""
     soft = as_llr(llr)
     return scatter(soft, turbo_positions(k, soft.shape[-1], rv), k + TAIL)
+
+
+def tail_biting_rate_match(coded: ArrayLike, e: int) -> Array:
+    """uint8 (..., 3, K) -> (..., e)."""
+    streams = as_bits(coded, "coded")
+    return gather(streams, tail_biting_positions(stream_length(streams, "coded"), e))
+
+
+def tail_biting_rate_recover(llr: ArrayLike, k: int) -> Array:
+    """float32 (..., e) -> (..., 3, K)."""
+    soft = as_llr(llr)
+    return scatter(soft, tail_biting_positions(check_integer("k", k, 1, MAX_MATCHED_BITS), soft.shape[-1]), k)

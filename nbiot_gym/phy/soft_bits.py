@@ -3,7 +3,7 @@
 import numpy as np
 
 from nbiot_gym.jit import inline
-from nbiot_gym.luts.checks import Array
+from nbiot_gym.luts.checks import Array, InputError
 from nbiot_gym.rng import reinterpret
 
 MEAN_MAGNITUDE = 32
@@ -39,3 +39,9 @@ def quantise(llr: Array, out: Array) -> bool:
     for i in range(len(out)):
         out[i] = np.int32(np.rint(max(min(llr[i] * scale, _F(MAX_MAGNITUDE)), _F(-MAX_MAGNITUDE))))
     return bool(top <= _INFINITY_BITS)
+
+
+def refuse_nan(bad_row: int) -> None:
+    """Takes a decoder's answer: the row in which `quantise` met a NaN, or -1."""
+    if bad_row >= 0:
+        raise InputError(f"llr holds a NaN in block {bad_row}. Use 0 for a bit about which nothing is known.")

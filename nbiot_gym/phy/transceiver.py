@@ -8,26 +8,23 @@ from nbiot_gym import rng
 from nbiot_gym.jit import kernel
 from nbiot_gym.luts import Cell, Link
 from nbiot_gym.luts.checks import Array
+from nbiot_gym.phy import tail_biting, turbo_decoder, turbo_encoder, viterbi
 from nbiot_gym.phy.awgn import AwgnChannel
 from nbiot_gym.phy.crc import CRC_BITS, syndromes, write_crc
+from nbiot_gym.phy.mapping import coded_length
 from nbiot_gym.phy.qpp import permutation
-from nbiot_gym.phy.turbo_decoder import decode_rows
-from nbiot_gym.phy.turbo_encoder import TAIL, encode_block
+from nbiot_gym.phy.symbol_channel import SymbolChannel
 
 
 @kernel
-def _start_blocks(
-    sent: Array, rows: Array, syndrome: Array, interleaver: Array, bits: Array, coded: Array, soft: Array
-) -> None:
-    """Draw and encode the blocks that are sent for the first time, and empty their soft buffers."""
+def _start_blocks(sent: Array, rows: Array, syndrome: Array, bits: Array, soft: Array) -> None:
+    """Draw the payloads of new blocks, and empty their soft buffers."""
     for row in rows:
-        if sent[row].attempt == 0:
-            block, key = bits[row], rng.draw(sent[row].key, rng.PAYLOAD)
-            for i in range(len(syndrome) - CRC_BITS):
-                block[i] = (rng.word(key, i >> 6) >> np.uint64(i & 63)) & np.uint64(1)
-            write_crc(block, syndrome)
-            encode_block(block, interleaver, coded[row])
-            soft[row] = 0
+        block, key = bits[row], rng.draw(sent[row].key, rng.PAYLOAD)
+        for i in range(len(syndrome) - CRC_BITS):
+            block[i] = (rng.word(key, i >> 6) >> np.uint64(i & 63)) & np.uint64(1)
+        write_crc(block, syndrome)
+        soft[row] = 0
 
 
 @kernel
@@ -40,16 +37,21 @@ def _compare(sent: Array, rows: Array, k: int, bits: Array, decoded: Array) -> N
 
 
 class Transceiver:
-    """The devices and the receiver for `count` blocks in flight, each with its own soft buffer."""
+    """The senders and the receiver for `count` blocks in flight, each with its own soft buffer.
 
-    def __init__(self, link: Link, cells: Sequence[Cell], count: int) -> None:
+    Args:
+        measure_snr: Estimate each transmission's SNR from its pilots, even on a link that needs no pilots.
+    """
+
+    def __init__(self, link: Link, cells: Sequence[Cell], count: int, measure_snr: bool = False) -> None:
         self._link = link
         self._k = np.array([cell.tbs + CRC_BITS for cell in cells])
-        lengths = 3 * (self._k + TAIL)
-        self._channel = AwgnChannel(link, cells, lengths)
+        plain = link.is_plain_awgn and not measure_snr
+        self._channel = AwgnChannel(link, cells) if plain else SymbolChannel(link, cells, count)
+        length = max(coded_length(link, cell) for cell in cells)
         self._bits, self._decoded = np.zeros((2, count, self._k.max()), dtype=np.uint8)
-        self._coded = np.zeros((count, lengths.max()), dtype=np.uint8)
-        self._soft = np.zeros((count, lengths.max()), dtype=np.float32)
+        self._coded = np.zeros((count, length), dtype=np.uint8)
+        self._soft = np.zeros((count, length), dtype=np.float32)
 
     def transmit(self, sent: Array) -> None:
         """Carry out each active row of `sent`, an array of `TRANSMISSION`, and set its `ack`.
@@ -59,8 +61,16 @@ class Transceiver:
         k_of_row = np.where(sent["active"], self._k[sent["cell"]], 0)
         for k in set(self._k.tolist()):
             rows = np.flatnonzero(k_of_row == k)
-            if len(rows):
-                _start_blocks(sent, rows, syndromes(k), permutation(k), self._bits, self._coded, self._soft)
+            if not len(rows):
+                continue
+            new_rows = rows[sent["attempt"][rows] == 0]
+            _start_blocks(sent, new_rows, syndromes(k), self._bits, self._soft)
+            if self._link.downlink:
+                tail_biting.encode_rows(self._bits, new_rows, k, self._coded)
                 self._channel.receive(sent, rows, self._coded, self._soft)
-                decode_rows(self._soft, rows, self._decoded, k, self._link.receiver)
-                _compare(sent, rows, k, self._bits, self._decoded)
+                viterbi.decode_rows(self._soft, rows, self._decoded, k)
+            else:
+                turbo_encoder.encode_rows(self._bits, new_rows, permutation(k), self._coded)
+                self._channel.receive(sent, rows, self._coded, self._soft)
+                turbo_decoder.decode_rows(self._soft, rows, self._decoded, k, self._link.receiver)
+            _compare(sent, rows, k, self._bits, self._decoded)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nbiot_gym.jit import inline, kernel
-from nbiot_gym.luts.checks import Array, InputError, check_choice, check_flag, check_integer
+from nbiot_gym.luts.checks import Array, check_choice, check_flag, check_integer
 from nbiot_gym.phy import turbo_trellis as trellis
 from nbiot_gym.phy.arrays import as_llr, stream_length
 from nbiot_gym.phy.crc import syndromes
@@ -21,7 +21,7 @@ from nbiot_gym.phy.lanes import (
     transpose,
 )
 from nbiot_gym.phy.qpp import permutation
-from nbiot_gym.phy.soft_bits import quantise
+from nbiot_gym.phy.soft_bits import quantise, refuse_nan
 from nbiot_gym.phy.threads import in_threads, scratch
 from nbiot_gym.phy.turbo_encoder import MEMORY, TAIL, tail_position
 from nbiot_gym.phy.turbo_trellis import WINDOW
@@ -152,9 +152,7 @@ def decode_rows(
 ) -> None:
     """Decode the given rows of `llr`, each with its streams end to end, into the same rows of `bits`."""
     settings = (iterations, early_stop, EXTRINSIC_SIXTEENTHS[receiver])
-    bad_row = _decode_rows(llr, rows, bits, settings, *scratch(_workspace, k))
-    if bad_row >= 0:
-        raise InputError(f"llr holds a NaN in block {bad_row}. Use 0 for a bit about which nothing is known.")
+    refuse_nan(_decode_rows(llr, rows, bits, settings, *scratch(_workspace, k)))
 
 
 def turbo_decode(

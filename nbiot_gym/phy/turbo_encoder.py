@@ -45,8 +45,8 @@ def encode_block(block: Array, interleaver: Array, coded: Array) -> None:
 
 
 @kernel
-def _encode_all(blocks: Array, interleaver: Array, coded: Array) -> None:
-    for row in range(len(blocks)):
+def encode_rows(blocks: Array, rows: Array, interleaver: Array, coded: Array) -> None:
+    for row in rows:
         encode_block(blocks[row], interleaver, coded[row])
 
 
@@ -55,5 +55,7 @@ def turbo_encode(bits: ArrayLike) -> Array:
     blocks = as_bits(bits)
     k = blocks.shape[-1]
     coded = np.empty((*blocks.shape[:-1], 3, k + TAIL), dtype=np.uint8)
-    _encode_all(blocks.reshape(-1, k), permutation(k), coded.reshape(-1, 3 * (k + TAIL)))
+    encode_rows(
+        blocks.reshape(-1, k), np.arange(blocks.size // k), permutation(k), coded.reshape(-1, 3 * (k + TAIL))
+    )
     return coded

@@ -60,3 +60,11 @@ def test_devices_share_the_table_which_is_saved_loaded_and_shown(cli):
 def test_in_a_benchmark_each_episode_starts_afresh():
     alone, among = (score(partial(make_policy, "luts-online"), "awgn", n, snr_db=-16) for n in (1, 20))
     assert alone.episodes[0] == among.episodes[0]
+
+
+def test_each_block_but_an_episodes_last_is_counted_once():
+    from nbiot_gym.experiments.learning import learn_online
+    from nbiot_gym.scenarios import make_scenario
+
+    table, _ = learn_online(make_scenario("awgn", snr_db=-16, bler_target="poor"), 20, 0)
+    assert table.counts(np.array([-16.0]))[0].sum() == 20 * 99

@@ -69,7 +69,13 @@ def test_a_batch_acts_as_its_rows_do_alone(name):
 @pytest.mark.parametrize("scenario", ["paper", "basement"])
 def test_policies_avoid_grants_that_the_table_lacks(name, scenario):
     curves = {k: curve for k, curve in BlerTable.shipped().curves.items() if k[1] in (0, 1, 3) and k[2] != 32}
-    fields = {"lut": BlerTable(curves), "blocks": 30, "snr_db": (-22, -10), "max_transmissions": 4}
+    fields = {
+        "lut": BlerTable(curves),
+        "receiver": "scaled",
+        "blocks": 30,
+        "snr_db": (-22, -10),
+        "max_transmissions": 4,
+    }
     sent = score(partial(make_policy, name, lut=BlerTable.shipped()), scenario, 30, **fields).grants
     assert sent.sum() == np.delete(sent[[0, 1, 3]], 5, axis=1).sum() > 0
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from helpers import make
+from helpers import make, make_vec
 from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -80,10 +80,10 @@ def test_an_agent_warns_in_another_environment_and_still_runs(trained_run):
 
 def test_sampling_varies_the_actions(trained_run):
     env = make()
-    batch = np.tile(env.reset(seed=0)[0], (200, 1))
+    batch = make_vec(500).reset(seed=0)[0]
     policy = make_policy(trained_run, env)
-    assert len(np.unique(policy.predict(batch)[0], axis=0)) == 1
-    assert len(np.unique(policy.predict(batch, deterministic=False)[0], axis=0)) > 1
+    assert (policy.predict(batch)[0] == policy.predict(batch)[0]).all()
+    assert (policy.predict(batch)[0] != policy.predict(batch, deterministic=False)[0]).any()
 
 
 @pytest.mark.parametrize("env", [make, partial(Sb3VecEnv, 4)])

@@ -59,6 +59,8 @@ def test_lut_show_gives_the_choice_of_table_ii(cli):
         ("bench --lut missing.npz", "no BLER table at missing.npz"),
         ("train --steps 0", "steps must be"),
         ("train --seed -1", "seed must be"),
+        ("bench --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("lut show --channel eva --tones 3", "lut build --tbs 256 --tones 3 --channel eva"),
         ("bler --nr 100", "nr must be one of"),
         ("bler --snr nan", "snr_db must be"),
         ("lut build --tbs 9999", "tbs"),
@@ -73,3 +75,15 @@ def test_a_mistake_exits_with_2_and_one_message(cli, line, message):
 
 def test_text_stays_text_in_a_spreadsheet():
     assert csv_text([{"policy": "=1+1", "snr_db": -24.0}]).splitlines()[1] == "'=1+1,-24.0"
+
+
+def test_all_15_requirements_pass(cli):
+    checked = rows(cli("conformance", "--blocks", 300, "--workers", 1, "--json"))
+    assert len(checked) == 15
+    assert all(row["passed"] and 0 < row["margin_db"] < row["ideal_margin_db"] for row in checked)
+
+
+def test_estimation_costs_more_at_each_higher_nr(cli):
+    costs_db = [row["cost_db"] for row in rows(cli("estimation", "--json"))]
+    assert costs_db == sorted(costs_db)
+    assert Path("runs/estimation/snr-estimators.png").exists()

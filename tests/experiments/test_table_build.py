@@ -1,9 +1,15 @@
+import json
 import subprocess
+import sys
+from functools import partial
 
 import numpy as np
+import psutil
 import pytest
-from helpers import COMMAND, wait_until
+from helpers import COMMAND, make, wait_until
 
+from nbiot_gym import score
+from nbiot_gym.agents import make_policy
 from nbiot_gym.experiments.table_build import build_table
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable, Link
@@ -64,3 +70,64 @@ def test_another_table_is_replaced_only_on_request(tmp_path):
     with pytest.raises(ValueError, match="more blocks"):
         build(out, 10)
     assert counts(BlerTable.load(out)) == first != counts(build(out, 20, seed=1, overwrite=True))
+
+
+def test_a_killed_worker_changes_no_count(built, tmp_path):
+    out = tmp_path / "table.npz"
+    with subprocess.Popen(command(out, "--workers", "2"), stderr=subprocess.DEVNULL) as process:
+
+        def busy_workers():
+            children = psutil.Process(process.pid).children()
+            return [c for c in children if "spawn_main" in " ".join(c.cmdline()) and c.cpu_times().user > 0.5]
+
+        wait_until(busy_workers, process)
+        busy_workers()[0].kill()
+    assert process.returncode == 0
+    assert counts(BlerTable.load(out)) == counts(built)
+
+
+def test_dask_gives_the_same_counts_and_scores_even_if_a_worker_is_killed(built, tmp_path, cli):
+    dask, found = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        found,
+    ]
+    worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *local]
+    started = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], stderr=subprocess.DEVNULL)]
+    try:
+        wait_until(lambda: found.exists() and found.read_text().rstrip().endswith("}"), started[0])
+        address = json.loads(found.read_text())["address"]
+        started += [subprocess.Popen(worker, stderr=subprocess.DEVNULL) for _ in range(2)]
+        cluster = Workers(scheduler=address)
+        table = build(
+            tmp_path / "table.npz",
+            workers=cluster,
+            on_progress=lambda done, _: done == 2 and started[1].kill(),
+        )
+        assert started[1].wait(10) != 0
+        assert counts(table) == counts(built)
+        line = ("bench", "--policy", "luts", "--episodes", 20, "--json")
+        remote, here = (
+            json.loads(cli(*line, *where).stdout) for where in (("--scheduler", address), ("--workers", 1))
+        )
+        assert remote["results"] == here["results"]
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_the_advised_line_builds_a_table_that_the_environment_takes(cli):
+    fields = {"channel": "epa", "doppler_hz": 5, "tones": 12, "tbs": 16}
+    with pytest.raises(ValueError, match="No BLER table ships") as error:
+        make(**fields)
+    line = str(error.value).partition(": nbiot-gym ")[2].split()
+    cli(*line, "--max-blocks", 12, "--workers", 1)
+    table = BlerTable.load(line[-1])
+    assert table.static.curves.keys() == table.curves.keys()
+    assert score(partial(make_policy, "luts"), episodes=20, lut=line[-1], **fields).loss_rate < 0.2

@@ -43,3 +43,10 @@ def test_equation_2_predicts_a_simulation():
 def test_percent_is_refused():
     with pytest.raises(ValueError, match="not in percent"):
         performance(5, 100)
+
+
+@given(st.lists(st.floats(0, 1), max_size=6))
+def test_equation_1_equals_the_printed_sum(failing):
+    blers = [*failing, 0.0]
+    printed = sum((i + 1) * np.prod(blers[:i]) * (1 - bler) for i, bler in enumerate(blers))
+    assert expected_ru(7, blers) == pytest.approx(7 * printed)

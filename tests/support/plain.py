@@ -67,3 +67,14 @@ def turbo_decode(llr, iterations, scale):
             posterior[:, order] = max_log_map(bits, parities)[:, :k]
             extrinsic[:, order] = np.floor(scale * np.clip(posterior[:, order] - prior, -767, 767) + 0.5)
     return (posterior < 0).astype(np.uint8)
+
+
+def best_tail_biting_score(llr):
+    """The correlation of the likeliest codeword: a Viterbi pass from each of the 64 states back to itself."""
+    registers = np.arange(128)
+    signs = 1.0 - 2 * (np.bitwise_count(registers[:, None] & [0o133, 0o171, 0o165]) & 1)
+    metrics = np.tile(np.where(np.eye(64), 0, -np.inf).astype(np.float32), (len(llr), 1, 1))
+    for step in range(llr.shape[-1]):
+        scores = np.tile(metrics, 2) + (llr[:, :, step] @ signs.T).astype(np.float32)[:, None]
+        metrics = np.maximum(scores[..., ::2], scores[..., 1::2])
+    return metrics.diagonal(axis1=1, axis2=2).max(axis=1)

@@ -1,0 +1,21 @@
+"""The figure of the SNR estimators."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nbiot_gym.experiments.figures.style import figure, line_style
+from nbiot_gym.experiments.results import Row, column, grouped
+
+
+def plot_estimators(path: Path, rows: Sequence[Row], symbols: int) -> None:
+    with figure(path, (6, 3.6), ("png", "pdf")) as drawn:
+        axes = drawn.subplots()
+        for index, (name, own) in enumerate(grouped(rows, "estimator").items()):
+            snr_db, style = column(own, "snr_db"), line_style(index)
+            axes.semilogy(snr_db, column(own, "relative_mse"), label=name, **style | {"linestyle": "none"})
+            label = f"Cramér-Rao bound, {'unknown' if index else 'known'} symbols"
+            axes.semilogy(snr_db, column(own, "bound"), label=label, **style | {"marker": ""})
+        axes.set(
+            xlabel="SNR (dB)", ylabel="Mean squared error / SNR²", title=f"SNR from {symbols} QPSK symbols"
+        )
+        axes.legend()

@@ -1,0 +1,83 @@
+"""Estimating the channel and its SNR from pilots. Signals are scaled to a noise power of 1.
+
+Pilots are averaged over windows of slots, none of which spans a pause. A Wiener filter then smooths across
+tones. It assumes an exponential delay profile of 1 microsecond, whatever the true one is.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts import Link
+from nbiot_gym.luts.checks import Array
+from nbiot_gym.phy.slots import Frame, pilot_tones
+
+_DELAY_SPREAD_S = 1e-6
+
+Smoother = tuple[Array, Array, Array]
+
+
+@cache
+def smoother_of(link: Link) -> Smoother:
+    """The pilots' eigenmodes: the matrix into them, their powers, and the matrix from them to every tone."""
+    pilots = pilot_tones(link)
+    offsets_hz = (np.arange(link.subcarriers)[:, None] - pilots) * link.spacing_khz * 1000
+    covariance = 1 / (1 + 2j * np.pi * offsets_hz * _DELAY_SPREAD_S)
+    powers, modes = np.linalg.eigh(covariance[pilots])
+    return np.ascontiguousarray(modes.conj().T), np.maximum(powers, 1e-12), covariance @ modes
+
+
+@inline
+def windows_in_burst(frame: Frame, slots: int) -> int:
+    return max(1, (2 * slots + frame.window_slots) // (2 * frame.window_slots))
+
+
+@kernel
+def plan_windows(frame: Frame, slots: int, ends: Array) -> int:
+    """Cut each burst evenly. Window i runs from slot `ends[i]` to `ends[i + 1]`. Returns how many there are."""
+    count = ends[0] = 0
+    for burst in range(0, slots, frame.burst_slots):
+        length = min(frame.burst_slots, slots - burst)
+        parts = windows_in_burst(frame, length)
+        for part in range(parts):
+            count += 1
+            ends[count] = burst + (part + 1) * length // parts
+    return count
+
+
+@inline
+def snr_from_energy(energy: float, averages: int, pilots: int) -> float:
+    """The linear SNR, from the energy in this many averages of this many pilots in all.
+
+    Noise adds 1 to each average. An estimate too small to tell from none is given as half its standard error.
+    """
+    return max(energy - averages, math.sqrt(averages) / 2) / pilots
+
+
+@kernel
+def estimate_channel(frame: Frame, smoother: Smoother, means: Array, ends: Array, estimate: Array) -> float:
+    """From mean pilots (windows, antennas, pilot tones) to the channel on every tone. Returns the SNR."""
+    to_modes, powers, to_tones = smoother
+    energy, per_window = 0.0, frame.antennas * frame.pilot_tones
+    for window in range(len(means)):
+        pilots = (ends[window + 1] - ends[window]) * frame.pilots_per_slot
+        for antenna in range(frame.antennas):
+            for mean in means[window, antenna]:
+                energy += pilots * (mean.real**2 + mean.imag**2)
+    snr = snr_from_energy(
+        energy, len(means) * per_window, ends[len(means)] * frame.pilots_per_slot * per_window
+    )
+    for window in range(len(means)):
+        noise_to_signal = 1 / (snr * (ends[window + 1] - ends[window]) * frame.pilots_per_slot)
+        for antenna in range(frame.antennas):
+            estimate[window, antenna] = 0
+            for mode in range(frame.pilot_tones):
+                weight = 0j
+                for tone in range(frame.pilot_tones):
+                    weight += to_modes[mode, tone] * means[window, antenna, tone]
+                weight *= 1 / (powers[mode] + noise_to_signal)
+                for tone in range(frame.tones):
+                    estimate[window, antenna, tone] += to_tones[tone, mode] * weight
+    return snr

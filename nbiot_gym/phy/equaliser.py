@@ -1,0 +1,52 @@
+"""Transform precoding (TS 36.211 10.1.3.3), and the MMSE equaliser that undoes it."""
+
+from functools import cache
+
+import numpy as np
+
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts.checks import Array
+
+LLR_PER_RAIL = np.float32(2 * np.sqrt(2))  # from an equalised rail to its LLR
+
+
+@cache
+def dft_matrices(tones: int) -> Array:
+    """The unitary DFT and its inverse."""
+    forward = np.fft.fft(np.eye(tones), norm="ortho")
+    return np.array([forward, forward.conj()], dtype=np.complex64)
+
+
+@inline
+def transform(symbols: Array, matrix: Array, spare: Array) -> None:
+    """Apply a symmetric matrix, in place, to each run of as many symbols."""
+    size = len(matrix)
+    for start in range(0, len(symbols), size):
+        run = symbols[start : start + size]
+        spare[:size] = 0
+        for i in range(size):
+            for j in range(size):
+                spare[j] += matrix[i, j] * run[i]
+        for j in range(size):
+            run[j] = spare[j]
+
+
+@kernel
+def equalise(combined: Array, power: Array, inverse_dft: Array, spare: Array) -> None:
+    """Turn maximum-ratio sums on several tones, in place, into symbols that are weighted by their SINR.
+
+    Args:
+        combined: Of each data symbol, the sum over antennas and copies of conj(h) y, with noise power 1.
+        power: (slots, tones), the sum of |h|^2.
+    """
+    tones = power.shape[1]
+    per_slot = len(combined) // len(power)
+    for slot in range(len(power)):
+        symbols, error = combined[slot * per_slot : (slot + 1) * per_slot], 0.0
+        for tone in range(tones):
+            error += 1 / (power[slot, tone] + 1) / tones
+        for tone in range(tones):
+            weight = np.float32(1 / (power[slot, tone] + 1) / error)
+            for i in range(tone, per_slot, tones):
+                symbols[i] *= weight
+        transform(symbols, inverse_dft, spare)

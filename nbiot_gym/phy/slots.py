@@ -1,0 +1,102 @@
+"""A transmission in time: the order of repeated slots, its pauses, and its pilots.
+
+TS 36.211 10.1.3.6 and 10.2.3.4. A transmission is a series of codewords. Each is scrambled anew, has the next
+redundancy version, and is sent as `copies` identical copies, interleaved in runs of `run_slots` slots.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nbiot_gym import timing
+from nbiot_gym.jit import inline, kernel
+from nbiot_gym.luts import Link
+from nbiot_gym.luts.checks import Array
+
+_NRS_TONES = {5: (0, 6), 6: (3, 9)}  # by symbol of a 0.5 ms slot, for port 0 of cell 0 (10.2.6)
+
+
+class Frame(NamedTuple):
+    """A link's constants, in the form that kernels take."""
+
+    downlink: bool
+    tones: int
+    antennas: int
+    slots_per_ru: int
+    slot_ms: float
+    run_slots: int
+    burst_slots: int
+    pause_ms: float
+    round_gap_ms: float  # between a block's transmissions
+    window_slots: int
+    pilots_per_slot: int  # on each tone that has any
+    pilot_tones: int
+    doppler_hz: float  # 0 without fading
+
+
+@cache
+def frame_of(link: Link) -> Frame:
+    return Frame(
+        downlink=link.downlink,
+        tones=link.subcarriers,
+        antennas=link.antennas,
+        slots_per_ru=link.slots_per_ru,
+        slot_ms=link.slot_ms,
+        run_slots=1 if link.downlink else 2,
+        burst_slots=round(timing.BURST_MS / link.slot_ms),
+        pause_ms=float(timing.pause_ms(link)),
+        round_gap_ms=float(timing.trail_ms(link) + timing.lead_ms(link)),
+        window_slots=max(1, round(link.window_ms / link.slot_ms)),
+        pilots_per_slot=2 if link.downlink else 1,
+        pilot_tones=len(pilot_tones(link)),
+        doppler_hz=link.doppler_hz * link.fades,
+    )
+
+
+def pilot_tones(link: Link) -> Array:
+    return np.sort(np.ravel(list(_NRS_TONES.values()))) if link.downlink else np.arange(link.tones)
+
+
+def data_tones(link: Link) -> Array:
+    """The tone of each data symbol of a slot, in the order in which they are filled."""
+    if not link.downlink:
+        return np.tile(np.arange(link.tones), 6)
+    return np.array(
+        [tone for symbol in range(14) for tone in range(12) if tone not in _NRS_TONES.get(symbol % 7, ())]
+    )
+
+
+@inline
+def copies(frame: Frame, nr: int) -> int:
+    if frame.downlink:
+        return min(nr, 4)
+    return 1 if frame.tones == 1 else min(4, (nr + 1) // 2)
+
+
+@inline
+def slot_start_ms(frame: Frame, slot: int) -> float:
+    return slot * frame.slot_ms + (slot // frame.burst_slots) * frame.pause_ms
+
+
+@inline
+def next_start_ms(frame: Frame, slots: int) -> float:
+    """From the start of a transmission of this many slots to the start of its retransmission."""
+    return slot_start_ms(frame, slots - 1) + frame.slot_ms + frame.round_gap_ms
+
+
+@kernel
+def plan_slots(frame: Frame, codeword_slots: int, nr: int, content: Array, starts_ms: Array) -> int:
+    """Fill in which slot of its codeword each slot carries, and when it starts. Returns the codewords."""
+    repeat, slot = copies(frame, nr), 0
+    for _ in range(nr // repeat):
+        for run in range(0, codeword_slots, frame.run_slots):
+            for _ in range(repeat):
+                for offset in range(frame.run_slots):
+                    content[slot] = run + offset
+                    slot += 1
+    for burst in range(0, slot, frame.burst_slots):
+        burst_ms = slot_start_ms(frame, burst)
+        for offset in range(min(frame.burst_slots, slot - burst)):
+            starts_ms[burst + offset] = burst_ms + offset * frame.slot_ms
+    return nr // repeat

@@ -1,0 +1,93 @@
+"""The NPUSCH transmitter, and a radio channel for its samples."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nbiot_gym import rng
+from nbiot_gym.luts import Link
+from nbiot_gym.luts.checks import Array, InputError, check_seed, check_snr_db
+from nbiot_gym.phy import fading
+from nbiot_gym.phy.arrays import as_bits, as_samples
+from nbiot_gym.phy.crc import attach_crc
+from nbiot_gym.phy.npusch_grant import NpuschGrant
+from nbiot_gym.phy.sc_fdma import SAMPLE_RATE_HZ, SYMBOLS_PER_SLOT
+from nbiot_gym.phy.turbo_encoder import turbo_encode
+
+_GAIN_STEP_SAMPLES = 64  # tap gains are interpolated between points this far apart
+
+
+def data_symbols(payload: ArrayLike, grant: NpuschGrant) -> Array:
+    """The constellation points of every codeword, end to end, before the DFT and any rotation."""
+    bits = as_bits(payload, "payload")
+    if bits.shape != (grant.tbs,):
+        raise InputError(f"This grant carries one payload of tbs={grant.tbs} bits; got shape {bits.shape}.")
+    coded = turbo_encode(attach_crc(np.pad(bits, (0, grant.cell.tbs - grant.tbs)))).ravel()
+    rails = (1.0 - 2 * coded[grant.plan.positions]) * grant.plan.scrambling / math.sqrt(2)
+    return np.asarray(rails.ravel().view(np.complex128))
+
+
+def resource_grid(payload: ArrayLike, grant: NpuschGrant) -> Array:
+    """Data and DMRS, complex (slots, 7, tones)."""
+    by_slot = data_symbols(payload, grant).reshape(-1, SYMBOLS_PER_SLOT - 1, grant.link.tones)
+    data = np.fft.fft(by_slot, norm="ortho")[grant.plan.content]
+    return np.insert(data, grant.numerology.dmrs_symbol, grant.pilots, axis=1)
+
+
+def generate_waveform(payload: ArrayLike, grant: NpuschGrant) -> Array:
+    """Baseband samples at 1.92 MHz, complex64, with power 1 a tone. The 40 ms pauses are zeros."""
+    samples = np.zeros(grant.sample_count, dtype=np.complex64)
+    sent = grant.numerology.modulate(resource_grid(payload, grant) * grant.rotation, grant.allocated_tones)
+    samples.reshape(-1, sent.shape[1])[grant.plan.place] = sent
+    return samples
+
+
+def apply_channel(
+    samples: ArrayLike,
+    grant: NpuschGrant,
+    snr_db: float | None,
+    channel: str = "awgn",
+    doppler_hz: float = 1.0,
+    antennas: int = 1,
+    seed: int = 0,
+) -> Array:
+    """What each antenna hears, complex64 (antennas, samples).
+
+    Args:
+        snr_db: Mean Es/N0 per modulation symbol and antenna, or None for no noise.
+    """
+    link = Link(channel=channel, doppler_hz=doppler_hz, antennas=antennas)
+    sent = as_samples(samples)
+    if sent.ndim != 1:
+        raise InputError(f"samples must be one antenna's waveform; got shape {sent.shape}.")
+    fading_key, noise_key = rng.words(rng.words(0, check_seed(seed)), [rng.FADING, rng.NOISE])
+    heard = _through_taps(sent, link, fading_key) if link.fades else np.tile(sent, (link.antennas, 1))
+    if snr_db is not None:
+        noise = np.empty_like(heard)
+        rng.fill_normal(noise_key, noise.reshape(-1).view(np.float32))
+        # One tone's filter passes 1 / fft_size of the noise.
+        heard += noise * math.sqrt(grant.numerology.fft_size / 2 / 10 ** (check_snr_db(snr_db) / 10))
+    return heard
+
+
+def _through_taps(sent: Array, link: Link, key: rng.Key) -> Array:
+    from scipy import fft
+
+    delays_s, amplitudes = fading.taps(link.channel)
+    knots = np.arange(0, len(sent) + _GAIN_STEP_SAMPLES, _GAIN_STEP_SAMPLES)
+    gains = fading.tap_gains(
+        key, link.doppler_hz, link.antennas * len(delays_s), 1000 * knots / SAMPLE_RATE_HZ
+    )
+    spectrum = fft.fft(sent, fft.next_fast_len(len(sent) + 256))
+    frequencies_hz = fft.fftfreq(len(spectrum), 1 / SAMPLE_RATE_HZ)
+    heard = np.zeros((link.antennas, len(sent)), dtype=np.complex64)
+    for tap, (delay_s, amplitude) in enumerate(zip(delays_s, amplitudes, strict=True)):
+        delayed = fft.ifft(spectrum * np.exp(-2j * np.pi * frequencies_hz * delay_s))[: len(sent)]
+        for antenna in range(link.antennas):
+            heard[antenna] += (
+                amplitude
+                * np.interp(np.arange(len(sent)), knots, gains[antenna * len(delays_s) + tap])
+                * delayed
+            )
+    return heard
