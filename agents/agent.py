@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -95,7 +95,7 @@ class AgentPolicy(Policy):
     The agent keeps the ladder that it was trained on, unless its link, size or table is another one here.
     """
 
-    memory: ClassVar[list[Any]] = [("belief", np.float64, len(Belief._fields))]
+    memory = (("belief", np.float64, len(Belief._fields)),)
 
     def __init__(self, setting: Setting, agent: Agent) -> None:
         super().__init__(setting)
@@ -103,6 +103,10 @@ class AgentPolicy(Policy):
         changed = [
             name for name in trained if name not in _HARMLESS_DIFFERENCES and trained[name] != here[name]
         ]
+        if "snr_db" in changed and np.min(trained["snr_db"]) <= np.min(here["snr_db"]) <= np.max(
+            here["snr_db"]
+        ) <= np.max(trained["snr_db"]):
+            changed.remove("snr_db")  # it was trained for these SNRs, among others
         if changed:
             listed = ", ".join(f"{name}={trained[name]!r} (here {here[name]!r})" for name in changed)
             message = f"This agent was trained for {listed}. It runs, but one trained here may do better."

@@ -15,10 +15,10 @@ from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.snr_filter import Belief, SnrFilter, Values, look_up, threshold_db
 
-FEATURES = 16
-CHOICES = 16  # 0 gives the block up on the lowest rung; the others count rungs from the anchor
-_CHOICE_AT_ANCHOR = 5
-_CHOICE_AT_ANCHOR_AGAIN = 12  # retransmissions are mostly far smaller than first transmissions
+FEATURES = 18
+CHOICES = 24  # 0 gives the block up on the lowest rung; the others count rungs from the anchor
+_CHOICE_AT_ANCHOR = 8
+_CHOICE_AT_ANCHOR_AGAIN = 15  # retransmissions are mostly far smaller than first transmissions
 _NO_LIMIT = 1e9
 
 
@@ -40,7 +40,8 @@ class Encoding:
         obs = xp.astype(obs, xp.float64)
         before = Belief(*(memory[:, field] for field in range(len(Belief._fields))))
         belief = self.snr_filter.update(xp, self.ladder, before, obs)
-        snr_db, rung_db = belief.snr_db, self.ladder.rung_db
+        rung_db = self.ladder.rung_db
+        snr_db = belief.snr_db - self.snr_filter.obstacle_db * xp.round(belief.blocked)
         spent_db = threshold_db(xp, belief.energy)
         # A block that has failed with more energy than it should need is a better guide than the belief.
         level_db = xp.minimum(snr_db, spent_db)
@@ -69,6 +70,8 @@ class Encoding:
             again * (snr_db - spent_db) / 4,
             estimate_error_db / max(1.0, self.snr_filter.noise_db),
             belief.surprise * 2,
+            belief.blocked * (1 - belief.blocked) * 8,
+            again * threshold_db(xp, belief.heard) * (self.snr_filter.fades / 3),
             xp.clip(obs[:, ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 4), 0.0, 2.0) - 2,
             xp.clip(anchor / 4, 0.0, 4.0) - 3,
         ]

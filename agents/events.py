@@ -47,11 +47,21 @@ def _histogram(counts: Array) -> HistogramProto:
 
 
 def write_events(
-    run_folder: Path, step: int, scalars: Mapping[str, float], histograms: Mapping[str, Array]
+    run_folder: Path,
+    scalars: Mapping[int, Mapping[str, float]],
+    histograms: Mapping[int, Mapping[str, Array]],
 ) -> None:
-    values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars.items()]
-    values += [Summary.Value(tag=tag, histo=_histogram(counts)) for tag, counts in histograms.items()]
+    """Both are by step, then by tag. The file is named after the last step."""
     content = io.BytesIO()
-    for fields in ({"file_version": "brain.Event:2"}, {"step": step, "summary": Summary(value=values)}):
-        RecordWriter(content).write(Event(wall_time=time.time(), **fields).SerializeToString())
-    write_atomically(run_folder / f"events.out.tfevents.{step:012d}", content.getvalue())
+    writer = RecordWriter(content)
+    writer.write(Event(wall_time=time.time(), file_version="brain.Event:2").SerializeToString())
+    for step in sorted(scalars):
+        values = [Summary.Value(tag=tag, simple_value=value) for tag, value in scalars[step].items()]
+        values += [
+            Summary.Value(tag=tag, histo=_histogram(counts))
+            for tag, counts in histograms.get(step, {}).items()
+        ]
+        writer.write(
+            Event(wall_time=time.time(), step=step, summary=Summary(value=values)).SerializeToString()
+        )
+    write_atomically(run_folder / f"events.out.tfevents.{max(scalars):012d}", content.getvalue())

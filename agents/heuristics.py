@@ -5,15 +5,17 @@ holds its grant over retransmissions. They differ only in what a step is.
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from nbiot_gym import rng
-from nbiot_gym.agents.policy import Policy, Setting
+from nbiot_gym.agents.policy import Policy, Setting, steps
 from nbiot_gym.luts import InputError
-from nbiot_gym.luts.checks import Array, check_choice, check_integer
+from nbiot_gym.luts.checks import Array, check_choice, check_integer, check_snr_db
 from nbiot_gym.observation import Observation
+from nbiot_gym.scenarios import Scenario
 
 SAFER, HOLD, CHEAPER = -1, 0, 1
 
@@ -30,10 +32,18 @@ class Heuristic(Policy):
         failures: Failures to see at a grant before a BLER above the target makes it safer.
         start_itbs: The level to start at without `exact_bler`. By default the middle one.
         start: A fixed (I_TBS, NR) to start from.
+        start_margin_db: Taken off the first SNR estimate.
     """
 
-    memory: ClassVar[list[Any]] = [("grant", np.int64, 2), ("blocks", np.int64), ("failures", np.int64)]
+    memory: ClassVar[Sequence[Any]] = (("grant", np.int64, 2), ("blocks", np.int64), ("failures", np.int64))
+    search = {
+        "window_blocks": (1, 2, 3, 4, 6, 8, 12, 16, 24, 36, 60, 100),
+        "failures": (1, 2, 3),
+        "start_itbs": tuple(range(9)),
+        "start_margin_db": steps(-4, 4, 0.5),
+    }
     keeps_middle_itbs = False
+    counts_acks_always = False
 
     def __init__(
         self,
@@ -42,10 +52,12 @@ class Heuristic(Policy):
         failures: int = 1,
         start_itbs: int | None = None,
         start: tuple[int, int] | None = None,
+        start_margin_db: float = 0.0,
     ) -> None:
         super().__init__(setting)
         self._window_blocks = check_integer("window_blocks", window_blocks, 1, 10_000)
         self._failures = check_integer("failures", failures, 1, 10_000)
+        self._start_margin_db = check_snr_db(start_margin_db, "start_margin_db")
         grants, self._usable = setting.grants, setting.usable
         levels = np.unique([option.itbs for option in setting.table.options(grants.tbs)])
         # Levels above the first with the fewest RUs only add padding: this gives the paper's 0 to 8.
@@ -61,6 +73,15 @@ class Heuristic(Policy):
         for direction in (SAFER, HOLD, CHEAPER):
             for itbs, index in np.ndindex(grants.shape):
                 self._moves[direction, itbs, index] = self._next_usable(itbs, index, direction)
+
+    @classmethod
+    def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        idle = (
+            Heuristic.search
+            if scenario.exact_bler and not cls.counts_acks_always
+            else ("start_itbs",) * cls.keeps_middle_itbs
+        )
+        return {name: values for name, values in cls.search.items() if name not in idle}
 
     @abstractmethod
     def step(self, itbs: int, index: int, direction: int) -> tuple[int, int]:
@@ -90,14 +111,20 @@ class Heuristic(Policy):
     def first_grant(self, obs: Observation, memory: Array) -> Array:
         if self._start is not None:
             return self._start
-        scenario = self.setting.scenario
+        if not self.setting.scenario.exact_bler:
+            return self.grant_for_estimate(obs)
         choices = np.argwhere(self._usable)
-        if self.keeps_middle_itbs or not scenario.exact_bler:
+        if self.keeps_middle_itbs:
             choices = choices[choices[:, 0] == self._start_itbs]
-        if scenario.exact_bler:
-            return np.asarray(choices[(rng.uniforms(memory["key"]) * len(choices)).astype(int)])
+        return np.asarray(choices[(rng.uniforms(memory["key"]) * len(choices)).astype(int)])
+
+    def grant_for_estimate(self, obs: Observation) -> Array:
+        """At the level to start from, the lowest NR that the table says meets the target."""
+        scenario, choices = self.setting.scenario, np.argwhere(self._usable)
+        choices = choices[choices[:, 0] == self._start_itbs]
         curves = [self.setting.table.curve(scenario.tbs, i, scenario.repetitions[r]) for i, r in choices]
-        meets = obs.snr_db[:, None] >= [curve.required_snr_db(scenario.bler_target) for curve in curves]
+        needed_db = np.array([curve.required_snr_db(scenario.bler_target) for curve in curves])
+        meets = obs.snr_db[:, None] - self._start_margin_db >= needed_db
         meets[:, -1] = True
         return np.asarray(choices[meets.argmax(axis=1)])
 

@@ -1,11 +1,12 @@
 """The grants worth sending, in order of RUs: about 1 dB a rung."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.luts import InputError
+from nbiot_gym.luts import BlerTable, Grants, InputError
 from nbiot_gym.luts.checks import Array
 
 _ONE_SIGMA_BLER = np.array([0.1587, 0.5, 0.8413])
@@ -33,21 +34,27 @@ class Ladder:
     combining_db: Array
     spread_db: Array
 
+    def nearest_rung(self, snr_db: Array) -> Array:
+        return np.asarray(np.searchsorted(-(self.rung_db[1:] + self.rung_db[:-1]) / 2, -snr_db))
+
     @classmethod
     def of(cls, setting: Setting) -> "Ladder":
-        grants = setting.grants
+        return cls._of_table(setting.table, setting.scenario.tbs)
+
+    @classmethod
+    @lru_cache(maxsize=16)
+    def _of_table(cls, table: BlerTable, tbs: int) -> "Ladder":
+        grants = Grants(table.link, tbs)
         threshold_db, spread_db = np.full(grants.shape, _UNKNOWN_DB), np.ones(grants.shape)
         known = []
-        for option in setting.table.options(grants.tbs):
+        for option in table.options(tbs):
             high_db, middle_db, low_db = option.curve.required_snr_db(_ONE_SIGMA_BLER)
             if np.isfinite(high_db):
-                action = tuple(setting.actions(option.itbs, option.nr))
+                action = (option.itbs, table.link.repetitions.index(option.nr))
                 threshold_db[action], spread_db[action] = middle_db, max((high_db - low_db) / 2, 0.05)
                 known.append((grants.cells[grants.first_cell[option.itbs]].tbs, option.ru, middle_db, action))
         if not known:
-            raise InputError(
-                f"No grant in {setting.table.name} gets below 16% BLER. Extend it to higher SNRs."
-            )
+            raise InputError(f"No grant in {table.name} gets below 16% BLER. Extend it to higher SNRs.")
         size = min(known, key=lambda grant: grant[2])[0]  # that of the most robust grant
         rungs: list[tuple[int, float, tuple[int, ...]]] = []
         for _, ru, middle_db, action in sorted(grant for grant in known if grant[0] == size):

@@ -1,7 +1,5 @@
 """LUTS with a table that it learns from ACKs: Luján et al. (2019), algorithm 4 and its pragmatic variant."""
 
-from typing import Any, ClassVar
-
 import numpy as np
 
 from nbiot_gym.agents.heuristics import ItbsNr
@@ -28,7 +26,7 @@ class LutsOnline(ItbsNr):
         window_blocks: Of the explorer, as in `Heuristic`.
     """
 
-    memory: ClassVar[list[Any]] = [*ItbsNr.memory, ("sent_again", np.bool_)]
+    search = {"window_blocks": ItbsNr.search["window_blocks"]}
 
     def __init__(
         self,
@@ -68,12 +66,6 @@ class LutsOnline(ItbsNr):
         wanted_ru = _START_OVER_SHANNON * reference_ru(self.setting.scenario, obs.snr_db)
         return self._as_action(self._nearest(wanted_ru, self._usable.ravel()))
 
-    def start(self, obs: Observation, memory: Array) -> None:
-        super().start(obs, memory)
-        memory["sent_again"] = (obs.history_outcome[:, 1] < 0) & (
-            self.setting.scenario.transmission_limit != 1
-        )
-
     def act(self, obs: Observation, memory: Array) -> Array:
         self._learn(obs, memory)
         explored = self._as_number(super().act(obs, memory))
@@ -83,14 +75,12 @@ class LutsOnline(ItbsNr):
         explored = np.where(still_open, explored, self._nearest(ru[explored], unsettled))
         entry = np.where(entry == NO_GRANT, (self.table.ru_per_bit * usable).argmax(), entry)
         grant = self._as_action(np.where(unsettled.any(axis=1), explored, entry))
-        memory["sent_again"] = obs.transmissions > 0
-        memory["grant"] = np.where(memory["sent_again"][:, None], memory["grant"], grant)
+        memory["grant"] = np.where(obs.transmissions[:, None] > 0, memory["grant"], grant)
         return np.array(memory["grant"])
 
     def _learn(self, obs: Observation, memory: Array) -> None:
-        outcome = obs.history_outcome[:, 0]
-        was_first = (outcome != 0) & ~memory["sent_again"] & (obs.transmissions <= 1)
-        was_first &= obs.blocks_left > 0  # an episode that has ended may show its last outcome many times
+        outcome = self.first_outcome(obs, memory)
+        was_first = (outcome != 0) & (obs.blocks_left > 0)  # an ended episode may show its last outcome again
         # A success of an episode's last block is never observed, so its failure must not count either.
         was_first &= (obs.transmissions == 0) | (obs.blocks_left > 1)
         self.table.record(

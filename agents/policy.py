@@ -1,8 +1,9 @@
 """What all policies share: what they know of their link, and Stable-Baselines3's `predict`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -51,11 +52,19 @@ class Setting:
         """Grants as actions, (..., 2)."""
         return np.stack(np.broadcast_arrays(itbs, np.searchsorted(self.grants.repetitions, nr)), axis=-1)
 
+    @cached_property
+    def _known(self) -> Array:
+        return self.table.covers(self.grants)
+
+    def allowed(self, obs: Observation) -> Array:
+        """Booleans (n, levels, repetition counts): the grants that the table knows and that are sent as asked."""
+        return self.grants.allowed(self._known, obs.transmissions == 0, obs.block_itbs)
+
     @property
     def usable(self) -> Array:
         """Booleans (levels, repetition counts): the grants of a new block that the table knows."""
         cells = self.grants.first_cell
-        return np.asarray(self.table.covers(self.grants)[cells] & (cells >= 0)[:, None])
+        return np.asarray(self._known[cells] & (cells >= 0)[:, None])
 
 
 @lru_cache(maxsize=8)
@@ -72,11 +81,20 @@ class Policy(ABC):
     random key of its episode for `nbiot_gym.rng`.
     """
 
-    memory: ClassVar[list[Any]] = []
+    memory: ClassVar[Sequence[Any]] = ()
+    search: ClassVar[dict[str, Sequence[float]]] = {}  # for each parameter, the values that tuning tries
+    retransmission_parameters: ClassVar[Sequence[str]] = ()
+    is_bound: ClassVar[bool] = False
+
+    @classmethod
+    def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        """`search`, less the parameters that do nothing in this scenario."""
+        idle = cls.retransmission_parameters if scenario.transmission_limit == 1 else ()
+        return {name: values for name, values in cls.search.items() if name not in idle}
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._memory_dtype = np.dtype([("key", np.uint64), *self.memory])
+        self._memory_dtype = np.dtype([("key", np.uint64), ("sent_again", np.bool_), *self.memory])
         self._next_seed = 0
 
     def reseed(self, seed: int) -> None:
@@ -93,6 +111,11 @@ class Policy(ABC):
     def act(self, obs: Observation, memory: Array) -> Array:
         """Actions (n, 2) for n observations. It may change `memory` in place."""
 
+    def first_outcome(self, obs: Observation, memory: Array) -> Array:
+        """1 or -1 where the last transmission was a block's first and passed or failed; elsewhere 0."""
+        was_first = (obs.transmissions == 1) | ((obs.transmissions == 0) & ~memory["sent_again"])
+        return np.asarray(obs.values[:, observation.HISTORY + observation.OUTCOME].astype(int) * was_first)
+
     def predict(
         self,
         observation: Any,
@@ -108,6 +131,7 @@ class Policy(ABC):
         obs = Observation(values.reshape(-1, observation.SIZE))
         memory = self.recall(obs, state, episode_start)
         actions = np.asarray(act(obs, memory), dtype=np.int64)
+        memory["sent_again"] = obs.values[:, observation.TRANSMISSIONS] > 0
         if self.setting.flat:
             actions = actions[:, 0] * self.setting.grants.shape[1] + actions[:, 1]
         return (actions[0] if values.ndim == 1 else actions), (memory,)
@@ -132,9 +156,24 @@ class Policy(ABC):
             seeds = np.uint64(self._next_seed) + np.arange(starts, dtype=np.uint64)
             fresh["key"] = rng.words(rng.words(0, seeds), _POLICY_STREAM)
             self._next_seed += starts
-            self.start(Observation(obs.values[starting]), fresh)
+            begun = Observation(obs.values[starting])
+            fresh["sent_again"] = (begun.history_outcome[:, 1] < 0) & (
+                self.setting.scenario.transmission_limit != 1
+            )
+            self.start(begun, fresh)
             memory[starting] = fresh
         return memory
+
+
+def steps(low: float, high: float, step: float) -> tuple[float, ...]:
+    """Evenly spaced values for `Policy.search`."""
+    return tuple(np.round(np.arange(low, high + step / 2, step), 6).tolist())
+
+
+def next_uniforms(memory: Array) -> Array:
+    """A fresh number in [0, 1) for each episode."""
+    memory["key"] = rng.words(memory["key"], 0)
+    return rng.uniforms(memory["key"])
 
 
 def _checked(given: Any) -> Array:

@@ -21,8 +21,8 @@ class Recipe:
     minibatches: int = 8
     epochs: int = 3
     learning_rate: float = 3e-3
-    gamma: float = 0.8
-    gae_lambda: float = 0.7
+    gamma: float = 0.95
+    gae_lambda: float = 0.6
     entropy_bonus: float = 0.02
     hidden_units: int = 64
     rollouts_per_checkpoint: int = 16

@@ -6,14 +6,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.agents import heuristics
+from nbiot_gym.agents import heuristics, shipped
 from nbiot_gym.agents.agent import Agent, AgentPolicy
+from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, thompson, top_up
 from nbiot_gym.agents.luts import Luts
 from nbiot_gym.agents.luts_online import LutsOnline
+from nbiot_gym.agents.optimum import Optimum
 from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.luts import BlerTable, InputError, files, learned
 from nbiot_gym.luts.checks import check_keywords, check_seed, suggestion
 from nbiot_gym.luts.files import PathLike
+
+
+def _shipped_agent(setting: Setting) -> Policy:
+    return AgentPolicy(setting, Agent.load(shipped.agent_file(setting.scenario)))
+
 
 # Each takes a `Setting`, then its own parameters. Add an entry to give a policy of your own a name.
 POLICIES: dict[str, Callable[..., Policy]] = {
@@ -24,8 +31,33 @@ POLICIES: dict[str, Callable[..., Policy]] = {
     "nr": heuristics.NrOnly,
     "itbs-and-nr": heuristics.ItbsAndNr,
     "luts-online": LutsOnline,
+    "random": random.Random,
+    "fixed": fixed.Fixed,
+    "luts-margin": luts_margin.LutsMargin,
+    "olla": olla.Olla,
+    "nbla": nbla.Nbla,
+    "thompson": thompson.Thompson,
+    "top-up": top_up.TopUp,
+    "ppo": _shipped_agent,
+    "optimum": Optimum,
 }
 PAPER_POLICIES = ("luts", "itbs-nr", "nr-itbs", "itbs", "nr", "itbs-and-nr")
+
+
+def is_bound(name: object) -> bool:
+    """Whether this names a policy that reads the true SNR."""
+    return isinstance(name, str) and getattr(POLICIES.get(name), "is_bound", False)
+
+
+def parameter_defaults(name: str) -> dict[str, Any]:
+    """A policy's keywords and their untuned values, with those that it passes on to its base class."""
+    defaults: dict[str, Any] = {}
+    for maker in getattr(POLICIES[name], "__mro__", [POLICIES[name]]):
+        parameters = inspect.signature(maker).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty} | defaults
+        if all(p.kind is not p.VAR_KEYWORD for p in parameters):
+            break
+    return defaults
 
 
 def make_policy(
@@ -37,14 +69,16 @@ def make_policy(
         name: A key of `POLICIES`, a run's folder, an agent's .npz file, or a table that `luts-online` learned.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
-        parameters: Those of the policy's class.
+        parameters: Those of the policy's class. Others keep the values tuned for the most similar scenario.
     """
     policy: Policy
     if name not in list(POLICIES) and files.holds(name, learned.KIND):
         name, parameters = "luts-online", parameters | {"learned": name}
     if isinstance(name, str) and name in POLICIES:
-        check_keywords(parameters, list(inspect.signature(POLICIES[name]).parameters)[1:], name)
-        policy = POLICIES[name](Setting.of(env, lut), **parameters)
+        check_keywords(parameters, parameter_defaults(name), name)
+        setting = Setting.of(env, lut)
+        parameters = shipped.tuned_parameters(name, setting.scenario) | parameters
+        policy = POLICIES[name](setting, *[env] * is_bound(name), **parameters)
     elif isinstance(name, str | os.PathLike) and name != "" and Path(name).expanduser().exists():
         check_keywords(parameters, (), "a trained agent")
         policy = AgentPolicy(Setting.of(env, lut), Agent.load(name))

@@ -1,11 +1,13 @@
 """A Gaussian belief about the true SNR and the estimate's bias, kept from estimates and ACKs.
 
 Estimates track the SNR's changes but hide their own bias. ACKs reveal it: a block's transmissions bracket its
-decoding threshold. Estimates enter as in a Kalman filter, and each bracket by matching moments.
+decoding threshold. Estimates enter as in a Kalman filter, and each bracket by matching moments. An obstacle is a
+second hypothesis, merged with the first after each update.
 
 The functions are pure and use only the array API of `xp`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,13 +15,17 @@ import numpy as np
 
 from nbiot_gym import observation as ob
 from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.formulas import NEPERS_PER_DB
 from nbiot_gym.scenarios import Scenario
 
 Values = Any  # float64, one for each episode
 
 _BRACKET_SIGMAS = 4.0
-_NODES = (np.arange(16) + 0.5) / 16
+_NODES = (np.arange(10)[:, None] + 0.5) / 10
 _LEAST_VARIANCE_DB2 = 1e-4
+_UNLIKELY = 1e-5
+_RAYLEIGH_DB = 5.6  # the deviation of a Rayleigh fade
+_PILOT_NOISE_DB = 1.0
 _NO_ENERGY = 1e-12
 _SURPRISE_WEIGHT = 0.2
 
@@ -32,11 +38,25 @@ class Belief(NamedTuple):
     bias_variance: Values
     energy: Values  # of the current block's failed transmissions: the sum of 1 / threshold, linear
     surprise: Values  # recent brackets' mean offset from what was expected, in standard deviations
+    blocked: Values  # the probability of the obstacle, whose loss `snr_db` leaves out
+    heard: Values  # `energy`, with each transmission weighted by its estimated SNR
+
+
+class _News(NamedTuple):
+    """An observation under one hypothesis: its likelihood, and the moments of a standard normal given it."""
+
+    likelihood: Values
+    mean: Values
+    variance: Values
+
+
+def linear(xp: Any, decibels: Values) -> Values:
+    return xp.exp(decibels * NEPERS_PER_DB)
 
 
 def threshold_db(xp: Any, energy: Values) -> Values:
     """The SNR at which this much energy decodes half of the blocks."""
-    return -10 / np.log(10) * xp.log(energy + _NO_ENERGY)
+    return xp.log(energy + _NO_ENERGY) / -NEPERS_PER_DB
 
 
 def look_up(xp: Any, table: Any, index: Values) -> Values:
@@ -52,21 +72,33 @@ class SnrFilter:
     drift_db: float
     bias_db: float
     noise_db: float
+    obstacle_db: float
+    obstacle_probability: float
+    late: bool  # an estimate is of the block before
+    fades: bool  # an estimate includes the fading of the last transmission
 
     @classmethod
     def of(cls, scenario: Scenario) -> "SnrFilter":
         low_db, high_db = scenario.snr_range_db
+        from_dmrs = scenario.snr_estimate == "dmrs"
+        fading_db = _RAYLEIGH_DB / scenario.antennas**0.6 if scenario.fades else _PILOT_NOISE_DB
         return cls(
             prior_db=(low_db + high_db) / 2,
             prior_deviation_db=float(np.hypot((high_db - low_db) / 12**0.5, scenario.shadowing_db)),
-            drift_db=scenario.shadowing_db * (1 - scenario.shadowing_correlation**2) ** 0.5,
+            drift_db=scenario.shadowing_step_db,
             bias_db=scenario.snr_bias_db,
-            noise_db=scenario.snr_noise_db,
+            noise_db=float(np.hypot(scenario.snr_noise_db, from_dmrs * fading_db)),
+            obstacle_db=scenario.obstacle_db,
+            obstacle_probability=scenario.obstacle_probability,
+            late=scenario.feedback_delay > 0,
+            fades=from_dmrs and scenario.fades,
         )
 
     @property
     def prior(self) -> Belief:
-        return Belief(self.prior_db, 0.0, self.prior_deviation_db**2 + 1, 0.0, self.bias_db**2, 0.0, 0.0)
+        return Belief(
+            self.prior_db, 0.0, self.prior_deviation_db**2 + 1, 0.0, self.bias_db**2, 0.0, 0.0, 0.0, 0.0
+        )
 
     def update(self, xp: Any, ladder: Ladder, belief: Belief, obs: Any) -> Belief:
         """Take in the last transmission's outcome and the new estimate. `obs` is float64, (n, fields)."""
@@ -77,58 +109,99 @@ class SnrFilter:
         grant = itbs * ladder.threshold_db.shape[1] + index
         alone_db, combining_db = (look_up(xp, db, grant) for db in (ladder.threshold_db, ladder.combining_db))
         worth_db = xp.where(belief.energy > 0, combining_db, alone_db)
-        energy = belief.energy + xp.abs(outcome) * xp.exp(worth_db * (-np.log(10) / 10))
-        retransmitting = obs[:, ob.TRANSMISSIONS] > 0
-        block_ended = xp.abs(outcome) * xp.astype(~retransmitting, xp.float64)
-        now_db = threshold_db(xp, energy)
-        bracket_db = (
-            xp.where(outcome > 0, now_db, now_db - 200),
-            xp.where(outcome > 0, threshold_db(xp, belief.energy), now_db),
-        )
-        belief = _bracket(xp, belief, bracket_db, look_up(xp, ladder.spread_db, grant), block_ended)
-        belief = belief._replace(
+        added = xp.abs(outcome) * linear(xp, -worth_db)
+        again = xp.clip(obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
+        block_ended = xp.abs(outcome) * (1 - again)
+        estimate_db = obs[:, ob.SNR] * ob.SNR_SCALE_DB + ob.SNR_CENTRE_DB
+        if self.late:  # the belief then runs a block behind, as the estimates do
+            belief = self._drift(belief, block_ended)
+        if not self.fades or self.bias_db:  # an unbiased estimate of the fade says all that an ACK would
+            now_db, before_db = threshold_db(xp, belief.energy + added), threshold_db(xp, belief.energy)
+            ends_db = xp.where(outcome > 0, now_db, now_db - 200), xp.where(outcome > 0, before_db, now_db)
+            belief = self._bracket(xp, belief, ends_db, look_up(xp, ladder.spread_db, grant), block_ended)
+        if not self.late:
+            belief = self._drift(belief, block_ended)
+        belief = belief._replace(energy=(belief.energy + added) * again)
+        if self.fades:  # the estimates within a block repeat one fade, so the last alone counts
+            belief = belief._replace(heard=(belief.heard + added * linear(xp, estimate_db)) * again)
+        return self._estimate(xp, belief, estimate_db, 1 - again if self.fades else 1.0)
+
+    def _drift(self, belief: Belief, block_ended: Values) -> Belief:
+        return belief._replace(
             snr_variance=belief.snr_variance + block_ended * self.drift_db**2 + _LEAST_VARIANCE_DB2,
             # Letting the bias wander a little keeps the filter open to a larger one than it expects.
             bias_variance=belief.bias_variance + block_ended * (self.bias_db / 30) ** 2,
-            energy=energy * xp.astype(retransmitting, xp.float64),
+            blocked=belief.blocked
+            + block_ended * self.obstacle_probability * (1 - 2 * belief.blocked) * bool(self.obstacle_db),
         )
-        return self._estimate(belief, obs[:, ob.SNR] * ob.SNR_SCALE_DB + ob.SNR_CENTRE_DB)
 
-    def _estimate(self, belief: Belief, estimate_db: Values) -> Belief:
+    def _estimate(self, xp: Any, belief: Belief, estimate_db: Values, weight: Values) -> Belief:
         with_snr, with_bias = (
             belief.snr_variance + belief.covariance,
             belief.bias_variance + belief.covariance,
         )
-        variance = with_snr + with_bias + self.noise_db**2 + _LEAST_VARIANCE_DB2 / 100
-        error_db = estimate_db - belief.snr_db - belief.bias_db
-        return _condition(belief, with_snr, with_bias, error_db / variance, 1 / variance)
+        deviation_db = xp.sqrt(with_snr + with_bias + (self.noise_db**2 + _LEAST_VARIANCE_DB2 / 100))
 
+        def news(loss_db: float) -> _News:
+            z = (estimate_db - belief.snr_db - belief.bias_db + loss_db) / deviation_db
+            return _News(xp.exp(z * z * -0.5), z, 0.0)
 
-def _condition(belief: Belief, with_snr: Values, with_bias: Values, shift: Values, shrink: Values) -> Belief:
-    """The update for news about a quantity that has these covariances with the SNR and the bias."""
-    return belief._replace(
-        snr_db=belief.snr_db + with_snr * shift,
-        bias_db=belief.bias_db + with_bias * shift,
-        snr_variance=belief.snr_variance - with_snr * with_snr * shrink,
-        covariance=belief.covariance - with_snr * with_bias * shrink,
-        bias_variance=belief.bias_variance - with_bias * with_bias * shrink,
-    )
+        return self._condition(belief, (with_snr, with_bias), deviation_db, news, weight)[0]
 
+    def _bracket(
+        self, xp: Any, belief: Belief, ends_db: tuple[Values, Values], spread_db: Values, weight: Values
+    ) -> Belief:
+        """Where `weight` is 1, learn that the SNR plus the block's luck lay between these ends."""
+        deviation_db = xp.sqrt(belief.snr_variance + spread_db * spread_db)
 
-def _bracket(
-    xp: Any, belief: Belief, ends_db: tuple[Values, Values], spread_db: Values, weight: Values
-) -> Belief:
-    """Where `weight` is 1, learn that the SNR plus the block's luck lay between these ends."""
-    variance = belief.snr_variance + spread_db * spread_db
-    deviation_db = xp.sqrt(variance)
-    low, high = (
-        xp.clip((end - belief.snr_db) / deviation_db, -_BRACKET_SIGMAS, _BRACKET_SIGMAS) for end in ends_db
-    )
-    z = low[:, None] + (high - low)[:, None] * xp.asarray(_NODES)
-    density = xp.exp(z * z * -0.5)
-    total = xp.sum(density, axis=1)
-    mean = xp.sum(density * z, axis=1) / total
-    remaining = xp.sum(density * z * z, axis=1) / total - mean * mean
-    shift, shrink = weight * mean / deviation_db, weight * (1 - remaining) / variance
-    belief = _condition(belief, belief.snr_variance, belief.covariance, shift, shrink)
-    return belief._replace(surprise=belief.surprise + weight * _SURPRISE_WEIGHT * (mean - belief.surprise))
+        def news(loss_db: float) -> _News:
+            low, high = (
+                xp.clip((end - belief.snr_db + loss_db) / deviation_db, -_BRACKET_SIGMAS, _BRACKET_SIGMAS)
+                for end in ends_db
+            )
+            z = low[None, :] + (high - low)[None, :] * xp.asarray(_NODES)
+            density = xp.exp(z * z * -0.5)
+            total = xp.sum(density, axis=0)
+            mean = xp.sum(density * z, axis=0) / total
+            return _News(
+                total * (high - low) / len(_NODES),
+                mean,
+                xp.sum(density * z * z, axis=0) / total - mean * mean,
+            )
+
+        belief, mean = self._condition(
+            belief, (belief.snr_variance, belief.covariance), deviation_db, news, weight
+        )
+        return belief._replace(
+            surprise=belief.surprise + weight * _SURPRISE_WEIGHT * (mean - belief.surprise)
+        )
+
+    def _condition(
+        self,
+        belief: Belief,
+        covariances: tuple[Values, Values],
+        deviation_db: Values,
+        news: Callable[[float], _News],
+        weight: Values,
+    ) -> tuple[Belief, Values]:
+        """The update for news about a quantity with these covariances with the SNR and the bias; and its mean."""
+        likelihood, mean, variance = news(0.0)
+        if self.obstacle_db:
+            behind = news(self.obstacle_db)
+            odds = belief.blocked * (behind.likelihood + _UNLIKELY)
+            blocked = odds / (odds + (1 - belief.blocked) * (likelihood + _UNLIKELY))
+            gap = behind.mean - mean
+            mean, variance = (
+                mean + blocked * gap,
+                variance + blocked * (behind.variance - variance + (1 - blocked) * gap * gap),
+            )
+            belief = belief._replace(blocked=belief.blocked + weight * (blocked - belief.blocked))
+        shift, shrink = weight * mean / deviation_db, weight * (1 - variance) / (deviation_db * deviation_db)
+        with_snr, with_bias = covariances
+        return belief._replace(
+            snr_db=belief.snr_db + with_snr * shift,
+            bias_db=belief.bias_db + with_bias * shift,
+            snr_variance=belief.snr_variance - with_snr * with_snr * shrink,
+            covariance=belief.covariance - with_snr * with_bias * shrink,
+            bias_variance=belief.bias_variance - with_bias * with_bias * shrink,
+        ), mean

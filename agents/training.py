@@ -73,7 +73,9 @@ def train(
             scalars = events.score_scalars(result, scenario.blocks)
             curve.append({"steps": steps} | {tag.removeprefix("score/"): scalars[tag] for tag in _CURVE_TAGS})
             events.write_events(
-                folder.tensorboard / "ppo", steps, scalars | diagnostics, events.action_counts(result)
+                folder.tensorboard / "ppo",
+                {steps: scalars | diagnostics},
+                {steps: events.action_counts(result)},
             )
             return steps
 
@@ -113,8 +115,12 @@ def _log_fixed_policies(folder: RunFolder, scenario: Scenario, recipe: Recipe) -
         result = curve_score(name, scenario)
         scalars = events.score_scalars(result, scenario.blocks)
         scalars["rollout/ep_rew_mean"] = scalars["score/reward"]
-        for step in (0, recipe.total_steps):
-            events.write_events(folder.tensorboard / name, step, scalars, events.action_counts(result))
+        ends = (0, recipe.total_steps)
+        events.write_events(
+            folder.tensorboard / name,
+            dict.fromkeys(ends, scalars),
+            dict.fromkeys(ends, events.action_counts(result)),
+        )
 
 
 @contextmanager

@@ -1,78 +1,102 @@
 """Scoring policies side by side on paired episodes."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.agent import AgentMismatchWarning
+from nbiot_gym.experiments.candidates import Candidate
 from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.luts import InputError
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.scoring import Score, bootstrap_ci95, episode_batches, score_batch
 from nbiot_gym.vector_env import NbiotVectorEnv
+
+BEST_BASELINE = "best-baseline"
 
 
 @dataclass(frozen=True)
 class Entry:
     """One policy's result in one scenario."""
 
-    label: str
+    candidate: Candidate
     scenario: Scenario
     score: Score
 
+    @property
+    def key(self) -> dict[str, Any]:
+        """The columns that say whose a row is."""
+        return {
+            "policy": self.candidate.label,
+            "scenario": self.scenario.name,
+            "mode": self.scenario.mode,
+            "bound": self.candidate.is_bound,
+        }
 
-def _score_task(policy: str, scenario: Scenario, seeds: range) -> Score:
+
+def _score_task(candidate: Candidate, scenario: Scenario, seeds: range) -> Score:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AgentMismatchWarning)  # `run_benchmark` has warned once
-        return score_batch(partial(make_policy, policy), scenario, seeds)
+        return score_batch(candidate.make, scenario, seeds)
 
 
 def run_benchmark(
-    policies: Mapping[str, str],
+    candidates: Sequence[Candidate],
     scenarios: Sequence[Scenario],
     episodes: int,
     seed: int,
     workers: Workers | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Entry]:
-    """Score each policy, given as label: name or folder, in each scenario."""
+    """Score each candidate in each scenario. The bound is left out of scenarios with fading."""
     batches = episode_batches(episodes, seed, "test")
-    pairs = [(label, scenario) for scenario in scenarios for label in policies]
-    for label, scenario in pairs:  # a mistake shows before any work is done
-        make_policy(policies[label], NbiotVectorEnv(1, scenario))
+    pairs = [
+        (c, scenario) for scenario in scenarios for c in candidates if not (c.is_bound and scenario.fades)
+    ]
+    for candidate, scenario in pairs or [(candidates[0], scenarios[0])]:  # a mistake shows before any work
+        candidate.make(NbiotVectorEnv(1, scenario))
     tasks = [
-        partial(_score_task, policies[label], scenario, seeds)
-        for label, scenario in pairs
-        for seeds in batches
+        partial(_score_task, candidate, scenario, seeds) for candidate, scenario in pairs for seeds in batches
     ]
     parts = iter((workers or Workers()).map(tasks, on_progress))
-    return [Entry(label, scenario, Score.join([next(parts) for _ in batches])) for label, scenario in pairs]
+    return [
+        Entry(candidate, scenario, Score.join([next(parts) for _ in batches]))
+        for candidate, scenario in pairs
+    ]
+
+
+def _reference(entries: Sequence[Entry], scenario: Scenario, versus: str) -> Entry:
+    rivals = [
+        entry
+        for entry in entries
+        if entry.scenario is scenario
+        and (entry.candidate.is_baseline if versus == BEST_BASELINE else entry.candidate.label == versus)
+    ]
+    if not rivals:
+        raise InputError(f"There is no {versus} on {scenario.name} to compare with. Choose another --versus.")
+    return min(rivals, key=lambda entry: entry.score.cost)
 
 
 def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
     """A row for each entry, with its paired difference from the policy `versus`."""
-    references = {entry.scenario: entry.score for entry in entries if entry.label == versus}
     rows = []
     for entry in entries:
-        score, reference = entry.score, references[entry.scenario]
-        rows.append(
-            {
-                "policy": entry.label,
-                "scenario": entry.scenario.name,
-                "mode": entry.scenario.mode,
-                "cost": score.cost,
-                "cost_ci95": list(score.cost_ci95),
-                "versus": versus,
-                "cost_difference": score.cost - reference.cost,
-                "cost_difference_ci95": list(
-                    bootstrap_ci95(score.episodes["cost"] - reference.episodes["cost"])
-                ),
-                "loss_rate": score.loss_rate,
-                "ru_per_block": score.ru_per_block,
-                "performance": score.performance,
-                "transmissions_per_block": score.transmissions_per_block,
-            }
-        )
+        score, reference = entry.score, _reference(entries, entry.scenario, versus)
+        low, high = bootstrap_ci95(score.episodes["cost"] - reference.score.episodes["cost"])
+        costs = {
+            "cost": score.cost,
+            "cost_ci95": list(score.cost_ci95),
+            "versus": reference.candidate.label,
+            "cost_difference": score.cost - reference.score.cost,
+            "cost_difference_ci95": [low, high],
+            "verdict": "win" if high < 0 else "loss" if low > 0 else "tie",
+        }
+        # Means over episodes, unlike the tally's, count the blocks that a truncated episode never reached.
+        means = {
+            name: getattr(score, name)
+            for name in ("loss_rate", "ru_per_block", "performance", "transmissions_per_block")
+        }
+        rows.append(entry.key | costs | score.tally.metrics() | costs | means)
     return rows

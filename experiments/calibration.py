@@ -33,7 +33,7 @@ _FADING_LINKS: list[dict[str, Any]] = [
     {"channel": "etu", "doppler_hz": 5, "direction": "downlink"},
 ]
 _FADING_ACTIONS = ((1, 1), (4, 3), (8, 5))
-_CAPACITY_SCALES = np.round(2 ** np.arange(-1, 2.1, 0.25), 2)
+_CAPACITY_SCALES = np.round(2 ** np.arange(-2, 1.1, 0.25), 2)
 
 Case = tuple[Scenario, list[Action]]
 
@@ -98,7 +98,7 @@ def _fading_links() -> list[Case]:
     return cases
 
 
-def calibrate(blocks: int = 4000, seed: int = 0) -> list[dict[str, Any]]:
+def calibrate(blocks: int = 10_000, seed: int = 0) -> list[dict[str, Any]]:
     """Least squares on the share of blocks still failing. The errors are those of the shipped values."""
     return [
         _fit(

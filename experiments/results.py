@@ -1,7 +1,9 @@
 """Where results go, and the JSON and CSV files that hold them."""
 
 import itertools
+import re
 import tempfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from operator import itemgetter
@@ -41,8 +43,8 @@ def clear_results(folder: Path) -> None:
         names = files.load_json(index, KIND).get("files", [])
     except InputError:
         return
-    for name in names:
-        (folder / Path(name).name).unlink(missing_ok=True)
+    for file in [file for file in folder.rglob("*") if file.relative_to(folder).as_posix() in names]:
+        file.unlink()
     index.unlink()
 
 
@@ -59,6 +61,16 @@ def flat(row: Row) -> dict[str, Any]:
 
 def save_rows(file: Path, rows: Sequence[Row]) -> None:
     write_csv(file, [flat(row) for row in rows])
+
+
+def policy_label(row: Row) -> str:
+    return f"{row['policy']} (bound)" if row.get("bound") else str(row["policy"])
+
+
+def file_safe(name: str) -> str:
+    """A user's name as a file's. A digest keeps apart names that differ only in what was replaced."""
+    safe = re.sub(r"[^\w() -]", "_", name)[:80]
+    return safe if safe == name else f"{safe}-{zlib.crc32(name.encode(errors='replace')):08x}"
 
 
 def column(rows: Sequence[Row], name: str) -> Array:
@@ -80,9 +92,10 @@ def publishing(folder: Path, rows: Sequence[Row], made_by: Row) -> Iterator[Path
         draft = Path(name)
         save_rows(draft / "results.csv", rows)
         yield draft
-        made = sorted(file.name for file in draft.iterdir())
-        header = {**made_by, "versions": files.versions(), "files": made, "results": rows}
+        own = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
+        header = {**made_by, "versions": files.versions(), "files": own, "results": rows}
         files.save_json(draft / "results.json", KIND, header)
         clear_results(folder)
-        for file_name in (*made, "results.json"):
+        for file_name in (*own, "results.json"):
+            (folder / file_name).parent.mkdir(parents=True, exist_ok=True)
             (draft / file_name).replace(folder / file_name)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbiot_gym.luts.checks import InputError, check_integer
+from nbiot_gym.luts.checks import Array, InputError, check_integer
 from nbiot_gym.luts.link import Link
 from nbiot_gym.luts.tbs import UNITS
 
@@ -56,6 +56,7 @@ class Grants:
         cell_index: `cell_index[first, itbs]` is the index into `cells` of a transmission at `itbs`, for a
             block first sent at level `first`; `NO_CELL` where that level has no cell of the block's size.
         first_cell: The diagonal of `cell_index`: the cell of a new block at each level.
+        first_ru: RUs of each action for a new block.
         units: RUs a repetition, for each of `cells`.
         shape: The numbers of levels and of repetition counts.
     """
@@ -76,3 +77,9 @@ class Grants:
                 if size == cell.tbs:
                     self.cell_index[first, cell.itbs] = index
         self.first_cell = self.cell_index.diagonal().copy()
+        self.first_ru = np.outer(self.units[self.first_cell], self.repetitions)
+
+    def allowed(self, known: Array, is_new: Array, block_itbs: Array) -> Array:
+        """Booleans (blocks, levels, repetition counts): of the `known` (cell, NR), those sent as asked."""
+        cells = np.where(is_new[:, None], self.first_cell, self.cell_index[block_itbs])
+        return np.asarray(known[cells] & (cells != NO_CELL)[..., None])

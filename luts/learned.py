@@ -41,7 +41,7 @@ class LearnedTable:
         self.grants, self.bler_target = grants, check_bler_target(bler_target)
         self.least_blocks = 1 / min(self.bler_target, 1 - self.bler_target)  # enough to see either outcome
         self.made_by: dict[str, Any] = {}
-        self.ru = np.outer(grants.units[grants.first_cell], grants.repetitions).ravel()
+        self.ru = grants.first_ru.ravel()
         sizes = np.array([cell.tbs for cell in grants.cells])[grants.first_cell]
         self.ru_per_bit = self.ru / np.repeat(sizes, grants.shape[1])
         self.usable = np.repeat(grants.first_cell >= 0, grants.shape[1])

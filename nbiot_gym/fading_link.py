@@ -22,7 +22,7 @@ from nbiot_gym.phy.channel_estimation import snr_from_energy, windows_in_burst
 from nbiot_gym.phy.slots import Frame
 from nbiot_gym.table_link import TableLink
 
-CAPACITY_SCALE = 1.0  # `nbiot-gym calibrate` fits it
+CAPACITY_SCALE = 0.71  # `nbiot-gym calibrate` fits it
 PROBE_MS = 64
 
 _SAMPLES_PER_DOPPLER_PERIOD = 8

@@ -78,7 +78,7 @@ _shannon_ru = inline(shannon_ru)
 @inline
 def _start_block(rules: Record, episode: Record, sent: Record) -> None:
     sent.key = rng.block_key(episode.key, episode.block)
-    sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.block, sent.key)
+    sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.key, episode.block)
     sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
     episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, rules.antennas, sent.snr_db)
 

@@ -1,6 +1,7 @@
 """Scenarios: frozen, validated sets of fields. Each field is also a keyword of `gym.make`."""
 
 import dataclasses
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,8 @@ _RANGES = {
     "grant_penalty": (0, 1e6),
     "shadowing_db": (0, 20),
     "shadowing_correlation": (0, 1),
+    "obstacle_db": (0, 40),
+    "obstacle_probability": (0, 1),
     "snr_bias_db": (0, 20),
     "snr_noise_db": (0, 20),
 }
@@ -52,6 +55,9 @@ class Scenario(Link):
         snr_db: A number, or (low, high) to draw from uniformly each episode.
         shadowing_db: Standard deviation of Gaussian shadowing.
         shadowing_correlation: Its correlation from one block to the next.
+        obstacle_db: The loss behind an obstacle. An episode starts without it.
+        obstacle_probability: The chance, at each block, that the obstacle comes or goes.
+        feedback_delay: The estimate is of the SNR this many blocks ago, or of the first block's.
         snr_bias_db: Standard deviation of the estimate's bias, drawn once an episode.
         snr_noise_db: Standard deviation of the estimate's noise, drawn each step.
         snr_estimate: What the bias and the noise are added to: "direct" is the true SNR; "dmrs" is an
@@ -72,6 +78,9 @@ class Scenario(Link):
     snr_db: float | tuple[float, float] = (-24.0, -8.0)
     shadowing_db: float = 0.0
     shadowing_correlation: float = 0.99
+    obstacle_db: float = 0.0
+    obstacle_probability: float = 0.02
+    feedback_delay: int = 0
     snr_bias_db: float = 0.0
     snr_noise_db: float = 0.0
     snr_estimate: str = "direct"
@@ -88,12 +97,17 @@ class Scenario(Link):
             "phy": check_choice("phy", self.phy, PHYS),
             "snr_db": _check_snr_range(self.snr_db),
             "snr_estimate": check_choice("snr_estimate", self.snr_estimate, ("direct", "dmrs")),
+            "feedback_delay": check_integer("feedback_delay", self.feedback_delay, 0, MAX_BLOCKS),
             "exact_bler": check_flag("exact_bler", self.exact_bler),
         }
         checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
         if self.max_transmissions is not None:
             checked["max_transmissions"] = check_integer(
                 "max_transmissions (or None, for no limit)", self.max_transmissions, 1, STEPS_PER_BLOCK
+            )
+        if self.feedback_delay and self.snr_estimate == "dmrs":
+            raise InputError(
+                "An estimate from DMRS is always one transmission late. Leave feedback_delay out."
             )
         if not isinstance(self.lut, BlerTable | str | os.PathLike | None):
             raise InputError(f"lut must be a path, a BlerTable or None; got {self.lut!r}.")
@@ -103,6 +117,11 @@ class Scenario(Link):
     @property
     def snr_range_db(self) -> tuple[float, float]:
         return self.snr_db if isinstance(self.snr_db, tuple) else (self.snr_db, self.snr_db)
+
+    @property
+    def shadowing_step_db(self) -> float:
+        """The deviation of what is new in a block's shadowing."""
+        return self.shadowing_db * math.sqrt(1 - self.shadowing_correlation**2)
 
     @property
     def transmission_limit(self) -> int | None:
@@ -148,6 +167,8 @@ SCENARIOS = {
         ),
         Scenario(name="awgn"),
         _BASEMENT,
+        _BASEMENT.replace(name="steps", obstacle_db=6, feedback_delay=1),
+        _BASEMENT.replace(name="alarm", blocks=3),
         _BASEMENT.replace(
             name="fading",
             snr_db=(-16, -4),

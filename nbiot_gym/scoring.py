@@ -10,6 +10,7 @@ from nbiot_gym import harq
 from nbiot_gym.formulas import performance
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array, check_integer
+from nbiot_gym.metrics import SUMS, Recorder, Tally
 from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.seeds import first_episode_seed
 from nbiot_gym.vector_env import NbiotVectorEnv
@@ -48,17 +49,25 @@ class Score:
     Attributes:
         episodes: For each episode, its means per block: `cost`, `ru`, `lost` and `transmissions`. A block
             that a truncated episode never reached counts as lost.
-        grants: How often each action was sent, (levels, repetition counts).
+        tally: Sums and histograms by SNR, from which come latency, energy and capacity.
     """
 
     episodes: Array
-    grants: Array
+    tally: Tally
 
     @classmethod
     def join(cls, parts: Sequence["Score"]) -> "Score":
         return cls(
-            np.concatenate([part.episodes for part in parts]), np.sum([p.grants for p in parts], axis=0)
+            np.concatenate([part.episodes for part in parts]), Tally.join([part.tally for part in parts])
         )
+
+    @property
+    def grants(self) -> Array:
+        """How often each action was sent, (levels, repetition counts)."""
+        link, sent = self.tally.link, self.tally.grants
+        counts = np.zeros((len(link.sizes), len(link.repetitions)), dtype=np.int64)
+        np.add.at(counts, (sent.cells[:, 2], sent.cells[:, 3]), sent.counts)
+        return counts
 
     @property
     def cost(self) -> float:
@@ -120,19 +129,14 @@ def play(
 
 
 def score_batch(source: PolicySource, scenario: Scenario, seeds: range) -> Score:
-    totals = np.zeros(len(seeds), dtype=TOTALS)
-    totals["lost"] = scenario.blocks
-    grants = np.zeros((len(scenario.sizes), len(scenario.repetitions)), dtype=np.int64)
+    recorder = Recorder(scenario.link, len(seeds))
     for _, outcomes in play(source, scenario, seeds):
-        totals["cost"] -= outcomes["reward"]
-        totals["ru"] += outcomes["ru"]
-        totals["lost"] -= outcomes["ack"]
-        totals["transmissions"] += outcomes["stepped"]
-        sent = np.searchsorted(scenario.repetitions, outcomes["nr"])
-        np.add.at(grants, (outcomes["itbs"], sent), outcomes["stepped"])
-    for name in TOTALS.names or ():
-        totals[name] /= scenario.blocks
-    return Score(totals, grants)
+        recorder.add(outcomes)
+    means = dict(zip(SUMS, recorder.episodes.T / scenario.blocks, strict=True))
+    means["lost"] = 1 - means["delivered"]
+    return Score(
+        np.array(np.rec.fromarrays([means[name] for name in TOTALS.names or ()], TOTALS)), recorder.tally()
+    )
 
 
 def episode_batches(episodes: int, seed: int, purpose: str) -> list[range]:

@@ -11,7 +11,6 @@ import numpy as np
 from nbiot_gym import harq, observation
 from nbiot_gym.luts import BlerTable, Grants, InputError
 from nbiot_gym.luts.checks import Array, check_integer
-from nbiot_gym.luts.grants import NO_CELL
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.table_link import TableLink
 from nbiot_gym.transmission import TRANSMISSION
@@ -136,9 +135,9 @@ class Simulator:
 
     def grant_masks(self) -> Array:
         """Booleans (count, levels, repetition counts): the actions that would be sent as asked."""
-        is_new = self._sending["attempt"][:, None] == 0
-        cells = np.where(is_new, self.grants.first_cell, self.grants.cell_index[self._episodes["block_itbs"]])
-        return np.asarray(self.available[cells] & (cells != NO_CELL)[..., None])
+        return self.grants.allowed(
+            self.available, self._sending["attempt"] == 0, self._episodes["block_itbs"]
+        )
 
     def action_masks(self) -> Array:
         """The same for each half of the action alone, (count, levels + repetition counts)."""

@@ -1,6 +1,5 @@
 """The true SNR from block to block, and the base station's estimate of it."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,39 @@ from nbiot_gym import rng
 from nbiot_gym.jit import Record, inline
 from nbiot_gym.scenarios import Scenario
 
-STATE = np.dtype([(name, np.float64) for name in ("mean_db", "shadow_db", "bias_db")], align=True)
+_PATH = np.dtype([("shadow_db", np.float64), ("blocked", np.bool_)], align=True)
+
+# Draws depend on the block's number alone, so a late report is a second copy of the path that runs behind.
+STATE = np.dtype(
+    [
+        ("mean_db", np.float64),
+        ("bias_db", np.float64),
+        ("reported_db", np.float64),
+        ("now", _PATH),
+        ("late", _PATH),
+    ],
+    align=True,
+)
+
+_SETTINGS = (
+    "shadowing_db",
+    "shadowing_correlation",
+    "obstacle_db",
+    "obstacle_probability",
+    "snr_bias_db",
+    "snr_noise_db",
+    "feedback_delay",
+)
 
 
 def settings(scenario: Scenario) -> dict[str, Any]:
     """What the functions below read as `rules`."""
     low_db, high_db = scenario.snr_range_db
-    return {
+    return {name: getattr(scenario, name) for name in _SETTINGS} | {
         "low_db": low_db,
         "high_db": high_db,
-        "shadowing_db": scenario.shadowing_db,
-        "shadowing_correlation": scenario.shadowing_correlation,
-        "shadowing_step_db": scenario.shadowing_db * math.sqrt(1 - scenario.shadowing_correlation**2),
+        "shadowing_step_db": scenario.shadowing_step_db,
         "from_dmrs": scenario.snr_estimate == "dmrs",
-        "snr_bias_db": scenario.snr_bias_db,
-        "snr_noise_db": scenario.snr_noise_db,
     }
 
 
@@ -35,18 +52,30 @@ def start_episode(rules: Record, snr: Record, episode_key: rng.Key) -> None:
 
 
 @inline
-def next_snr_db(rules: Record, snr: Record, block: int, block_key: rng.Key) -> float:
-    """Move on to this block, and give its true SNR."""
+def _advance_db(rules: Record, snr: Record, path: Record, episode_key: rng.Key, block: int) -> float:
+    block_key = rng.block_key(episode_key, block)
     innovation = rng.normal(rng.draw(block_key, rng.SHADOWING))
     if block == 0:
-        snr.shadow_db = rules.shadowing_db * innovation
+        path.shadow_db, path.blocked = rules.shadowing_db * innovation, False
     else:
-        snr.shadow_db = rules.shadowing_correlation * snr.shadow_db + rules.shadowing_step_db * innovation
-    return float(snr.mean_db + snr.shadow_db)
+        path.shadow_db = rules.shadowing_correlation * path.shadow_db + rules.shadowing_step_db * innovation
+        path.blocked ^= rng.uniform(rng.draw(block_key, rng.OBSTACLE)) < rules.obstacle_probability
+    return float(snr.mean_db + path.shadow_db - rules.obstacle_db * path.blocked)
+
+
+@inline
+def next_snr_db(rules: Record, snr: Record, episode_key: rng.Key, block: int) -> float:
+    """Move on to this block, and give its true SNR."""
+    snr_db = _advance_db(rules, snr, snr.now, episode_key, block)
+    if rules.feedback_delay == 0 or block == 0:
+        snr.reported_db = snr_db
+    elif block >= rules.feedback_delay:
+        snr.reported_db = _advance_db(rules, snr, snr.late, episode_key, block - rules.feedback_delay)
+    return snr_db
 
 
 @inline
 def estimate_db(rules: Record, snr: Record, sent: Record) -> float:
     """What the base station believes before the transmission `sent`."""
     noise_db = rules.snr_noise_db * rng.normal(rng.draw(sent.key, rng.ESTIMATE, sent.attempt))
-    return float((sent.measured_db if rules.from_dmrs else sent.snr_db) + snr.bias_db + noise_db)
+    return float((sent.measured_db if rules.from_dmrs else snr.reported_db) + snr.bias_db + noise_db)

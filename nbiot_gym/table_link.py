@@ -20,13 +20,18 @@ from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.luts.statistics import normal_cdf
 
-SECOND_CHANCE = 0.26  # standard deviation of the redrawn part; `nbiot-gym calibrate` fits it
+SECOND_CHANCE = 0.24  # standard deviation of the redrawn part; `nbiot-gym calibrate` fits it
 
 LUCK_LIMIT = 5.5
 LUCK_POINTS = 551
 LUCK = np.linspace(-LUCK_LIMIT, LUCK_LIMIT, LUCK_POINTS)
 _NEVER_DB = 1e4
 _LEAST_GAIN_DB_PER_NEPER = 1.0  # keeps extrapolation beyond the largest NR finite
+
+
+@lru_cache(maxsize=16)
+def coverage(table: BlerTable, tbs: int) -> Array:
+    return table.covers(Grants(table.link, tbs))
 
 
 @lru_cache(maxsize=16)
@@ -39,7 +44,7 @@ def thresholds_db(table: BlerTable, tbs: int) -> Array:
     grants = Grants(table.link, tbs)
     bler = normal_cdf(LUCK)
     thresholds = np.full((len(grants.cells), len(grants.repetitions), LUCK_POINTS), _NEVER_DB)
-    for cell, covered, rows in zip(grants.cells, table.covers(grants), thresholds, strict=True):
+    for cell, covered, rows in zip(grants.cells, coverage(table, tbs), thresholds, strict=True):
         known = grants.repetitions[covered]
         for nr, row in zip(grants.repetitions, rows, strict=True):
             if len(known):

@@ -11,17 +11,20 @@ from nbiot_gym.luts.checks import Array
 from nbiot_gym.simulator import Simulator
 
 
-def simulator_of(env: Any) -> Simulator:
-    """The simulator of an environment, single or vector, Gymnasium's or SB3's. Of a list of them, the first."""
-    simulator = getattr(getattr(env, "unwrapped", env), "simulator", env)
+def simulators_of(env: Any) -> list[Simulator]:
+    """The simulators beneath an environment, single or vector, Gymnasium's or SB3's."""
+    inner = getattr(env, "unwrapped", env)
     try:
-        if not isinstance(simulator, Simulator):
-            simulator = getattr(env, "unwrapped", env).get_attr("simulator")[0]
+        found = [inner.simulator] if hasattr(inner, "simulator") else list(inner.get_attr("simulator"))
     except AttributeError:
-        pass
-    if not isinstance(simulator, Simulator):
+        found = []
+    if not found or not isinstance(found[0], Simulator):
         raise InputError(f"Expected an nbiot-gym environment, from gym.make or gym.make_vec; got {env!r}.")
-    return simulator
+    return found
+
+
+def simulator_of(env: Any) -> Simulator:
+    return simulators_of(env)[0]
 
 
 class FlatActions(gymnasium.ActionWrapper[Array, Any, Array], gymnasium.utils.RecordConstructorArgs):

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nbiot_gym import __version__
-from nbiot_gym.experiments.cli import bench, link, lut, output, reproduce, train
+from nbiot_gym.experiments.cli import bench, link, lut, output, reproduce, train, tune
 from nbiot_gym.luts import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +15,7 @@ for command in (
     train.demo,
     bench.bench,
     train.train,
+    tune.tune,
     reproduce.reproduce,
     link.bler,
     link.conformance,

@@ -1,6 +1,7 @@
 """`nbiot-gym bench`."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -9,7 +10,9 @@ from nbiot_gym.experiments import results
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.results import Row
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.luts.checks import check_choice
+from nbiot_gym.luts.checks import InputError, check_choice
+
+_FEWEST_EPISODES = 30
 
 
 def _difference(row: Row) -> str:
@@ -20,35 +23,55 @@ def _difference(row: Row) -> str:
     return f"{row['cost_difference'] / reference:+.1%} [{low:+.1f}, {high:+.1f}]"
 
 
-def print_leaderboard(rows: Sequence[Row]) -> None:
-    for scenario, mode in dict.fromkeys((row["scenario"], row["mode"]) for row in rows):
-        ranked = sorted(
-            (r for r in rows if (r["scenario"], r["mode"]) == (scenario, mode)), key=lambda r: r["cost"]
-        )
+def _latency(row: Row) -> str:
+    return (
+        ""
+        if row["latency_ms"] is None
+        else f"{row['latency_ms'] / 1000:.2f}, {row['latency_p95_ms'] / 1000:.1f}"
+    )
+
+
+def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
+    for (scenario, mode), own in results.grouped(rows, "scenario", "mode").items():
         columns: output.Columns = {
-            "policy": "{policy}",
+            "policy": results.policy_label,
             "cost [95%]": "{cost:.3f} [{cost_ci95[0]:.2f}, {cost_ci95[1]:.2f}]",
-            f"against {ranked[0]['versus']}": _difference,
+            f"against {own[0]['versus']}": _difference,
             "lost": "{loss_rate:.2%}",
             "RUs": "{ru_per_block:.1f}",
             "P": "{performance:.5f}",
         }
-        output.print_table(ranked, columns, f"{scenario}, {mode}")
+        more: output.Columns = {
+            "sent": "{transmissions_per_block:.2f}",
+            "s: mean, 95%": _latency,
+            "mJ": "{energy_mj:,.0f}",
+            "blocks/h": "{blocks_per_hour:,.0f}",
+        }
+        output.print_table(
+            sorted(own, key=lambda row: row["cost"]),
+            {**columns, **({} if brief else more)},
+            f"{scenario}, {mode}",
+        )
 
 
 def bench(
-    scenario: Annotated[
-        list[str] | None, Option(help=f"{options.SCENARIO_HELP} Repeat for more.", show_default="basement")
-    ] = None,
-    mode: Annotated[
-        list[str] | None, Option(help="ack or unack. Repeat for both.", show_default="ack")
-    ] = None,
+    scenario: options.Scenarios = None,
+    mode: options.Modes = None,
     policy: Annotated[
-        list[str] | None, Option(help="A name or a run's folder. Repeat for more.", show_default="all names")
+        list[str] | None,
+        Option(help="A name, a run's folder or module:name. Repeat for more.", show_default="all names"),
+    ] = None,
+    sb3_model: Annotated[
+        list[str] | None, Option(help="A saved SB3 model that you trust: it is unpickled.")
     ] = None,
     versus: Annotated[
-        str | None, Option(help="The policy that differences refer to.", show_default="luts, else the first")
+        str | None,
+        Option(
+            help="The policy that differences refer to, or best-baseline.",
+            show_default="luts, else the first",
+        ),
     ] = None,
+    tuned: Annotated[Path | None, Option(help="Values from `tune`, in place of the shipped ones.")] = None,
     lut: options.Lut = None,
     phy: options.Phy = None,
     fields: options.Fields = None,
@@ -62,28 +85,37 @@ def bench(
 ) -> None:
     """Score policies on paired episodes."""
     from nbiot_gym.agents import POLICIES
-    from nbiot_gym.experiments.benchmark import result_rows, run_benchmark
-    from nbiot_gym.experiments.figures.benchmark import plot_costs
+    from nbiot_gym.agents.shipped import load_tuned
+    from nbiot_gym.experiments.benchmark import BEST_BASELINE, result_rows, run_benchmark
+    from nbiot_gym.experiments.candidates import Candidate
+    from nbiot_gym.experiments.leaderboard import write_details
 
-    scenarios = [
-        options.scenario_from(name, fields, mode=one_mode, lut=lut, phy=phy)
-        for name in dict.fromkeys(scenario or ["basement"])
-        for one_mode in (dict.fromkeys(mode) if mode else [None])
-    ]
-    policies = {name: name for name in policy or POLICIES}
+    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy)
+    values = load_tuned(tuned) if tuned else {}
+    if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
+        raise InputError(f"{tuned} has no values for these scenarios and modes. Run tune with the same ones.")
+    candidates = [Candidate(name, name, tuned=values) for name in dict.fromkeys(policy or POLICIES)]
+    candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
+    labels = [candidate.label for candidate in sorted(candidates, key=lambda candidate: candidate.is_bound)]
     versus = check_choice(
-        "--versus", versus or ("luts" if "luts" in policies else next(iter(policies))), policies
+        "--versus", versus or ("luts" if "luts" in labels else labels[0]), [*labels, BEST_BASELINE]
     )
     folder = results.output_folder(out, "bench", overwrite)
     with output.progress("Scoring") as on_progress:
-        entries = run_benchmark(policies, scenarios, episodes, seed, Workers(workers, scheduler), on_progress)
+        entries = run_benchmark(
+            candidates, scenarios, episodes, seed, Workers(workers, scheduler), on_progress
+        )
     rows = result_rows(entries, versus)
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
-    with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:
-        for (name, one_mode), own in results.grouped(rows, "scenario", "mode").items():
-            plot_costs(draft / f"cost-{name}-{one_mode}", own)
+    by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
+    with results.publishing(
+        folder, rows, {"command": output.command_line(), **made_by, "by_snr": by_snr}
+    ) as draft:
+        write_details(draft, entries, rows, by_snr)
     if as_json:
-        output.print_json(rows, **made_by, out=str(folder))
+        output.print_json(rows, **made_by, by_snr=by_snr, out=str(folder))
     else:
         print_leaderboard(rows)
+    if episodes < _FEWEST_EPISODES:
+        output.note(f"With fewer than {_FEWEST_EPISODES} episodes, bootstrap intervals come out too narrow.")
     output.note(f"Results and plots are in {folder}")

@@ -92,7 +92,7 @@ def estimation(
 
 
 def calibrate(
-    blocks: Annotated[int, Option(help="Blocks for each case.")] = 4000,
+    blocks: Annotated[int, Option(help="Blocks for each case.")] = 10_000,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:

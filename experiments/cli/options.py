@@ -13,10 +13,14 @@ from typer import Option
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.link import CHOICES, LINK_FIELDS, Link
 from nbiot_gym.luts.qos import check_bler_target
-from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
+from nbiot_gym.scenarios import MODES, SCENARIOS, Scenario, make_scenario
 
 SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}."
 
+Scenarios = Annotated[
+    list[str] | None, Option(help=f"{SCENARIO_HELP} Repeat for more, or say all.", show_default="basement")
+]
+Modes = Annotated[list[str] | None, Option(help="ack, unack or all.", show_default="ack")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what --out holds.")]
@@ -47,6 +51,17 @@ def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Sce
             raise InputError(f"The field {field} is given twice. Give it once.")
         fields[field] = _literal(text)
     return make_scenario(name).replace(**fields)
+
+
+def scenarios_from(
+    names: list[str] | None, modes: list[str] | None, assignments: list[str] | None, **flags: Any
+) -> list[Scenario]:
+    """Each named scenario in each mode."""
+    return [
+        scenario_from(name, assignments, mode=mode, **flags)
+        for name in (SCENARIOS if names == ["all"] else dict.fromkeys(names or ["basement"]))
+        for mode in (MODES if modes == ["all"] else dict.fromkeys(modes) if modes else [None])
+    ]
 
 
 def bler_target_from(text: str) -> float:

@@ -80,6 +80,7 @@ def demo(
     from nbiot_gym.agents.run_folder import RunFolder
     from nbiot_gym.agents.training import curve_score
     from nbiot_gym.experiments.benchmark import result_rows, run_benchmark
+    from nbiot_gym.experiments.candidates import Candidate
     from nbiot_gym.experiments.figures.benchmark import plot_demo
     from nbiot_gym.scoring import episode_batches
 
@@ -88,7 +89,7 @@ def demo(
     folder = out if out and interrupted else results.output_folder(out, "demo", overwrite)
     scenario = make_scenario("basement")
     agent = _train(folder, scenario, steps, seed, overwrite)
-    policies = {"ppo": str(folder)} | {name: name for name in PAPER_POLICIES}
+    policies = [Candidate("ppo", str(folder)), *(Candidate(name, name) for name in PAPER_POLICIES)]
     with output.progress(f"Scoring on {episodes:,} unseen episodes") as on_progress:
         rows = result_rows(
             run_benchmark(policies, [scenario], episodes, seed, Workers(1), on_progress), "luts"
@@ -99,7 +100,7 @@ def demo(
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
     else:
-        print_leaderboard(rows)
+        print_leaderboard(rows, brief=True)
     output.note(
         "Cost is RUs, grants and losses per block, in multiples of the Shannon limit: lower is better."
     )

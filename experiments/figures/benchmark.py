@@ -4,35 +4,57 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.experiments.figures.style import COLOURS, figure, plain_log_axis
-from nbiot_gym.experiments.results import Row
+import numpy as np
+from matplotlib.colors import LogNorm
+
+from nbiot_gym.experiments.figures.style import (
+    COLOURS,
+    MARKERS,
+    figure,
+    legend_text,
+    line_style,
+    plain_log_axis,
+)
+from nbiot_gym.experiments.results import Row, column, grouped, policy_label
+from nbiot_gym.metrics import HARQ_STATES, SNR_BIN_DB
+
+_COST = "Cost (multiples of the Shannon limit)"
+_MOST_LINES = 7
+_FEWEST_SHARE = 0.002  # a bin with a smaller share of the blocks is too noisy to draw
+
+
+def _title(rows: Sequence[Row]) -> str:
+    return f"{rows[0]['scenario']}, {rows[0]['mode']}"
+
+
+def _ranked(rows: Sequence[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: row["cost"])
 
 
 def draw_costs(axes: Any, rows: Sequence[Row]) -> None:
     """A bar for each policy of one scenario, the cheapest on top."""
-    rows = sorted(rows, key=lambda row: -row["cost"])
-    costs = [row["cost"] for row in rows]
+    rows = _ranked(rows)[::-1]
     errors = [[abs(row["cost_ci95"][end] - row["cost"]) for row in rows] for end in (0, 1)]
-    colours = [COLOURS[1] if row["policy"] == row["versus"] else COLOURS[0] for row in rows]
-    bars = axes.barh(range(len(rows)), costs, xerr=errors, color=colours, capsize=2)
+    colours = [COLOURS[5 if row["bound"] else 1 if row["policy"] == row["versus"] else 0] for row in rows]
+    bars = axes.barh(range(len(rows)), column(rows, "cost"), xerr=errors, color=colours, capsize=2)
     axes.bar_label(bars, fmt="%.2f", padding=3)
-    axes.set_yticks(range(len(rows)), [row["policy"] for row in rows])
-    axes.set_xlabel("Cost (multiples of the Shannon limit), with 95% interval")
-    axes.set_title(f"{rows[0]['scenario']}, {rows[0]['mode']}")
-    axes.margins(x=0.12)
+    axes.set_yticks(range(len(rows)), [policy_label(row) for row in rows])
+    axes.set(xlabel=f"{_COST}, with 95% interval", title=_title(rows))
+    axes.margins(x=0.12, y=0.02)
     axes.grid(axis="y", visible=False)
 
 
 def plot_costs(path: Path, rows: Sequence[Row]) -> None:
-    with figure(path, (6, 1.2 + 0.28 * len(rows))) as drawn:
+    with figure(path, (6, 1.2 + 0.24 * len(rows))) as drawn:
         draw_costs(drawn.subplots(), rows)
 
 
 def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: float) -> None:
     with figure(path, (10, 3.6)) as drawn:
         learning, costs = drawn.subplots(1, 2)
-        steps, cost = [point["steps"] / 1e6 for point in curve], [point["cost"] for point in curve]
-        learning.plot(steps, cost, color=COLOURS[0], marker="o", label="ppo")
+        learning.plot(
+            column(curve, "steps") / 1e6, column(curve, "cost"), color=COLOURS[0], marker="o", label="ppo"
+        )
         learning.axhline(luts_cost, color=COLOURS[1], linestyle="--", label="luts")
         learning.set(
             xlabel="Training steps (millions)", ylabel="Cost on tuning episodes", title="Learning curve"
@@ -42,3 +64,141 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         plain_log_axis(learning.xaxis)
         learning.legend()
         draw_costs(costs, rows)
+
+
+def _leaders(rows: Sequence[Row], cost: dict[str, float], count: int) -> list[str]:
+    """The cheapest policies, always with LUTS among them."""
+    ranked = sorted(cost, key=lambda policy: (policy != "luts", cost[policy]))[:count]
+    return [next(policy_label(row) for row in rows if row["policy"] == policy) for policy in ranked]
+
+
+def _with_labels(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    return grouped([{**row, "label": policy_label(row)} for row in rows], "label")
+
+
+def plot_overview(path: Path, rows: Sequence[Row]) -> None:
+    """The leading policies in every scenario."""
+    boards = list(grouped(rows, "scenario", "mode"))
+    lowest = {board: column(own, "cost").min() for board, own in grouped(rows, "scenario", "mode").items()}
+    excess = {
+        policy: float(np.mean([row["cost"] / lowest[row["scenario"], row["mode"]] for row in own]))
+        for policy, own in grouped(rows, "policy").items()
+    }
+    with figure(path, (7, 1.2 + 0.3 * len(boards))) as drawn:
+        axes: Any = drawn.subplots()
+        leaders = _leaders(rows, excess, 6)
+        for index, label in enumerate(leaders):
+            own = _with_labels(rows)[label]
+            places = [
+                boards.index((row["scenario"], row["mode"])) + 0.11 * (index - len(leaders) / 2 + 0.5)
+                for row in own
+            ]
+            axes.plot(
+                column(own, "cost"),
+                places,
+                label=legend_text(label),
+                markersize=5,
+                **line_style(index) | {"linestyle": "none"},
+            )
+        axes.set_yticks(range(len(boards)), [", ".join(board) for board in boards])
+        axes.set(xlabel=f"{_COST}; lower is better", ylim=(len(boards) - 0.5, -0.5))
+        axes.grid(axis="y", visible=False)
+        for band in range(0, len(boards), 2):
+            axes.axhspan(band - 0.5, band + 0.5, color="#F2F2F2", zorder=0)
+        drawn.legend(loc="outside right center")
+
+
+def _common(rows: Sequence[Row], count: str) -> list[Row]:
+    least = _FEWEST_SHARE * column(rows, count).sum()
+    return [row for row in rows if row[count] >= least]
+
+
+def plot_cost_against_snr(path: Path, rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
+    with figure(path, (7, 3.8)) as drawn:
+        axes, curves = drawn.subplots(), _with_labels(by_snr)
+        for index, label in enumerate(
+            _leaders(rows, {row["policy"]: row["cost"] for row in rows}, _MOST_LINES)
+        ):
+            own = _common(curves[label], "blocks")
+            axes.plot(
+                column(own, "snr_db"), column(own, "cost"), label=legend_text(label), **line_style(index)
+            )
+        axes.set(xlabel=f"True SNR (dB), in bins of {SNR_BIN_DB} dB", ylabel=_COST, title=_title(rows))
+        drawn.legend(loc="outside right center")
+
+
+def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
+    front: list[Row] = []
+    for row in sorted(
+        (row for row in rows if not row["bound"]), key=lambda row: (row["loss_rate"], row["ru_per_block"])
+    ):
+        if not front or row["ru_per_block"] < front[-1]["ru_per_block"]:
+            front.append(row)
+    with figure(path, (7, 4.2)) as drawn:
+        axes = drawn.subplots()
+        axes.step(
+            100 * column(front, "loss_rate"),
+            column(front, "ru_per_block"),
+            where="post",
+            color="#BBBBBB",
+            label="frontier",
+        )
+        for index, row in enumerate(_ranked(rows)):
+            marks: dict[str, Any] = {
+                "color": COLOURS[index % len(COLOURS)],
+                "marker": MARKERS[index % len(MARKERS)],
+                "linestyle": "none",
+            }
+            axes.plot(
+                100 * row["loss_rate"],
+                row["ru_per_block"],
+                label=legend_text(policy_label(row)),
+                markersize=6,
+                clip_on=False,
+                **marks,
+            )
+        axes.set_xscale("symlog", linthresh=0.01)
+        axes.set(xlabel="Blocks lost (%)", ylabel="RUs per block", title=_title(rows))
+        axes.set_xlim(max(axes.get_xlim()[0], 0), None)
+        plain_log_axis(axes.xaxis)
+        drawn.legend(loc="outside right center", fontsize=8)
+
+
+def plot_grants(path: Path, rows: Sequence[Row], grants: Sequence[Row]) -> None:
+    """For each policy, its most frequent grant by SNR and HARQ state."""
+    first = grouped([row for row in grants if row["transmission"] == 1], "policy")[rows[0]["policy"]]
+    snrs_db = column(_common(first, "count"), "snr_db")
+    edges_db = np.arange(snrs_db.min(), snrs_db.max() + 1.5 * SNR_BIN_DB, SNR_BIN_DB) - SNR_BIN_DB / 2
+    states, by_policy = column(grants, "transmission").max(), grouped(grants, "policy")
+    norm = LogNorm(1, 2 * column(grants, "ru_if_first").max())
+    with figure(path, (max(5, 1.6 + 0.5 * len(edges_db)), 0.9 + len(rows) * (0.32 + 0.16 * states))) as drawn:
+        panels = drawn.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
+        for axes, row in zip(panels, _ranked(rows), strict=True):
+            ru = np.full((states, len(edges_db) - 1), np.nan)
+            for cell in (
+                cell for cell in by_policy[row["policy"]] if edges_db[0] < cell["snr_db"] < edges_db[-1]
+            ):
+                ru[cell["transmission"] - 1, np.searchsorted(edges_db, cell["snr_db"]) - 1] = cell[
+                    "ru_if_first"
+                ]
+                colour = "black" if norm(cell["ru_if_first"]) > 0.5 else "white"
+                text = f"{cell['itbs']}, {cell['nr']}"
+                axes.text(
+                    cell["snr_db"],
+                    cell["transmission"],
+                    text,
+                    ha="center",
+                    va="center",
+                    size=6.5,
+                    color=colour,
+                    in_layout=False,
+                )
+            mesh = axes.pcolormesh(edges_db, np.arange(states + 1) + 0.5, ru, norm=norm, cmap="cividis")
+            names = [f"{state}{'+' * (state == HARQ_STATES)}" for state in range(1, states + 1)]
+            axes.set(ylim=(states + 0.5, 0.5), yticks=range(1, states + 1), yticklabels=names)
+            axes.set_title(policy_label(row), loc="left", size=9, pad=2)
+            axes.grid(visible=False)
+        panels[-1].set_xlabel("True SNR (dB)")
+        drawn.supylabel("Transmission of the block", size=9)
+        drawn.suptitle(f"{_title(rows)}: the most frequent (I_TBS, NR)")
+        drawn.colorbar(mesh, ax=panels, label="RUs", shrink=min(1, 4 / len(rows)), format="%g")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from nbiot_gym.experiments.figures.style import figure, line_style
+from nbiot_gym.experiments.figures.style import figure, line_style, plain_log_axis
 from nbiot_gym.experiments.results import Row, column, grouped
 
 
@@ -18,4 +18,5 @@ def plot_estimators(path: Path, rows: Sequence[Row], symbols: int) -> None:
         axes.set(
             xlabel="SNR (dB)", ylabel="Mean squared error / SNR²", title=f"SNR from {symbols} QPSK symbols"
         )
+        plain_log_axis(axes.yaxis)
         axes.legend()

@@ -9,7 +9,9 @@ import numpy as np
 
 from nbiot_gym.agents import PAPER_POLICIES, make_policy
 from nbiot_gym.experiments.benchmark import run_benchmark
+from nbiot_gym.experiments.candidates import Candidate
 from nbiot_gym.experiments.learning import learn_online
+from nbiot_gym.experiments.results import policy_label
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.formulas import expected_ru
 from nbiot_gym.luts import BlerTable, Link
@@ -135,13 +137,13 @@ class Study:
     @cached_property
     def comparison(self) -> Rows:
         """Every policy in both modes at the three SNRs. Deviations are over runs."""
-        policies = {name: name for name in (*PAPER_POLICIES, *self.extra_policies)}
+        policies = [Candidate(name, name) for name in dict.fromkeys((*PAPER_POLICIES, *self.extra_policies))]
         scenarios = [self.scenario(mode=mode, snr_db=snr_db) for mode in MODES for snr_db in SNRS_DB]
         return [
             {
                 "mode": entry.scenario.mode,
                 "snr_db": entry.scenario.snr_db,
-                "policy": entry.label,
+                "policy": policy_label(entry.key),
                 "loss_rate": entry.score.loss_rate,
                 "loss_rate_ci95": list(entry.score.ci95("lost")),
                 "ru_per_block": entry.score.ru_per_block,

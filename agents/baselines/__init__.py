@@ -1,0 +1,1 @@
+"""The policies that a learned agent has to beat. Each lists in `search` the values that `nbiot-gym tune` tries."""

@@ -1,0 +1,29 @@
+"""No adaptation: one grant for all. It has no source but the action space."""
+
+import numpy as np
+
+from nbiot_gym.agents.policy import Policy, Setting, steps
+from nbiot_gym.luts.checks import Array, InputError, check_snr_db
+from nbiot_gym.observation import Observation
+
+
+class Fixed(Policy):
+    """Sends (`itbs`, `nr`), or by default the grant that LUTS would pick at `design_snr_db`."""
+
+    search = {"design_snr_db": steps(-28, 4, 0.5)}
+
+    def __init__(
+        self, setting: Setting, design_snr_db: float = -20.0, itbs: int | None = None, nr: int | None = None
+    ) -> None:
+        super().__init__(setting)
+        table, tbs = setting.table, setting.scenario.tbs
+        if itbs is None and nr is None:
+            chosen = table.select(tbs, check_snr_db(design_snr_db, "design_snr_db"))
+            itbs, nr = chosen.itbs, chosen.nr
+        if itbs is None or nr is None:
+            raise InputError("A fixed grant needs both itbs and nr. Give the two, or neither.")
+        table.curve(tbs, itbs, nr)  # refuses a grant that the table lacks
+        self._action = setting.actions(itbs, nr)
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        return np.tile(self._action, (len(memory), 1))

@@ -1,0 +1,19 @@
+"""LUTS (Luján et al., 2019) with a safety margin on its SNR estimate."""
+
+from nbiot_gym.agents.luts import Luts
+from nbiot_gym.agents.policy import Setting, steps
+from nbiot_gym.luts.checks import Array, check_snr_db
+from nbiot_gym.observation import Observation
+
+
+class LutsMargin(Luts):
+    """Looks up the estimate less `margin_db`."""
+
+    search = {"margin_db": steps(-8, 5, 0.1)}
+
+    def __init__(self, setting: Setting, margin_db: float = 1.0) -> None:
+        super().__init__(setting)
+        self._margin_db = check_snr_db(margin_db, "margin_db")
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        return self.look_up(obs, obs.snr_db - self._margin_db)

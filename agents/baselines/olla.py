@@ -1,0 +1,100 @@
+"""Outer-loop link adaptation: Sampath, Kumar and Holtzman, "On setting reverse link target SIR in a CDMA
+system", IEEE VTC, 1997."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nbiot_gym.agents.luts import Luts
+from nbiot_gym.agents.policy import Setting, steps
+from nbiot_gym.luts.checks import Array, check_number, check_snr_db
+from nbiot_gym.luts.qos import check_bler_target
+from nbiot_gym.observation import Observation
+
+TARGETS = (
+    0.005,
+    0.01,
+    0.015,
+    0.02,
+    0.03,
+    0.05,
+    0.07,
+    0.1,
+    0.14,
+    0.2,
+    0.25,
+    0.3,
+    0.35,
+    0.4,
+    0.5,
+    0.6,
+    0.7,
+    0.85,
+)
+STEPS_DB = (0.0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.3, 1.6, 2.0, 2.5, 3.0, 4.0, 6.0)
+
+
+@dataclass(frozen=True)
+class OuterLoop:
+    """A margin that rises after a first transmission fails and falls after one succeeds, in the ratio that
+    holds BLER at `target`.
+
+    Attributes:
+        margin_db: Where it starts.
+        step_db: The rise and the fall added together.
+        early_step_db: The n-th step is at least this over n, to find the estimate's bias sooner.
+        limit_db: How far it may move, so that it does not wind up where no grant is enough.
+    """
+
+    target: float
+    margin_db: float
+    step_db: float
+    early_step_db: float
+    limit_db: float
+
+    memory = (("correction_db", np.float64), ("corrections", np.int64))
+    search = (
+        ("target", TARGETS),
+        ("margin_db", steps(-8, 9, 0.1)),
+        ("step_db", STEPS_DB),
+        ("early_step_db", (*STEPS_DB, 8.0, 12.0, 20.0)),
+        ("limit_db", (1.0, 2.0, 3.0, 4.0, 6.0, 10.0)),
+    )
+
+    def __post_init__(self) -> None:
+        check_bler_target(check_number("target", self.target, 0, 1))
+        check_snr_db(self.margin_db, "margin_db")
+        for name in ("step_db", "early_step_db", "limit_db"):
+            check_number(name, getattr(self, name), 0, 80)
+
+    def update(self, first_outcome: Array, memory: Array) -> Array:
+        """The margin, after taking in `Policy.first_outcome`."""
+        memory["corrections"] += first_outcome != 0
+        step_db = np.maximum(self.step_db, self.early_step_db / np.maximum(memory["corrections"], 1))
+        moved_db = memory["correction_db"] + step_db * (
+            (first_outcome < 0) - self.target * (first_outcome != 0)
+        )
+        memory["correction_db"] = np.clip(moved_db, -self.limit_db, self.limit_db)
+        return np.asarray(self.margin_db + memory["correction_db"])
+
+
+class Olla(Luts):
+    """LUTS on the estimate less the margin of an `OuterLoop`."""
+
+    memory = OuterLoop.memory
+    search = dict(OuterLoop.search)
+
+    def __init__(
+        self,
+        setting: Setting,
+        target: float = 0.1,
+        margin_db: float = 0.5,
+        step_db: float = 0.6,
+        early_step_db: float = 2.0,
+        limit_db: float = 6.0,
+    ) -> None:
+        super().__init__(setting)
+        self._loop = OuterLoop(target, margin_db, step_db, early_step_db, limit_db)
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        return self.look_up(obs, obs.snr_db - self._loop.update(self.first_outcome(obs, memory), memory))

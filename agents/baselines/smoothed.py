@@ -1,0 +1,92 @@
+"""What `top-up` and `thompson` share: a smoothed SNR, grants from the ladder, and small retransmissions."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.agents.policy import Policy, Setting
+from nbiot_gym.luts.checks import Array, check_number
+from nbiot_gym.observation import Observation
+
+_FRACTIONS = (0.02, 0.04, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0, 1.4, 2.0, 3.0)
+
+
+class Smoothed(Policy):
+    """A subclass says at which SNR to aim a new block.
+
+    Args:
+        smoothing: The least weight of a new estimate in the running mean.
+        jump_db: An estimate this far from the mean starts the mean afresh.
+        give_up_db: With the smoothed SNR this far below the most robust grant's, a block's last chance is not
+            worth its RUs.
+        top_up: A retransmission's RUs, as a share of those spent on the block.
+        growth: The factor on that share with each further retransmission.
+        last_top_up: The share for a block's last chance.
+        trust: How much of a low estimate, in dB below the mean, a retransmission makes up for.
+    """
+
+    memory: ClassVar[Sequence[Any]] = (("smoothed_db", np.float64), ("estimates", np.int64))
+    search = {
+        "smoothing": (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.25, 0.3, 0.4, 0.55, 0.75, 1.0),
+        "jump_db": (2.5, 3.0, 3.5, 4.0, 5.0, 80.0),
+        "give_up_db": (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 80.0),
+        "top_up": _FRACTIONS,
+        "growth": (0.6, 0.8, 1.0, 1.25, 1.6, 2.0, 3.0, 5.0),
+        "last_top_up": _FRACTIONS,
+        "trust": (0.0, 0.1, 0.25, 0.4, 0.6, 0.8, 1.0),
+    }
+    retransmission_parameters = ("top_up", "growth", "last_top_up", "trust")
+
+    def __init__(
+        self,
+        setting: Setting,
+        smoothing: float = 0.25,
+        jump_db: float = 4.0,
+        give_up_db: float = 80.0,
+        top_up: float = 0.25,
+        growth: float = 1.25,
+        last_top_up: float = 0.5,
+        trust: float = 0.0,
+    ) -> None:
+        super().__init__(setting)
+        self.ladder = Ladder.of(setting)
+        self._smoothing, self._trust = (
+            check_number("smoothing", smoothing, 0, 1),
+            check_number("trust", trust, 0, 2),
+        )
+        self._jump_db, self._give_up_db = (
+            check_number("jump_db", jump_db, 0, 80),
+            check_number("give_up_db", give_up_db, 0, 80),
+        )
+        self._top_up, self._growth = (
+            check_number("top_up", top_up, 0.001, 100),
+            check_number("growth", growth, 0.1, 10),
+        )
+        self._last_top_up = check_number("last_top_up", last_top_up, 0.001, 100)
+
+    @abstractmethod
+    def margin_db(self, obs: Observation, memory: Array) -> Array:
+        """How far below the smoothed SNR to aim. Called once a step, before the new estimate is smoothed in."""
+
+    def act(self, obs: Observation, memory: Array) -> Array:
+        ladder, sent, margin_db = self.ladder, obs.transmissions, self.margin_db(obs, memory)
+        surprise_db = obs.snr_db - memory["smoothed_db"]
+        # On a fading link, the estimates within a block repeat one fade.
+        counts = (sent == 0) | (self.setting.scenario.snr_estimate == "direct")
+        memory["estimates"] = (
+            np.where(counts & (np.abs(surprise_db) > self._jump_db), 0, memory["estimates"]) + counts
+        )
+        memory["smoothed_db"] += (
+            counts * surprise_db * np.maximum(self._smoothing, 1 / np.maximum(memory["estimates"], 1))
+        )
+        first = ladder.nearest_rung(memory["smoothed_db"] - margin_db)
+        is_last = sent + 1 == self.setting.scenario.transmission_limit
+        share = np.where(is_last, self._last_top_up, self._top_up * self._growth ** np.minimum(sent - 1, 8))
+        wanted_ru = obs.block_ru * share * 10 ** (self._trust * (memory["smoothed_db"] - obs.snr_db) / 10)
+        rung = np.where(sent > 0, np.searchsorted(np.sqrt(ladder.ru[1:] * ladder.ru[:-1]), wanted_ru), first)
+        reach_db = ladder.rung_db[-1] - 10 * np.log10(1 + obs.block_ru / ladder.ru[-1])
+        hopeless = is_last & (memory["smoothed_db"] < reach_db - self._give_up_db)
+        return np.asarray(ladder.actions[rung * ~hopeless])

@@ -1,0 +1,58 @@
+"""The shipped agents and tuned values, and which of them suit a scenario."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.luts import files
+from nbiot_gym.scenarios import FIELDS, Scenario, make_scenario
+
+FOLDER = Path(__file__).parent / "data"
+TUNED_KIND = "tuning"
+SCENARIO_NAMES = ("basement", "awgn", "steps", "alarm", "fading", "paper")
+
+# What a policy can see matters more than the link that it runs on.
+_WEIGHTS = {"snr_estimate": 8, "channel": 4, "snr_noise_db": 3, "snr_bias_db": 3, "obstacle_db": 3, "name": 2}
+
+
+def nearest_scenario(scenario: Scenario) -> str:
+    """The shipped scenario that is most like this one."""
+
+    def distance(name: str) -> float:
+        pairs = ((field, getattr(scenario, field), getattr(make_scenario(name), field)) for field in FIELDS)
+        return sum(
+            _WEIGHTS.get(field, 1) * (0.25 if isinstance(own, float) and own and theirs else 1)
+            for field, own, theirs in pairs
+            if own != theirs
+        )
+
+    return min(SCENARIO_NAMES, key=distance)
+
+
+def _mode(scenario: Scenario) -> str:
+    return "unack" if scenario.transmission_limit == 1 else "ack"
+
+
+def agent_file(scenario: Scenario) -> Path:
+    return FOLDER / f"ppo-{nearest_scenario(scenario)}-{_mode(scenario)}.npz"
+
+
+def load_tuned(path: files.PathLike) -> dict[tuple[str, str, str], dict[str, Any]]:
+    """The parameters in a file from `nbiot-gym tune`, by (policy, scenario, mode)."""
+    header = files.load_json(path, TUNED_KIND)
+    try:
+        return {
+            (row["policy"], row["scenario"], row["mode"]): dict(row["parameters"])
+            for row in header["results"]
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        raise files.damaged(path, TUNED_KIND, error) from error
+
+
+@cache
+def _shipped_tuned() -> dict[tuple[str, str, str], dict[str, Any]]:
+    return load_tuned(FOLDER / "tuned.json")
+
+
+def tuned_parameters(policy: str, scenario: Scenario) -> dict[str, Any]:
+    return _shipped_tuned().get((policy, nearest_scenario(scenario), _mode(scenario)), {})

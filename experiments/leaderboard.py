@@ -1,0 +1,53 @@
+"""Writing a benchmark's details: tables by SNR, plots and TensorBoard events."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from nbiot_gym.agents import events
+from nbiot_gym.experiments.benchmark import Entry
+from nbiot_gym.experiments.figures import benchmark as figures
+from nbiot_gym.experiments.results import Row, file_safe, grouped, policy_label, save_rows
+from nbiot_gym.luts import Grants
+
+
+def write_details(folder: Path, entries: Sequence[Entry], rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
+    grants = [row for entry in entries for row in _grant_rows(entry)]
+    save_rows(folder / "by-snr.csv", by_snr)
+    save_rows(folder / "grants.csv", grants)
+    boards, by_snr_of, grants_of = (grouped(table, "scenario", "mode") for table in (rows, by_snr, grants))
+    if len(boards) > 1:
+        figures.plot_overview(folder / "all-scenarios", rows)
+    for key, own in boards.items():
+        name = file_safe("-".join(key))
+        figures.plot_costs(folder / f"{name}-cost", own)
+        figures.plot_cost_against_snr(folder / f"{name}-cost-against-snr", own, by_snr_of[key])
+        figures.plot_frontier(folder / f"{name}-frontier", own)
+        figures.plot_grants(folder / f"{name}-grants", own, grants_of[key])
+    for entry in entries:
+        _write_events(folder / "tensorboard", entry)
+
+
+def _grant_rows(entry: Entry) -> list[Row]:
+    link = entry.scenario.link
+    first_ru = Grants(link, entry.scenario.tbs).first_ru
+    return [
+        entry.key | row | {"ru_if_first": int(first_ru[row["itbs"], link.repetitions.index(row["nr"])])}
+        for row in entry.score.tally.usual_grants()
+    ]
+
+
+def _write_events(folder: Path, entry: Entry) -> None:
+    """Totals at step 0, and under `by_snr/` a curve whose step is the SNR in dB."""
+    run = (
+        folder
+        / file_safe(f"{entry.scenario.name}-{entry.scenario.mode}")
+        / file_safe(policy_label(entry.key))
+    )
+    score = entry.score
+    totals = {f"score/{name}": value for name, value in score.tally.metrics().items() if value is not None}
+    points = {
+        int(row.pop("snr_db")): {f"by_snr/{name}": value for name, value in row.items() if value is not None}
+        for row in score.tally.by_snr()
+    }
+    points[0] = totals | events.score_scalars(score, entry.scenario.blocks)  # the middle of a bin is never 0
+    events.write_events(run, points, {0: events.action_counts(score)})

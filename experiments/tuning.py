@@ -1,0 +1,89 @@
+"""Tuning the baselines, on episodes that neither training nor testing uses."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.agents import POLICIES, make_policy
+from nbiot_gym.agents.registry import parameter_defaults
+from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.luts.checks import check_choice, check_integer
+from nbiot_gym.scenarios import Scenario
+from nbiot_gym.scoring import score_batch
+from nbiot_gym.seeds import first_episode_seed
+
+_BLOCKS_PER_TRIAL = 50_000
+_TRIALS_PER_PARAMETER = 50
+
+Point = tuple[int, ...]
+
+
+def tunable() -> list[str]:
+    return [name for name, maker in POLICIES.items() if getattr(maker, "search", None)]
+
+
+def _minimise(
+    cost: Callable[[Point], float], start: Point, sizes: Sequence[int], trials: int, seed: int
+) -> Point:
+    """Every point of a small grid; on a large one, a (1+1) evolution strategy with ever shorter steps."""
+    if math.prod(sizes) <= trials:
+        return min([start, *itertools.product(*map(range, sizes))], key=cost)
+    trials = min(trials, _TRIALS_PER_PARAMETER * len(sizes))
+    generator, best, tried = np.random.default_rng(seed), start, {start}
+    move = np.zeros(len(sizes), dtype=int)
+    for _ in range(20 * trials):
+        while not move.any():
+            reach = np.maximum(np.array(sizes) * 0.2 * (1 - len(tried) / trials) ** 2, 1.2)
+            moving = generator.random(len(sizes)) < 1.5 / len(sizes)
+            move = np.rint(generator.normal(size=len(sizes)) * reach * moving).astype(int)
+        point = tuple(np.clip(np.add(best, move), 0, np.subtract(sizes, 1)).tolist())
+        tried.add(point)
+        if cost(point) < cost(best):
+            best = point  # and the same move is tried again
+        else:
+            move[:] = 0
+        if len(tried) >= trials:
+            break
+    return best
+
+
+def _tune_one(name: str, scenario: Scenario, trials: int, seed: int) -> dict[str, Any]:
+    maker: Any = POLICIES[name]
+    space, defaults = maker.search_space(scenario), parameter_defaults(name)
+    first = first_episode_seed(seed, "tune")
+    seeds = range(first, first + -(-_BLOCKS_PER_TRIAL // scenario.blocks))
+
+    def parameters(point: Point) -> dict[str, Any]:
+        return {key: values[index] for (key, values), index in zip(space.items(), point, strict=True)}
+
+    @cache
+    def cost(point: Point) -> float:
+        return score_batch(partial(make_policy, name, **defaults | parameters(point)), scenario, seeds).cost
+
+    start = tuple(
+        int(np.abs(np.subtract(values, defaults[key] or 0)).argmin()) for key, values in space.items()
+    )
+    best = _minimise(cost, start, [len(values) for values in space.values()], trials, seed)
+    row = {"policy": name, "scenario": scenario.name, "mode": scenario.mode, "parameters": parameters(best)}
+    return row | {"cost": cost(best), "untuned_cost": cost(start), "trials": cost.cache_info().currsize}
+
+
+def tune(
+    names: Sequence[str],
+    scenarios: Sequence[Scenario],
+    trials: int,
+    seed: int,
+    workers: Workers,
+    on_progress: Callable[[int, int], None],
+) -> list[dict[str, Any]]:
+    """A row for each policy and scenario, with the best parameters found."""
+    trials = check_integer("trials", trials, 1, 10**6)
+    names = [check_choice("A policy to tune", name, tunable()) for name in names]
+    return workers.map(
+        [partial(_tune_one, name, scenario, trials, seed) for scenario in scenarios for name in names],
+        on_progress,
+    )

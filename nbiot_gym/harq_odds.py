@@ -1,0 +1,99 @@
+"""The table link's chances at one SNR, as an integral over a block's luck in place of a draw."""
+
+import math
+
+import numpy as np
+
+from nbiot_gym import table_link
+from nbiot_gym.jit import kernel
+from nbiot_gym.luts import BlerTable, Grants
+from nbiot_gym.luts.checks import Array
+
+_LUCK_STEP = 0.125
+_LUCK = np.arange(-4.5, 4.51, _LUCK_STEP)
+
+
+@kernel
+def _fill_needed(thresholds: Array, log_nr: Array, luck: Array, snr_db: float, needed: Array) -> None:
+    for cell in range(len(needed)):
+        for point in range(len(luck)):
+            place = table_link.luck_place(luck[point])
+            needed[cell, point] = table_link.repetitions_needed(thresholds[cell], log_nr, place, snr_db)
+
+
+@kernel
+def _fill_failure(progress: Array, needed: Array, luck: Array, failure: Array) -> None:
+    """The chance that the redrawn luck needs more than this much progress. `needed` falls with luck."""
+    sigma = table_link.SECOND_CHANCE
+    for state in range(len(progress)):
+        for option in range(len(needed)):
+            row, at = needed[option], 1
+            for point in range(len(luck)):
+                has = progress[state, option, point] * row[point]
+                while at < len(row) - 1 and row[at] > has:
+                    at += 1
+                while at > 1 and row[at - 1] <= has:
+                    at -= 1
+                enough = luck[at] - _LUCK_STEP * (has - row[at]) / max(row[at - 1] - row[at], 1e-12)
+                z = (enough - math.sqrt(1 - sigma**2) * luck[point]) / sigma
+                failure[state, option, point] = (
+                    1.0 if z > 5 else 0.0 if z < -5 else math.erfc(-z / math.sqrt(2)) / 2
+                )
+
+
+class HarqOdds:
+    """The grants that a table knows, numbered, and what each does to blocks of every luck.
+
+    Attributes:
+        weights: The probability of each luck.
+        ru: Each grant's RUs.
+        actions: Each grant's action.
+    """
+
+    def __init__(self, table: BlerTable, grants: Grants, snr_db: float) -> None:
+        thresholds = table_link.thresholds_db(table, grants.tbs)
+        self._cell, index = np.nonzero(table_link.coverage(table, grants.tbs))
+        self._nr = grants.repetitions[index]
+        self._size, itbs, units = np.array(grants.cells)[self._cell].T
+        self._can_be_first = grants.first_cell[itbs] == self._cell
+        self.ru, self.actions = units * self._nr, list(zip(itbs.tolist(), index.tolist(), strict=True))
+        self.weights = np.exp(-(_LUCK**2) / 2) / np.exp(-(_LUCK**2) / 2).sum()
+        needed = np.empty((len(grants.cells), len(_LUCK)))
+        _fill_needed(thresholds, np.log(grants.repetitions), _LUCK, snr_db, needed)
+        self._needed = needed[self._cell]
+        # The luck from which a grant decodes alone cuts through one step of the integral.
+        unlucky = (thresholds[self._cell, index] > snr_db).sum(axis=1)
+        edge = np.append(table_link.LUCK - np.diff(table_link.LUCK)[0] / 2, np.inf)[unlucky]
+        self._fails_alone = np.clip((edge[:, None] - _LUCK) / _LUCK_STEP + 0.5, 0, 1)
+
+    def first_grants_by_size(self) -> list[Array]:
+        sizes = np.unique(self._size[self._can_be_first])
+        return [self._worth_sending(self._can_be_first & (self._size == size)) for size in sizes]
+
+    def retransmission_grants(self, first: int) -> Array:
+        """For a block first sent with that grant: of those with equal RUs, the one that achieves the most."""
+        options = self._worth_sending(self._size == self._size[first])
+        options = options[
+            np.argsort((self._needed[options, len(_LUCK) // 2] / self._nr[options]), kind="stable")
+        ]
+        return np.asarray(options[np.unique(self.ru[options], return_index=True)[1]])
+
+    def _worth_sending(self, allowed: Array) -> Array:
+        """No grant dearer than one that never fails."""
+        certain = allowed & ~self._fails_alone.any(axis=1)
+        return np.flatnonzero(allowed & (self.ru <= self.ru[certain].min(initial=self.ru.max())))
+
+    def least_ru(self, options: Array) -> Array:
+        """For each luck, the fewest RUs in which these grants make all the progress."""
+        return np.asarray((self._needed[options] * (self.ru / self._nr)[options, None]).min(axis=0))
+
+    def send(self, failing: Array, progress: Array, options: Array, is_first: bool) -> tuple[Array, Array]:
+        """From the mass still failing and the progress of each state, (states, lucks), to those after each
+        option, (states * options, lucks)."""
+        progress = progress[:, None] + self._nr[options, None] / self._needed[options]
+        failing = failing[:, None] * self._fails_alone[options]
+        if not is_first:
+            failure = np.empty(progress.shape)
+            _fill_failure(progress, self._needed[options], _LUCK, failure)
+            failing *= failure
+        return failing.reshape(-1, len(_LUCK)), progress.reshape(-1, len(_LUCK))

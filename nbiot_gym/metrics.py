@@ -1,0 +1,209 @@
+"""What an operator reads from a policy's play, in all and by SNR: RUs, losses, latency, energy and capacity."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym import timing
+from nbiot_gym.formulas import performance
+from nbiot_gym.jit import kernel
+from nbiot_gym.luts import Link
+from nbiot_gym.luts.checks import Array
+
+SNR_BIN_DB = 2
+HARQ_STATES = 4  # first, second and third transmissions, and all later ones
+_SNR_BINS = 200  # centred on 0 dB; the outermost are open-ended
+_LATENCY_BINS_PER_DECADE = 200
+_LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
+
+# The device's power draw: round figures of the kind that TR 45.820 assumes.
+TRANSMIT_MW = 500.0
+RECEIVE_MW = 80.0
+WAIT_MW = 3.0
+_CARRIER_KHZ = 180
+_HOUR_MS = 3.6e6
+
+SUMS = ("blocks", "cost", "ru", "lost", "transmissions", "delivered", "latency_ms", "air_ms")
+_BLOCKS, _COST, _RU, _LOST, _TRANSMISSIONS, _DELIVERED, _LATENCY_MS, _AIR_MS = range(len(SUMS))
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """A histogram that keeps its used cells alone. The first coordinate is the SNR bin."""
+
+    cells: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, dense: Array, bins: Array) -> "Counts":
+        cells = np.argwhere(dense[bins])
+        cells[:, 0] = bins[cells[:, 0]]
+        return cls(cells.astype(np.int16), dense[tuple(cells.T)])
+
+    @classmethod
+    def join(cls, parts: Sequence["Counts"]) -> "Counts":
+        cells, inverse = np.unique(
+            np.concatenate([part.cells for part in parts]), axis=0, return_inverse=True
+        )
+        return cls(
+            cells, np.bincount(inverse, np.concatenate([part.counts for part in parts])).astype(np.int64)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums and histograms by the block's true SNR.
+
+    Attributes:
+        sums: (SNR bins, `SUMS`).
+        latencies: Delivered blocks by (SNR bin, latency bin).
+        grants: Transmissions by (SNR bin, HARQ state, I_TBS, repetition index).
+    """
+
+    link: Link
+    sums: Array
+    latencies: Counts
+    grants: Counts
+
+    @classmethod
+    def join(cls, parts: Sequence["Tally"]) -> "Tally":
+        latencies, grants = Counts.join([p.latencies for p in parts]), Counts.join([p.grants for p in parts])
+        return cls(parts[0].link, np.sum([part.sums for part in parts], axis=0), latencies, grants)
+
+    def metrics(self, snr_bin: int | None = None) -> dict[str, Any]:
+        """Means per block, in one bin or in all. Latency is of delivered blocks, and None without any."""
+        sums = self.sums.sum(axis=0) if snr_bin is None else self.sums[snr_bin]
+        mean = dict(zip(SUMS, (sums / sums[_BLOCKS]).tolist(), strict=True))
+        in_bin = (self.latencies.cells[:, 0] == snr_bin) | (snr_bin is None)
+        latency_ms = p95_ms = None
+        if sums[_DELIVERED]:
+            bins, counts = self.latencies.cells[in_bin, 1], self.latencies.counts[in_bin]
+            p95_bin = np.quantile(bins, 0.95, weights=counts, method="inverted_cdf")
+            latency_ms = mean["latency_ms"] / mean["delivered"]
+            p95_ms = float(10 ** (p95_bin / _LATENCY_BINS_PER_DECADE))
+        side_by_side = _CARRIER_KHZ / (self.link.subcarriers * self.link.spacing_khz)
+        return {
+            "cost": mean["cost"],
+            "loss_rate": mean["lost"],
+            "ru_per_block": mean["ru"],
+            "performance": float(performance(mean["lost"], mean["ru"])),
+            "transmissions_per_block": mean["transmissions"],
+            "latency_ms": latency_ms,
+            "latency_p95_ms": p95_ms,
+            "energy_mj": _energy_mj(self.link, mean["ru"], mean["transmissions"], mean["air_ms"]),
+            "blocks_per_hour": mean["delivered"] * side_by_side * _HOUR_MS / (mean["ru"] * self.link.ru_ms),
+        }
+
+    def by_snr(self) -> list[dict[str, Any]]:
+        """A row for each bin that holds a block. `snr_db` is the middle of the bin."""
+        return [
+            {"snr_db": _middle_db(index), "blocks": int(self.sums[index, _BLOCKS]), **self.metrics(index)}
+            for index in np.flatnonzero(self.sums[:, _BLOCKS]).tolist()
+        ]
+
+    def usual_grants(self) -> list[dict[str, Any]]:
+        """The most frequent grant in each SNR bin and HARQ state."""
+        states: dict[tuple[int, int], dict[tuple[int, int], int]] = {}
+        for (index, state, *grant), count in zip(
+            self.grants.cells.tolist(), self.grants.counts.tolist(), strict=True
+        ):
+            states.setdefault((index, state), {})[grant[0], grant[1]] = count
+        rows = []
+        for (index, state), counts in states.items():
+            itbs, repetition_index = max(counts, key=counts.__getitem__)
+            total = sum(counts.values())
+            rows.append(
+                {"snr_db": _middle_db(index), "transmission": state + 1, "itbs": itbs}
+                | {
+                    "nr": self.link.repetitions[repetition_index],
+                    "share": max(counts.values()) / total,
+                    "count": total,
+                }
+            )
+        return rows
+
+
+def _middle_db(snr_bin: int) -> float:
+    return (snr_bin - _SNR_BINS // 2 + 0.5) * SNR_BIN_DB
+
+
+def _energy_mj(link: Link, ru: float, transmissions: float, air_ms: float) -> float:
+    """The device listens to each grant, and during the uplink's pauses to stay in step."""
+    transmit_ms = transmissions * timing.ACK_MS if link.downlink else ru * link.ru_ms
+    receive_ms = transmissions * timing.GRANT_MS + air_ms - (0 if link.downlink else transmit_ms)
+    wait_ms = (
+        transmissions * (timing.lead_ms(link) + timing.trail_ms(link)) + air_ms - transmit_ms - receive_ms
+    )
+    return (TRANSMIT_MW * transmit_ms + RECEIVE_MW * receive_ms + WAIT_MW * wait_ms) / 1000
+
+
+@kernel
+def _add(
+    outcomes: Array,
+    air_ms: Array,
+    gaps_ms: tuple[int, int],
+    index_of_nr: Array,
+    state: tuple[Array, ...],
+    counts: tuple[Array, ...],
+) -> None:
+    (episodes, sums, elapsed_ms), (latencies, grants) = state, counts
+    for row in range(len(outcomes)):
+        outcome = outcomes[row]
+        if not outcome.stepped:
+            continue
+        index = min(max(int(np.floor(outcome.snr_db / SNR_BIN_DB)) + _SNR_BINS // 2, 0), _SNR_BINS - 1)
+        elapsed_ms[row] = (
+            gaps_ms[0] + air_ms[row] + (elapsed_ms[row] + gaps_ms[1] if outcome.attempt > 1 else 0.0)
+        )
+        for total in (episodes[row], sums[index]):
+            total[_BLOCKS] += outcome.attempt == 1
+            total[_COST] -= outcome.reward
+            total[_RU] += outcome.ru
+            total[_LOST] += outcome.lost
+            total[_TRANSMISSIONS] += 1
+            total[_DELIVERED] += outcome.ack
+            total[_LATENCY_MS] += outcome.ack * elapsed_ms[row]
+            total[_AIR_MS] += air_ms[row]
+        grants[index, min(outcome.attempt, HARQ_STATES) - 1, outcome.itbs, index_of_nr[outcome.nr]] += 1
+        if outcome.ack:
+            latencies[
+                index, min(round(np.log10(elapsed_ms[row]) * _LATENCY_BINS_PER_DECADE), _LATENCY_BINS - 1)
+            ] += 1
+
+
+class Recorder:
+    """Adds up the steps of a batch of episodes, in memory that does not grow with their length.
+
+    Attributes:
+        episodes: Each episode's sums, (episodes, `SUMS`).
+    """
+
+    def __init__(self, link: Link, count: int) -> None:
+        self._link = link
+        self.episodes, self._sums = np.zeros((count, len(SUMS))), np.zeros((_SNR_BINS, len(SUMS)))
+        self._elapsed_ms = np.zeros(count)
+        self._latencies = np.zeros((_SNR_BINS, _LATENCY_BINS), dtype=np.int64)
+        self._grants = np.zeros(
+            (_SNR_BINS, HARQ_STATES, len(link.sizes), len(link.repetitions)), dtype=np.int64
+        )
+        self._index_of_nr = np.searchsorted(link.repetitions, np.arange(link.repetitions[-1] + 1))
+
+    def add(self, outcomes: Array) -> None:
+        air_ms, gaps_ms = (
+            timing.air_time_ms(self._link, outcomes["ru"]),
+            (timing.lead_ms(self._link), timing.trail_ms(self._link)),
+        )
+        _add(
+            outcomes,
+            air_ms,
+            gaps_ms,
+            self._index_of_nr,
+            (self.episodes, self._sums, self._elapsed_ms),
+            (self._latencies, self._grants),
+        )
+
+    def tally(self) -> Tally:
+        bins = np.flatnonzero(self._sums[:, _BLOCKS])
+        return Tally(self._link, self._sums, Counts.of(self._latencies, bins), Counts.of(self._grants, bins))
