@@ -4,10 +4,12 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from nbiot_gym import rng
 from nbiot_gym.agents.encoding import CHOICES, FEATURES, Encoding
@@ -89,6 +91,12 @@ class Agent:
         return agent
 
 
+@cache
+def _blas() -> Any:
+    """On matrices this small, BLAS's threads cost far more than they save."""
+    return ThreadpoolController().select(user_api="blas")
+
+
 class AgentPolicy(Policy):
     """Runs an `Agent`. `deterministic=False` samples from its distribution, as in training.
 
@@ -125,7 +133,8 @@ class AgentPolicy(Policy):
 
     def act(self, obs: Observation, memory: Array, sample: bool = False) -> Array:
         features, base, memory["belief"] = self.agent.encoding.observe(np, obs.values, memory["belief"])
-        logits = self.agent.logits(np, features)
+        with _blas().limit(limits=1):
+            logits = self.agent.logits(np, features)
         if sample:  # the Gumbel-max trick
             memory["key"] = rng.words(memory["key"], CHOICES)
             uniform = rng.uniforms(rng.words(memory["key"][:, None], np.arange(CHOICES)))

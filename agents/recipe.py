@@ -15,7 +15,7 @@ class Recipe:
         rollouts_per_checkpoint: Episodes start anew at each checkpoint, so a resumed run equals an unbroken one.
     """
 
-    steps: int = 10_000_000
+    steps: int = 8_000_000
     environments: int = 512
     rollout_steps: int = 32
     minibatches: int = 8
@@ -25,7 +25,7 @@ class Recipe:
     gae_lambda: float = 0.6
     entropy_bonus: float = 0.02
     hidden_units: int = 64
-    rollouts_per_checkpoint: int = 16
+    rollouts_per_checkpoint: int = 32
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

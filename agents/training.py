@@ -22,11 +22,11 @@ from nbiot_gym.luts import files
 from nbiot_gym.luts.checks import check_seed
 from nbiot_gym.luts.csv_output import write_csv
 from nbiot_gym.scenarios import Scenario, make_scenario
-from nbiot_gym.scoring import PolicySource, Score, score
+from nbiot_gym.scoring import PolicySource, Score, sample_of, score
 from nbiot_gym.vector_env import NbiotVectorEnv
 
 _CURVE_BLOCKS = 25_000
-_MAX_CURVE_EPISODES = 2048
+_MAX_CURVE_EPISODES = 1024
 
 
 def train(
@@ -58,7 +58,7 @@ def train(
     if folder.agent.exists():
         return Agent.load(folder.agent)
     curve: list[dict[str, Any]] = []
-    with _one_thread():
+    with one_thread():
         learner = Learner(scenario, encoding, recipe, seed)
 
         def report() -> None:
@@ -100,11 +100,11 @@ _CURVE_TAGS = ("score/cost", "score/ru_per_block", "score/loss_rate", "score/tra
 
 def curve_score(policy: PolicySource | str, scenario: Scenario) -> Score:
     """Every point of every curve is scored on the same tuning episodes."""
-    episodes = min(-(-_CURVE_BLOCKS // scenario.blocks), _MAX_CURVE_EPISODES)
+    scenario, episodes = sample_of(scenario, _CURVE_BLOCKS)
     return score(
         partial(make_policy, policy) if isinstance(policy, str) else policy,
         scenario,
-        episodes,
+        min(episodes, _MAX_CURVE_EPISODES),
         purpose="tune",
     )
 
@@ -124,7 +124,7 @@ def _log_fixed_policies(folder: RunFolder, scenario: Scenario, recipe: Recipe) -
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """The networks are too small to gain from threads, and one thread makes a seed give one agent."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)

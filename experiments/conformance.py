@@ -14,8 +14,8 @@ from nbiot_gym.scenarios import make_scenario
 
 REQUIRED_THROUGHPUT = 0.7
 _TRANSMISSIONS = 4
-_SEARCH_SPAN_DB = 16.0
-_BISECTIONS = 8
+_SEARCH_DB = (-12.0, 20.0)
+_BISECTIONS = 9
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _throughput(
 
 def _margin_db(need: Requirement, blocks: int, seed: int, estimation: str) -> float:
     """How far below the required SNR the throughput reaches 70%."""
-    low_db, high_db = -_SEARCH_SPAN_DB / 4, _SEARCH_SPAN_DB * 3 / 4
+    low_db, high_db = _SEARCH_DB
     for _ in range(_BISECTIONS):
         middle_db = (low_db + high_db) / 2
         passes = (

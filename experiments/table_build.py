@@ -55,7 +55,7 @@ def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequen
     table = BlerTable.load(file)
     wanted = {(cell.tbs, cell.itbs) for cell in cells}
     conflicts = {
-        "is for another link": table.link != link,
+        "is for another link": bool(table.link.differences(link)),
         "was made with another seed, or not by a build": table.made_by.get("seed") != seed,
         "has more blocks than --max-blocks": table.made_by.get("max_blocks", 0) > max_blocks,
         "has sizes that --tbs leaves out": any(key[:2] not in wanted for key in table.curves),

@@ -13,10 +13,10 @@ from nbiot_gym.agents.registry import parameter_defaults
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts.checks import check_choice, check_integer
 from nbiot_gym.scenarios import Scenario
-from nbiot_gym.scoring import score_batch
+from nbiot_gym.scoring import sample_of, score_batch
 from nbiot_gym.seeds import first_episode_seed
 
-_BLOCKS_PER_TRIAL = 50_000
+_BLOCKS_PER_TRIAL = 40_000
 _TRIALS_PER_PARAMETER = 50
 
 Point = tuple[int, ...]
@@ -54,8 +54,9 @@ def _minimise(
 def _tune_one(name: str, scenario: Scenario, trials: int, seed: int) -> dict[str, Any]:
     maker: Any = POLICIES[name]
     space, defaults = maker.search_space(scenario), parameter_defaults(name)
+    scenario, episodes = sample_of(scenario, _BLOCKS_PER_TRIAL)
     first = first_episode_seed(seed, "tune")
-    seeds = range(first, first + -(-_BLOCKS_PER_TRIAL // scenario.blocks))
+    seeds = range(first, first + episodes)
 
     def parameters(point: Point) -> dict[str, Any]:
         return {key: values[index] for (key, values), index in zip(space.items(), point, strict=True)}

@@ -18,7 +18,7 @@ from nbiot_gym.jit import inline, kernel
 from nbiot_gym.luts import BlerTable, Grants, InputError, Link, shipped
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.phy import fading, slots
-from nbiot_gym.phy.channel_estimation import snr_from_energy, windows_in_burst
+from nbiot_gym.phy.channel_estimation import snr_from_energy, trust, windows_in_burst
 from nbiot_gym.phy.slots import Frame
 from nbiot_gym.table_link import TableLink
 
@@ -97,8 +97,9 @@ def _fade(
             sent.nr // slots.copies(frame, sent.nr),
             capacity_scale * snr * sent.nr * frame.antennas,
         )
-        mean, effective = _gains(frame, work, start_ms, codewords, count // codewords, b)
-        sent.fade_db = 10 * math.log10(effective)
+        aged = trust(frame, snr)
+        mean, effective = _gains(frame, work, start_ms, codewords, count // codewords, b * aged)
+        sent.fade_db = 10 * math.log10(effective * aged)
         sent.measured_db = _measured_db(
             frame, rng.draw(sent.key, rng.PILOT_NOISE, sent.attempt), count, snr * mean
         )

@@ -139,6 +139,18 @@ def score_batch(source: PolicySource, scenario: Scenario, seeds: range) -> Score
     )
 
 
+def sample_of(scenario: Scenario, blocks: int) -> tuple[Scenario, int]:
+    """A scenario and a number of episodes, for a quick score on about this many blocks.
+
+    Episodes are cut to 100 blocks. With no limit on transmissions a block can take hundreds of steps, so they
+    are cut to 25, and there are a quarter as many.
+    """
+    episodes = -(-blocks // min(scenario.blocks, 100))
+    if scenario.transmission_limit is None:
+        return scenario.replace(blocks=min(scenario.blocks, 25)), -(-episodes // 4)
+    return scenario.replace(blocks=min(scenario.blocks, 100)), episodes
+
+
 def episode_batches(episodes: int, seed: int, purpose: str) -> list[range]:
     first = first_episode_seed(seed, purpose)
     seeds = range(first, first + check_integer("episodes", episodes, 1, MAX_EPISODES))

@@ -10,7 +10,7 @@ from nbiot_gym.observation import Observation
 class Fixed(Policy):
     """Sends (`itbs`, `nr`), or by default the grant that LUTS would pick at `design_snr_db`."""
 
-    search = {"design_snr_db": steps(-28, 4, 0.5)}
+    search = {"design_snr_db": (*steps(-28, -8, 0.5), -5.0, -2.0, 1.0, 4.0)}
 
     def __init__(
         self, setting: Setting, design_snr_db: float = -20.0, itbs: int | None = None, nr: int | None = None

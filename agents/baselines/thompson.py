@@ -8,7 +8,7 @@ from nbiot_gym.agents.policy import Setting, next_uniforms, steps
 from nbiot_gym.luts.checks import Array, check_number, check_snr_db
 from nbiot_gym.observation import Observation
 
-_GRID_SIGMAS = np.linspace(-3.5, 3.5, 36, dtype=np.float32)
+_GRID_SIGMAS = np.linspace(-3.5, 3.5, 28, dtype=np.float32)
 _PRIOR = np.exp(-(_GRID_SIGMAS**2) / 2) / np.exp(-(_GRID_SIGMAS**2) / 2).sum()
 _PROBIT_TO_LOGIT = 1.7
 

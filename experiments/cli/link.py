@@ -110,14 +110,26 @@ def calibrate(
     output.show(calibration.calibrate(blocks, seed), columns, as_json, seed=seed)
 
 
-def speed(as_json: options.Json = False) -> None:
-    """Measure speed as ratios to peers, on one thread. Needs the extra `benchmark`."""
-    from nbiot_gym.experiments.speed import measure
+def speed(
+    only: Annotated[
+        list[str] | None, Option(help="A row's name. Repeat for more.", show_default="all")
+    ] = None,
+    repeats: Annotated[int, Option(help="Measurements behind each median.")] = 5,
+    as_json: options.Json = False,
+) -> None:
+    """Measure speed and memory as ratios to peers, on an idle machine. Needs the extra `benchmark`."""
+    from nbiot_gym.experiments.speed.rows import measure, processor
 
-    columns = {
+    with output.progress("Measuring") as on_progress:
+        rows = measure(only or (), repeats, on_progress)
+    columns: output.Columns = {
+        "name": "{name}",
         "work": "{work}",
-        "ours (/s)": "{rate:,.0f}",
-        "peer (/s)": "{peer_rate:,.0f}",
-        "ratio": "{ratio:.2f}",
+        "peer": "{peer}",
+        "ours": "{ours:.3g} {unit}",
+        "peer's": "{peers:.3g}",
+        "ratio": lambda row: f"{row['ratio']:,.{0 if row['ratio'] > 50 else 2}f}",
+        "target": lambda row: f"{'<=' if row['is_ceiling'] else '>='} {row['target']:g}",
+        "verdict": lambda row: "holds" if row["holds"] else "missed",
     }
-    output.show(measure(), columns, as_json)
+    output.show(rows, columns, as_json, processor(), processor=processor())

@@ -140,6 +140,8 @@ def show(
         _show_learned(kept, snr, as_json)
         return
     table = BlerTable.for_link(link, file, tbs) if file is None else BlerTable.load(file, link)
+    if link != Link() and (differences := table.link.differences(link)):
+        raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
     rows: Sequence[Row]
     columns: output.Columns
     if snr is None:

@@ -40,7 +40,7 @@ def _train(out: Path, scenario: Scenario, steps: int | None, seed: int, overwrit
 def train(
     scenario: Annotated[str, Option(help=options.SCENARIO_HELP)] = "basement",
     mode: Annotated[str | None, Option(help="ack or unack.", show_default="ack")] = None,
-    steps: Annotated[int | None, Option(help=_STEPS_HELP, show_default="10,000,000")] = None,
+    steps: Annotated[int | None, Option(help=_STEPS_HELP, show_default="8,000,000")] = None,
     seed: options.Seed = 0,
     lut: options.Lut = None,
     phy: options.Phy = None,

@@ -19,8 +19,8 @@ def tune(
     lut: options.Lut = None,
     fields: options.Fields = None,
     trials: Annotated[
-        int, Option(help="The most settings to try for a policy, on 50,000 blocks each.")
-    ] = 400,
+        int, Option(help="The most settings to try for a policy, on 40,000 blocks each.")
+    ] = 300,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,

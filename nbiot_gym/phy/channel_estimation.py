@@ -56,6 +56,12 @@ def snr_from_energy(energy: float, averages: int, pilots: int) -> float:
     return max(energy - averages, math.sqrt(averages) / 2) / pilots
 
 
+@inline
+def trust(frame: Frame, snr: float) -> float:
+    """The receiver counts the ageing of its estimate as noise. This is 1 over the two together."""
+    return 1 / (1 + frame.ageing * snr)
+
+
 @kernel
 def estimate_channel(frame: Frame, smoother: Smoother, means: Array, ends: Array, estimate: Array) -> float:
     """From mean pilots (windows, antennas, pilot tones) to the channel on every tone. Returns the SNR."""

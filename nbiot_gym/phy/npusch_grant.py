@@ -1,6 +1,6 @@
 """An uplink grant, and where it puts every bit, symbol and slot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,8 +53,8 @@ class NpuschGrant:
 
     def __post_init__(self) -> None:
         link = self.link
-        object.__setattr__(self, "nr", check_choice("nr", self.nr, link.repetitions))
         cell_for(link, self.tbs, self.itbs)
+        check_choice("nr", self.nr, link.repetitions)
         check_choice("rv", self.rv, REDUNDANCY_VERSIONS)
         check_choice("first_tone", self.first_tone, range(0, self.numerology.carrier_tones, link.tones))
         check_integer("rnti", self.rnti, 0, 2**16 - 1)
@@ -62,6 +62,10 @@ class NpuschGrant:
         check_integer("frame", self.frame, 0, 1023)
         check_integer("slot", self.slot, 0, round(10 / link.slot_ms) - 1)
         check_integer("cyclic_shift", self.cyclic_shift, 0, len(CYCLIC_SHIFTS[link.tones]) - 1)
+        for field in fields(self):  # a narrow NumPy integer would overflow in the scrambler's seed
+            object.__setattr__(
+                self, field.name, (int if field.type is int else float)(getattr(self, field.name))
+            )
 
     @cached_property
     def link(self) -> Link:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +12,9 @@ from nbiot_gym.luts import Link
 from nbiot_gym.luts.checks import Array, InputError, check_number
 from nbiot_gym.phy import slots
 from nbiot_gym.phy.arrays import as_llr, as_samples
-from nbiot_gym.phy.channel_estimation import estimate_channel, plan_windows, smoother_of
+from nbiot_gym.phy.channel_estimation import estimate_channel, plan_windows, smoother_of, trust
 from nbiot_gym.phy.crc import CRC_BITS, check_crc
-from nbiot_gym.phy.equaliser import LLR_PER_RAIL, dft_matrices, equalise
+from nbiot_gym.phy.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matrices, equalise
 from nbiot_gym.phy.npusch_grant import NpuschGrant
 from nbiot_gym.phy.rate_matching import scatter
 from nbiot_gym.phy.snr_estimation import data_aided_snr, m2m4_snr
@@ -52,6 +53,7 @@ def receive_waveform(
     grant: NpuschGrant,
     soft: ArrayLike | None = None,
     estimation_ms: float | None = None,
+    doppler_hz: float = 1.0,
     noise_power: float | None = None,
     receiver: str = "scaled",
 ) -> Reception:
@@ -60,7 +62,8 @@ def receive_waveform(
     Args:
         samples: At 1.92 MHz, (samples) or (antennas, samples), starting with the transmission.
         soft: `Reception.soft` of the block's earlier transmissions.
-        estimation_ms: As in `Link`. In fast fading, give about a tenth of the Doppler period.
+        estimation_ms: As in `Link`.
+        doppler_hz: The fading that the receiver should expect.
         noise_power: In one tone. By default it is measured on the 12 idle tones next to the allocation.
     """
     heard = np.atleast_2d(as_samples(samples))
@@ -69,15 +72,24 @@ def receive_waveform(
             f"This grant needs {grant.sample_count:,} samples at 1.92 MHz from one or two antennas, a row each; "
             f"got shape {np.shape(samples)}."
         )
-    link = dataclasses.replace(
-        grant.link, antennas=len(heard), estimation_ms=estimation_ms, receiver=receiver
-    )
+    expected: dict[str, Any] = {
+        "channel": "etu",
+        "doppler_hz": doppler_hz,
+        "channel_estimation": "dmrs",
+        "estimation_ms": estimation_ms,
+    }
+    link = dataclasses.replace(grant.link, antennas=len(heard), receiver=receiver, **expected)
     grid = _demodulate(heard, grant, noise_power)
     pilot_symbol = grant.numerology.dmrs_symbol
     channel, snr = _estimate(grid[:, :, pilot_symbol] * grant.pilots.conj()[:, None], link)
-    weighted, sinr = _equalise(np.delete(grid, pilot_symbol, axis=2), channel, grant)
+    scale = math.sqrt(trust(slots.frame_of(link), snr))
+    weighted, sinr = _equalise(np.delete(grid, pilot_symbol, axis=2) * scale, channel * scale, grant)
     llr = LLR_PER_RAIL * weighted.view(np.float32).ravel() * grant.plan.scrambling.ravel()
-    buffer = scatter(llr, grant.plan.positions.ravel(), grant.cell.tbs + CRC_BITS + TAIL)
+    buffer = scatter(
+        np.clip(llr, -CERTAIN_LLR, CERTAIN_LLR),
+        grant.plan.positions.ravel(),
+        grant.cell.tbs + CRC_BITS + TAIL,
+    )
     if soft is not None:
         if np.shape(soft) != buffer.shape:
             raise InputError(

@@ -14,6 +14,7 @@ from nbiot_gym.jit import inline, kernel
 from nbiot_gym.luts import Link
 from nbiot_gym.luts.checks import Array
 
+_NEGLIGIBLE_AGEING = 0.002  # 27 dB down, far below the noise at which any grant decodes
 _NRS_TONES = {5: (0, 6), 6: (3, 9)}  # by symbol of a 0.5 ms slot, for port 0 of cell 0 (10.2.6)
 
 
@@ -33,10 +34,15 @@ class Frame(NamedTuple):
     pilots_per_slot: int  # on each tone that has any
     pilot_tones: int
     doppler_hz: float  # 0 without fading
+    ageing: float  # the power of the estimate's error from fading within a window, over the signal's
 
 
 @cache
 def frame_of(link: Link) -> Frame:
+    window_slots = max(1, round(link.window_ms / link.slot_ms))
+    turn_per_slot = 2 * np.pi * link.doppler_hz * link.slot_ms / 1000
+    ageing = min(turn_per_slot**2 * (window_slots**2 - 1) / 24, 1.0)
+    matters = link.fades and link.channel_estimation == "dmrs" and ageing > _NEGLIGIBLE_AGEING
     return Frame(
         downlink=link.downlink,
         tones=link.subcarriers,
@@ -47,10 +53,11 @@ def frame_of(link: Link) -> Frame:
         burst_slots=round(timing.BURST_MS / link.slot_ms),
         pause_ms=float(timing.pause_ms(link)),
         round_gap_ms=float(timing.trail_ms(link) + timing.lead_ms(link)),
-        window_slots=max(1, round(link.window_ms / link.slot_ms)),
+        window_slots=window_slots,
         pilots_per_slot=2 if link.downlink else 1,
         pilot_tones=len(pilot_tones(link)),
         doppler_hz=link.doppler_hz * link.fades,
+        ageing=ageing if matters else 0.0,
     )
 
 

@@ -18,8 +18,8 @@ from nbiot_gym.luts import Cell, Link
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.luts.tbs import UNITS
 from nbiot_gym.phy import fading, slots
-from nbiot_gym.phy.channel_estimation import Smoother, estimate_channel, plan_windows, smoother_of
-from nbiot_gym.phy.equaliser import LLR_PER_RAIL, dft_matrices, equalise, transform
+from nbiot_gym.phy.channel_estimation import Smoother, estimate_channel, plan_windows, smoother_of, trust
+from nbiot_gym.phy.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matrices, equalise, transform
 from nbiot_gym.phy.mapping import rail_positions, rail_scrambling
 from nbiot_gym.phy.scrambling import PERIOD_MS
 from nbiot_gym.phy.slots import Frame
@@ -141,6 +141,7 @@ def _send_codeword(
     frame: Frame,
     tables: _Tables,
     key: rng.Key,
+    trusted: np.float32,
     signs: Array,
     scrambling: Array,
     work: tuple[Array, ...],
@@ -156,7 +157,9 @@ def _send_codeword(
         transform(symbols[:count], tables.dft[0], spare)
     rng.fill_normal(key, noise[: 2 * count])
     for element in range(codeword_slots * frame.tones):
-        deviation[element] = np.sqrt(flat_power[element]) * _RAIL
+        deviation[element] = np.sqrt(flat_power[element]) * _RAIL * trusted
+        gain[element] *= trusted
+        flat_power[element] *= trusted
     for i in range(count):
         through, spread = gain[tables.element[i]], deviation[tables.element[i]]
         real, imaginary = rails[2 * i], rails[2 * i + 1]
@@ -189,6 +192,7 @@ def _send_data(
         channel[1] if tables.estimates else channel[0],
         rng.draw(block.key, rng.NOISE, block.attempt),
     )
+    trusted = np.float32(trust(frame, 10 ** (block.measured_db / 10)))
     for version in range(2):
         for i in range(rails):
             signs[version, i] = -_RAIL if coded[positions[version, i]] else _RAIL
@@ -208,11 +212,18 @@ def _send_data(
             tables.bits_per_symbol[block.cell] - 1, int(plan[1][first]) % PERIOD_MS
         ]
         _send_codeword(
-            frame, tables, rng.word(key, codeword), signs[version, :rails], scrambling, work, llr[version]
+            frame,
+            tables,
+            rng.word(key, codeword),
+            trusted,
+            signs[version, :rails],
+            scrambling,
+            work,
+            llr[version],
         )
     for version in range(2):
         for i in range(rails):
-            soft[positions[version, i]] += LLR_PER_RAIL * llr[version, i]
+            soft[positions[version, i]] += min(max(LLR_PER_RAIL * llr[version, i], -CERTAIN_LLR), CERTAIN_LLR)
 
 
 @kernel

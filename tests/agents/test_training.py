@@ -1,11 +1,12 @@
 import json
 import shutil
+import subprocess
 from functools import partial
 
 import numpy as np
 import pytest
 import torch
-from helpers import make, make_vec
+from helpers import COMMAND, make, make_vec, wait_until
 from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -103,3 +104,13 @@ def test_the_sb3_adapter_reports_the_last_step_of_an_episode():
     assert (infos[1].pop("terminal_observation") == last).all()
     assert infos[1] == info | {"TimeLimit.truncated": False}
     assert (obs[1] == env.reset()[0]).all()
+
+
+def test_a_killed_training_resumes(tmp_path, cli):
+    line = ["train", "--steps", "80000", "--out", str(tmp_path / "run")]
+    with subprocess.Popen([*COMMAND, *line], stderr=subprocess.DEVNULL) as process:
+        wait_until(lambda: list(tmp_path.glob("run/checkpoints/step-*")), process)
+        process.kill()
+    assert "run its command again" in cli("bench", "--policy", "run", status=2).stderr
+    assert "Resumed from" in cli(*line).stderr
+    assert Agent.load(tmp_path / "run").made_by["curve"][-1]["steps"] == Recipe(steps=80_000).total_steps

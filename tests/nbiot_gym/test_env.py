@@ -186,3 +186,17 @@ def test_a_grant_that_the_table_lacks_is_named_and_masked():
 def test_a_wrong_field_is_named(fields, message):
     with pytest.raises(ValueError, match=message):
         make(**fields)
+
+
+@pytest.mark.parametrize("delay", [1, 3])
+def test_the_obstacle_toggles_and_the_estimate_runs_late(delay):
+    envs = make_vec(2000, scenario="steps", mode="unack", snr_bias_db=0, snr_noise_db=0, feedback_delay=delay)
+    obs, seen, true = envs.reset(seed=0)[0], [], []
+    for _ in range(50):
+        seen.append(Observation(obs).snr_db)
+        obs, *_, info = envs.step(np.zeros((2000, 2), int))
+        true.append(info["snr_db"])
+    np.testing.assert_allclose(seen, [true[max(block - delay, 0)] for block in range(50)], atol=1e-4)
+    jumps_db = np.abs(np.diff(true, axis=0))
+    assert (jumps_db > 3).mean() == pytest.approx(0.02, rel=0.07)
+    assert jumps_db[jumps_db > 3].mean() == pytest.approx(6, abs=0.05)

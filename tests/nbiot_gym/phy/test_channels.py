@@ -89,3 +89,10 @@ def test_estimators_meet_or_stay_above_their_cramer_rao_bounds():
             assert ratio == pytest.approx(2, rel=0.15)
         elif row["snr_db"] >= 0:
             assert ratio > 0.95
+
+
+@pytest.mark.parametrize(
+    "fields", [{"direction": "downlink"}, {"tones": 12, "doppler_hz": 300, "channel_estimation": "dmrs"}]
+)
+def test_deep_fades_leave_no_error_floor(fields):
+    assert phy.simulate_bler(256, 13, 1, 45, 3000, channel="etu", **fields).errors <= 1

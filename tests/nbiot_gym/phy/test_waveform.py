@@ -174,3 +174,11 @@ def test_silence_does_not_pass_the_crc():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_narrow_numpy_integers_give_the_same_waveform():
+    narrow, plain = NpuschGrant(rnti=np.uint16(345), frame=np.uint8(201)), NpuschGrant(rnti=345, frame=201)
+    assert (
+        phy.generate_waveform(patterned_bits(256), narrow)
+        == phy.generate_waveform(patterned_bits(256), plain)
+    ).all()

@@ -1,0 +1,38 @@
+"""Measuring two pieces of work fairly."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+
+Work = Callable[[], float]  # does some work, and says how much
+Measure = Callable[[], float]  # gives a figure, such as a rate
+
+
+def rate(work: Work) -> Measure:
+    def measure() -> float:
+        start = time.perf_counter()
+        amount = work()
+        return amount / (time.perf_counter() - start)
+
+    return measure
+
+
+def peak_bytes(work: Callable[[], object], per: int = 1) -> Measure:
+    """The most memory that Python and NumPy hold for the work. The kernels allocate none."""
+
+    def measure() -> float:
+        tracemalloc.start()
+        try:
+            work()
+            return tracemalloc.get_traced_memory()[1] / per
+        finally:
+            tracemalloc.stop()
+
+    return measure
+
+
+def medians(ours: Measure, peer: Measure, repeats: int, warm_up: bool = True) -> tuple[float, float]:
+    """The two take turns, so that a change in the machine's speed hits both."""
+    figures = [(ours(), peer()) for _ in range(warm_up + repeats)][warm_up:]
+    return statistics.median(pair[0] for pair in figures), statistics.median(pair[1] for pair in figures)

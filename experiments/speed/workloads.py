@@ -1,0 +1,115 @@
+"""The work that is measured, ours and the peers'. Decoding is counted in decoded bits, environments in steps."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from nbiot_gym import phy
+from nbiot_gym.agents import make_policy
+from nbiot_gym.experiments.speed.timing import Work, rate
+from nbiot_gym.experiments.table_build import build_table
+from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.luts import BlerTable, InputError, Link
+
+ENV_ID = "nbiot_gym/NPUSCH-v0"
+PEER_ID = "CartPole-v1"
+K = 280
+
+_ITERATIONS = 8
+_SIONNA_BATCHES = (512, 1024, 2048, 4096, 8192)
+
+_FIRST_STEP = f"import gymnasium; e = gymnasium.make('nbiot_gym:{ENV_ID}'); e.reset(seed=0); e.step([1, 7])"
+_TRIVIAL = "import gymnasium, numba\n@numba.njit(cache=True)\ndef add(a, b):\n    return a + b\nadd(1, 2)\n"
+
+
+def decoder(k: int) -> Work:
+    llr = np.random.default_rng(0).standard_normal((2**23 // k // 32 * 32, 3, k + 4), dtype=np.float32)
+    return lambda: phy.turbo_decode(llr, iterations=_ITERATIONS, early_stop=False, threads=1).size
+
+
+@cache
+def sionna_decoder() -> Work:
+    """At the batch size at which it is fastest here."""
+    import torch
+
+    try:
+        from sionna.phy.fec.turbo import TurboDecoder, TurboEncoder
+    except ImportError as error:
+        raise InputError('The peer is Sionna. In the checkout, run: pip install ".[benchmark]"') from error
+    torch.set_num_threads(1)
+    encoder = TurboEncoder(constraint_length=4, rate=1 / 3, terminate=True)
+    decode = TurboDecoder(encoder, num_iter=_ITERATIONS, algorithm="maxlog")
+
+    def at_batch(batch: int) -> Work:
+        llr = torch.randn(encoder(torch.zeros(batch, K)).shape)
+        return torch.inference_mode()(lambda: float(decode(llr).numel()))
+
+    at_batch(8)()
+    return max(map(at_batch, _SIONNA_BATCHES), key=lambda work: rate(work)())
+
+
+def whole_chain(nr: int, threads: int = 1, blocks: int = 100_000) -> Work:
+    snr_db = float(BlerTable.shipped().curve(256, 1, nr).required_snr_db(0.1))
+    return lambda: K * phy.simulate_bler(256, 1, nr, snr_db, blocks, threads=threads).blocks
+
+
+def single_steps(env_id: str) -> Work:
+    """Random actions, and a reset whenever an episode ends."""
+    env = gymnasium.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(30_000)]
+
+    def work() -> float:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return work
+
+
+def vector_steps(env_id: str, count: int = 1024, steps: int = 1000, policy: str = "", **fields: Any) -> Work:
+    """Random actions, or those of a policy, recorded in advance so that its time does not count."""
+    envs = gymnasium.make_vec(env_id, count, **fields)
+    observations, _ = envs.reset(seed=0)
+    envs.action_space.seed(0)
+    predictor, actions = make_policy(policy, envs) if policy else None, []
+    for _ in range(steps):
+        actions.append(predictor.predict(observations)[0] if predictor else envs.action_space.sample())
+        observations = envs.step(actions[-1])[0]
+
+    def work() -> float:
+        if predictor:
+            envs.reset(seed=0)
+        return sum(len(envs.step(action)[1]) for action in actions)
+
+    return work
+
+
+def scaled(factor: float, work: Work) -> Work:
+    return lambda: factor * work()
+
+
+def table_build(workers: int) -> Work:
+    def work() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            table = build_table(Path(folder) / "table.npz", Link(), workers=Workers(workers))
+        return sum(int(curve.blocks.sum()) for key, curve in table.curves.items() if key[2] <= 2)
+
+    return work
+
+
+def process_start(folder: Path, ours: bool) -> Work:
+    script = folder / f"start_{ours}.py"
+    script.write_text(_FIRST_STEP if ours else _TRIVIAL)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    return lambda: subprocess.run([sys.executable, script], env=environment, check=True).returncode + 1
