@@ -20,11 +20,12 @@ from nbiot_gym.luts import files
 from nbiot_gym.luts.checks import Array, MissingFileError
 from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.observation import Observation
+from nbiot_gym.scenarios import TRACE_OPTIONS, Scenario
 
 KIND = "agent"
 FILE_NAME = "agent.npz"
 _LADDER_FIELDS = tuple(field.name for field in dataclasses.fields(Ladder))
-_HARMLESS_DIFFERENCES = ("name", "phy", "bler_target")
+_HARMLESS_DIFFERENCES = ("name", "phy", "bler_target", *TRACE_OPTIONS)
 
 
 class AgentMismatchWarning(UserWarning):
@@ -107,10 +108,9 @@ class AgentPolicy(Policy):
 
     def __init__(self, setting: Setting, agent: Agent) -> None:
         super().__init__(setting)
-        trained, here = agent.made_by["scenario"], setting.scenario.describe()
-        changed = [
-            name for name in trained if name not in _HARMLESS_DIFFERENCES and trained[name] != here[name]
-        ]
+        # A field that the agent's release did not have was at its default.
+        trained, here = Scenario().describe() | agent.made_by["scenario"], setting.scenario.describe()
+        changed = [name for name in here if name not in _HARMLESS_DIFFERENCES and trained[name] != here[name]]
         if "snr_db" in changed and np.min(trained["snr_db"]) <= np.min(here["snr_db"]) <= np.max(
             here["snr_db"]
         ) <= np.max(trained["snr_db"]):

@@ -18,7 +18,7 @@ from nbiot_gym.luts.checks import check_keywords, check_seed, suggestion
 from nbiot_gym.luts.files import PathLike
 
 
-def _shipped_agent(setting: Setting) -> Policy:
+def shipped_agent(setting: Setting) -> AgentPolicy:
     return AgentPolicy(setting, Agent.load(shipped.agent_file(setting.scenario)))
 
 
@@ -38,7 +38,7 @@ POLICIES: dict[str, Callable[..., Policy]] = {
     "nbla": nbla.Nbla,
     "thompson": thompson.Thompson,
     "top-up": top_up.TopUp,
-    "ppo": _shipped_agent,
+    "ppo": shipped_agent,
     "optimum": Optimum,
 }
 PAPER_POLICIES = ("luts", "itbs-nr", "nr-itbs", "itbs", "nr", "itbs-and-nr")

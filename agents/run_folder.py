@@ -49,12 +49,16 @@ class RunFolder:
                 )
             return
         files.refuse_used_folder(self.path, overwrite)
+        draft = self.path / f"{files.DRAFT_PREFIX}run"
+        files.save_json(
+            draft, KIND, configuration
+        )  # first, so that a full disk costs the earlier run nothing
         for file in (self.configuration, self.agent, self.curve):
             file.unlink(missing_ok=True)
         for folder in (self.tensorboard, self.checkpoint(0).parent):
             if folder.exists():
                 shutil.rmtree(folder)
-        files.save_json(self.configuration, KIND, configuration)
+        draft.replace(self.configuration)
 
 
 def _changes(earlier: dict[str, Any], now: dict[str, Any]) -> list[str]:

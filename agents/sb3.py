@@ -53,6 +53,9 @@ class Sb3VecEnv(VecEnv):
             infos[row]["TimeLimit.truncated"] = bool(truncated[row])
         return observations, rewards.astype(np.float32), dones, infos
 
+    def get_images(self) -> list[Array | None]:
+        return list(self.native.render() or ())
+
     def close(self) -> None:
         self.native.close()
 

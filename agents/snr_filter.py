@@ -60,7 +60,7 @@ def threshold_db(xp: Any, energy: Values) -> Values:
 
 
 def look_up(xp: Any, table: Any, index: Values) -> Values:
-    return xp.take(xp.asarray(np.ravel(table).astype(np.float64)), xp.astype(xp.round(index), xp.int64))
+    return xp.take(xp.asarray(np.asarray(table, np.float64).reshape(-1)), xp.astype(index + 0.5, xp.int64))
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class SnrFilter:
             drift_db=scenario.shadowing_step_db,
             bias_db=scenario.snr_bias_db,
             noise_db=float(np.hypot(scenario.snr_noise_db, from_dmrs * fading_db)),
-            obstacle_db=scenario.obstacle_db,
+            obstacle_db=0.0 if scenario.snr_trace else scenario.obstacle_db,
             obstacle_probability=scenario.obstacle_probability,
             late=scenario.feedback_delay > 0,
             fades=from_dmrs and scenario.fades,

@@ -85,15 +85,34 @@ def grouped(rows: Sequence[Row], *names: str) -> dict[Any, list[Row]]:
     return groups
 
 
+def _by_scenario(rows: Sequence[Row]) -> dict[str, Sequence[Row]]:
+    """The report's tables: one for each scenario and mode, if the rows have those."""
+    if not rows or "scenario" not in rows[0]:
+        return {"Results": rows} if rows else {}
+    named = ("policy", "scenario", "mode", "bound")
+    return {
+        ", ".join(key): [
+            {"policy": policy_label(row)} | {k: v for k, v in row.items() if k not in named} for row in own
+        ]
+        for key, own in grouped(rows, "scenario", "mode").items()
+    }
+
+
 @contextmanager
-def publishing(folder: Path, rows: Sequence[Row], made_by: Row) -> Iterator[Path]:
+def publishing(
+    folder: Path, rows: Sequence[Row], title: str, made_by: Row, by_snr: Sequence[Row] = ()
+) -> Iterator[Path]:
     """Yields a draft folder for figures and data. Once all are written, they replace the earlier results."""
+    from nbiot_gym.experiments.report import write_report
+
     with tempfile.TemporaryDirectory(prefix=files.DRAFT_PREFIX, dir=folder) as name:
         draft = Path(name)
         save_rows(draft / "results.csv", rows)
         yield draft
+        made_by = {**made_by, "versions": files.versions()}
+        write_report(draft, title, made_by, _by_scenario(rows), _by_scenario(by_snr))
         own = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
-        header = {**made_by, "versions": files.versions(), "files": own, "results": rows}
+        header = {**made_by, "files": own, "results": rows} | ({"by_snr": by_snr} if by_snr else {})
         files.save_json(draft / "results.json", KIND, header)
         clear_results(folder)
         for file_name in (*own, "results.json"):

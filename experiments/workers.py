@@ -9,7 +9,8 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
@@ -39,6 +40,24 @@ def _serve_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Submitting a task may start a worker. Ctrl-C would tear that, or reach the worker before it ignores it."""
+    if threading.current_thread() is not threading.main_thread() or not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # which a new worker inherits
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _next_task(job: Job, result: Any) -> Task | None:
@@ -137,7 +156,8 @@ def _drain(executor: Executor, waiting: dict[Job, Task], in_flight: int) -> None
     while waiting:
         while queue and len(running) < in_flight:
             job = queue.pop()
-            running[executor.submit(waiting[job])] = job
+            with _ctrl_c_deferred():
+                running[executor.submit(waiting[job])] = job
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
             if task := _next_task(job, future.result()):

@@ -91,7 +91,9 @@ def check_stamp(header: object, kind: str, file: Path) -> Header:
             f"{file} is not an nbiot-gym {kind}: {instead}. {_FIXES.get(str(found), 'Check the path.')}"
         )
     version = header.get("format_version")
-    if not isinstance(version, int) or version > FORMAT_VERSION:
+    if not isinstance(version, int) or version < 1:
+        raise damaged(file, kind, KeyError("a format version"))
+    if version > FORMAT_VERSION:
         raise InputError(
             f"{file} has format version {version}, newer than this release reads ({FORMAT_VERSION}). "
             "Upgrade nbiot-gym."
@@ -106,8 +108,10 @@ def save_json(path: Path, kind: str, header: Mapping[str, Any]) -> None:
 def load_json(path: PathLike, kind: str) -> Header:
     file = existing_file(path, kind)
     try:
+        if file.stat().st_size > MAX_STORED_BYTES:
+            raise ValueError(f"it is larger than the limit of {MAX_STORED_BYTES >> 20} MiB")
         header = json.loads(file.read_bytes())
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise damaged(file, kind, error) from error
     return check_stamp(header, kind, file)
 
@@ -138,7 +142,7 @@ def load_arrays(path: PathLike, kind: str) -> tuple[Header, dict[str, Array]]:
         with np.load(file, allow_pickle=False) as stored:
             arrays = dict(stored) if _HEADER_KEY in stored else {}
         header = json.loads(str(arrays.pop(_HEADER_KEY, "null")))
-    except (ValueError, EOFError, MemoryError, NotImplementedError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
         raise damaged(file, kind, error) from error
     return check_stamp(header, kind, file), arrays
 

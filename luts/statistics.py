@@ -1,4 +1,4 @@
-"""Statistics for tables. SciPy loads only where needed: importing it would double a process's start-up."""
+"""Statistics for tables. SciPy loads only where needed: importing it would add a third to a process's start-up."""
 
 import math
 from statistics import NormalDist
@@ -24,9 +24,15 @@ def non_increasing(values: Array, weights: Array) -> Array:
     """The non-increasing sequence nearest to `values` in weighted least squares."""
     if (np.diff(values) <= 0).all():
         return values
-    from scipy.optimize import isotonic_regression
-
-    return np.asarray(isotonic_regression(values, weights=weights, increasing=False).x)
+    pools: list[tuple[float, float, int]] = []  # mean, weight and length
+    for mean, weight in zip(values.tolist(), weights.tolist(), strict=True):
+        length = 1
+        while pools and pools[-1][0] < mean:
+            before, its_weight, its_length = pools.pop()
+            mean = (before * its_weight + mean * weight) / (its_weight + weight)
+            weight, length = weight + its_weight, length + its_length
+        pools.append((mean, weight, length))
+    return np.repeat([pool[0] for pool in pools], [pool[2] for pool in pools])
 
 
 def proportion_interval(

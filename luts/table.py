@@ -66,9 +66,12 @@ class BlerTable:
         return self  # Never changed once made, so copies of an environment can share it.
 
     @classmethod
-    def load(cls, path: PathLike, link: Link | None = None) -> "BlerTable":
-        """Read an .npz table, or a CSV file. A CSV file does not name its link, so `link` does."""
-        stored = table_files.read(path, link or Link())
+    def load(cls, path: PathLike, link: Link | None = None, tbs: int | None = None) -> "BlerTable":
+        """Read one of our .npz or .json tables, or a CSV or xlsx file.
+
+        Those name no link, so `link` does; `tbs` stands in for a missing size column.
+        """
+        stored = table_files.read(path, link or Link(), tbs)
         static = cls(stored.static, stored.link.static, name=str(path)) if stored.static else None
         return cls(stored.curves, stored.link, stored.made_by, static, str(path))
 
@@ -95,14 +98,21 @@ class BlerTable:
     def digest(self) -> str:
         """Tells tables apart by their content."""
         columns = table_files.to_columns(self.curves).values()
-        return hashlib.sha256(b"".join(np.float64(column).tobytes() for column in columns)).hexdigest()[:12]
+        return hashlib.sha256(
+            b"".join(column.astype(np.float64).tobytes() for column in columns)
+        ).hexdigest()[:12]
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         file = Path(path)
         table_files.check_suffix(file)
         refuse_overwrite(file, overwrite)
-        static = self.static.curves if self.static else {}
-        table_files.write(file, table_files.Stored(self.curves, self.link, self.made_by, static))
+        table_files.write(file, self.stored)
+
+    @property
+    def stored(self) -> table_files.Stored:
+        return table_files.Stored(
+            self.curves, self.link, self.made_by, self.static.curves if self.static else {}
+        )
 
     def shifted(self, offset_db: float) -> "BlerTable":
         """The same table needing `offset_db` more SNR: a negative offset makes it optimistic."""

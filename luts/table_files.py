@@ -1,13 +1,14 @@
 """A BLER table's own file: an .npz with a row per measured point."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nbiot_gym.luts import files, table_import
+from nbiot_gym.luts import files
 from nbiot_gym.luts.checks import Array, InputError
 from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.link import Link
@@ -71,19 +72,31 @@ def write(file: Path, table: Stored) -> None:
     files.save_arrays(file, KIND, {"link": dataclasses.asdict(table.link), "made_by": table.made_by}, arrays)
 
 
-def read(path: files.PathLike, link: Link) -> Stored:
-    """`link` stands in for a file that names none."""
-    file = files.existing_file(path, KIND)
-    if file.suffix.lower() != ".npz":
+def write_json(file: Path, table: Stored) -> None:
+    points = {"points": to_rows(table.curves), "static_points": to_rows(table.static) if table.static else []}
+    files.save_json(file, KIND, {"link": dataclasses.asdict(table.link), "made_by": table.made_by, **points})
+
+
+def read(path: files.PathLike, link: Link, tbs: int | None = None) -> Stored:
+    """`link` and `tbs` stand in where a user's file names none."""
+    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ".npz"
+    if suffix not in (".npz", ".json"):
+        from nbiot_gym.luts.table_import import read_columns
+
         return Stored(
-            from_columns(table_import.read_columns(file, link)), link, {"imported_from": file.name}, {}
+            from_columns(read_columns(path, link, tbs)), link, {"imported_from": Path(path).name}, {}
         )
-    header, arrays = files.load_arrays(file, KIND)
-    static = {
-        name.removeprefix(_STATIC): values for name, values in arrays.items() if name.startswith(_STATIC)
-    }
+    header, arrays = files.load_arrays(path, KIND) if suffix == ".npz" else (files.load_json(path, KIND), {})
     try:
+        for key, prefix in (("points", ""), ("static_points", _STATIC)):
+            if header.get(key):
+                arrays |= {
+                    prefix + name: np.array([point[name] for point in header[key]]) for name in _COLUMNS
+                }
+        static = {
+            name.removeprefix(_STATIC): values for name, values in arrays.items() if name.startswith(_STATIC)
+        }
         link, made_by = Link(**header["link"]), dict(header["made_by"])
         return Stored(from_columns(arrays), link, made_by, from_columns(static) if static else {})
     except (KeyError, TypeError, ValueError, IndexError) as error:
-        raise files.damaged(file, KIND, error) from error
+        raise files.damaged(path, KIND, error) from error

@@ -1,41 +1,126 @@
-"""BLER tables from CSV files, such as the two layouts of the paper's authors."""
+"""BLER tables from CSV and xlsx files, with columns in any order, such as the two layouts of the authors."""
 
-import csv
-from pathlib import Path
+import re
 
 import numpy as np
 
-from nbiot_gym.luts.checks import Array, InputError, check_choice, check_number, check_snr_db
+from nbiot_gym.luts.checks import Array, InputError, check_choice
+from nbiot_gym.luts.files import PathLike
 from nbiot_gym.luts.grants import cell_for
 from nbiot_gym.luts.link import Link
+from nbiot_gym.luts.sheets import SNR_NAMES, Sheet, open_sheet
 
-_NEEDED = ("tbs", "itbs", "nr", "snr", "bler")
+_PATTERNS = {"snr": SNR_NAMES} | {
+    name: re.compile(pattern)
+    for name, pattern in {
+        "tbs": r"(tbs|transportblocksize|payload)(bits?)?",
+        "itbs": r"itbs|tbsindex",
+        "mcs": r"i?mcs",
+        "nr": r"nr|nrep|reps?|repetitions?",
+        "bler": r"(bler|blockerrorrate)(in)?(pct|percent)?",
+        "errors": r"(n|num|block)?errors",
+        "blocks": r"(n|num|total)?blocks",
+    }.items()
+}
+_NEEDS = "the columns tbs, itbs, nr, snr and bler."
+_ROUNDING = 0.005
+
+Point = tuple[int, int, int, float]  # transport block size, I_TBS, NR, SNR
 
 
-def read_columns(file: Path, link: Link) -> dict[str, Array]:
-    points: dict[tuple[int, int, int, float], float] = {}
-    with file.open(newline="", errors="replace") as text:
-        rows = csv.DictReader(text)
-        if missing := [name for name in _NEEDED if name not in (rows.fieldnames or ())]:
-            raise InputError(f"{file} has no column {missing[0]!r}. A table needs: {', '.join(_NEEDED)}.")
-        for row in rows:
-            try:
-                cell = cell_for(link, int(row["tbs"]), int(row["itbs"]))
-                nr = check_choice("nr", int(row["nr"]), link.repetitions)
-                bler = check_number("bler", float(row["bler"]), 0, 1)
-                if (
-                    points.setdefault((cell.tbs, cell.itbs, nr, check_snr_db(float(row["snr"]))), bler)
-                    != bler
-                ):
-                    raise InputError("An earlier row gives this point another BLER.")
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{file}, row {rows.line_num}: {error}") from error
-    if not points:
-        raise InputError(f"{file} has no rows below its header.")
-    columns = dict(
-        zip(("tbs", "itbs", "nr", "snr_db"), map(np.array, zip(*points, strict=True)), strict=True)
-    )
-    return columns | {
-        "bler": np.array(list(points.values())),
-        "blocks": np.zeros(len(points), dtype=np.int64),
+def _fit(names: list[str]) -> int:
+    known = sum(any(map(pattern.fullmatch, names)) for pattern in _PATTERNS.values())
+    return known if known > 1 else 0
+
+
+def read_columns(path: PathLike, link: Link, tbs: int | None = None) -> dict[str, Array]:
+    """The points of a table. `tbs` stands in for a missing column."""
+    sheet = open_sheet(path, "BLER table", _fit, _NEEDS)
+    columns = {
+        name: index
+        for name, pattern in _PATTERNS.items()
+        if (index := sheet.column(pattern, name)) is not None
     }
+    _check_columns(sheet, columns, tbs)
+    points: dict[Point, tuple[float, int, int]] = {}
+    for number, row in sheet.rows():
+        counts = {
+            name: int(
+                sheet.number(number, index, row[index], ("bit", "bits") * (name == "tbs"), is_count=True)
+            )
+            for name, index in columns.items()
+            if name not in ("snr", "bler") and (name not in ("errors", "blocks") or row[index].strip())
+        }
+        point = (
+            *_grant(sheet, number, link, {"tbs": tbs or 0} | counts),
+            sheet.snr_db(number, columns["snr"], row[columns["snr"]]),
+        )
+        bler = _bler(sheet, number, row, columns.get("bler"), counts)
+        earlier = points.setdefault(point, (bler, counts.get("blocks", 0), number))
+        if earlier[:2] != (bler, counts.get("blocks", 0)):
+            raise sheet.error(
+                number, f"it conflicts with row {earlier[2]}, which has the same grant and SNR. Keep one."
+            )
+    _check_falling(sheet, points)
+    values = zip(*((*point, *measured[:2]) for point, measured in points.items()), strict=True)
+    return dict(zip(("tbs", "itbs", "nr", "snr_db", "bler", "blocks"), map(np.array, values), strict=True))
+
+
+def _check_columns(sheet: Sheet, columns: dict[str, int], tbs: int | None) -> None:
+    if tbs is not None and "tbs" in columns:
+        raise sheet.error(sheet.header_row, "the file has a tbs column. Leave --tbs out.")
+    if "itbs" in columns:
+        columns.pop("mcs", None)
+    present = {*columns, *["tbs"] * (tbs is not None), *["itbs"] * ("mcs" in columns)}
+    present |= {"bler"} if {"errors", "blocks"} <= present else set()
+    for name in ("tbs", "itbs", "nr", "snr", "bler"):
+        if name not in present:
+            fix = " For a table of one size, use `nbiot-gym lut import --tbs`." * (name == "tbs")
+            raise sheet.error(sheet.header_row, f"there is no column {name!r}. A table needs {_NEEDS}{fix}")
+
+
+def _grant(sheet: Sheet, number: int, link: Link, counts: dict[str, int]) -> tuple[int, int, int]:
+    try:
+        # Swapping two levels is its own inverse, so `mcs` also leads back from I_MCS.
+        cell = cell_for(link, counts["tbs"], counts["itbs"] if "itbs" in counts else link.mcs(counts["mcs"]))
+        return cell.tbs, cell.itbs, check_choice("nr", counts["nr"], link.repetitions)
+    except InputError as error:
+        raise sheet.error(
+            number, f"{error} If the table is for another link, give that link's fields."
+        ) from error
+
+
+def _bler(sheet: Sheet, number: int, row: list[str], column: int | None, counts: dict[str, int]) -> float:
+    counted = None
+    if "errors" in counts and counts.get("blocks"):
+        if counts["errors"] > counts["blocks"]:
+            raise sheet.error(number, "there are more errors than blocks. Check the two columns.")
+        counted = counts["errors"] / counts["blocks"]
+    if column is None:
+        if counted is None:
+            raise sheet.error(number, "errors and blocks must be filled in, since there is no bler column.")
+        return counted
+    bler = sheet.number(number, column, row[column], ("%",))
+    if not 0 <= bler <= 1:
+        raise sheet.error(
+            number,
+            f"a BLER of {row[column].strip()} is not from 0 to 1. For percent, name the column 'BLER (%)'.",
+        )
+    if counted is not None and abs(bler - counted) > _ROUNDING + 1e-9:
+        raise sheet.error(
+            number,
+            f"the BLER is {bler:g}, but errors / blocks is {counted:g}. For percent, name the column 'BLER (%)'.",
+        )
+    return bler if counted is None else counted
+
+
+def _check_falling(sheet: Sheet, points: dict[Point, tuple[float, int, int]]) -> None:
+    """Noise is pooled later. A curve that mostly rises is no BLER."""
+    lowest: dict[tuple[int, ...], float] = {}
+    for point, (bler, _, number) in sorted(points.items()):
+        if bler > lowest.setdefault(point[:3], bler) + 0.5:
+            raise sheet.error(
+                number,
+                "this grant's BLER is far higher here than at its lowest SNR. "
+                "Check the SNR's sign, and that the column is not a success rate.",
+            )

@@ -6,9 +6,9 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from nbiot_gym import harq
-from nbiot_gym.luts import InputError
+from nbiot_gym import harq, rendering
 from nbiot_gym.luts.checks import Array, check_keywords
+from nbiot_gym.luts.files import PathLike
 from nbiot_gym.observation import observation_space
 from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.simulator import Simulator
@@ -36,17 +36,19 @@ class NbiotEnv(gymnasium.Env[Array, Array]):
     Info: `itbs`, `nr` and `ru` as sent; `ack`, `lost`, `attempt` (from 1), `snr_db` (true), `reference_ru`.
 
     Args:
-        scenario: A name in `SCENARIOS`, or a `Scenario`.
+        scenario: A name in `SCENARIOS`, a TOML file, or a `Scenario`.
+        render_mode: "rgb_array", "human" or "ansi": the SNR, grants, ACKs and accumulated RUs.
         fields: Any field of `Scenario`, such as `mode="unack"` or `phy="bit"`.
     """
 
+    metadata = rendering.metadata()
+
     def __init__(
-        self, scenario: Scenario | str = "basement", render_mode: str | None = None, **fields: Any
+        self, scenario: Scenario | PathLike = "basement", render_mode: str | None = None, **fields: Any
     ) -> None:
-        if render_mode is not None:
-            raise InputError(f"There is no render mode {render_mode!r}. Leave render_mode out.")
+        self.render_mode = render_mode
         self.scenario = make_scenario(scenario, **fields)
-        self.simulator = Simulator(self.scenario, 1)
+        self.simulator = Simulator(self.scenario, 1, render_mode)
         self.action_space = spaces.MultiDiscrete(list(self.simulator.grants.shape))
         self.observation_space = observation_space()
         self._outcome: Array = np.zeros(1, dtype=harq.OUTCOME)
@@ -61,6 +63,8 @@ class NbiotEnv(gymnasium.Env[Array, Array]):
         super().reset(seed=None if seed is None else int(seed))
         self.simulator.start(_ONLY_ROW)
         self._seeded = self._running = True
+        if self.simulator.renderer:
+            self.simulator.renderer.follow()
         return self.simulator.observations[0].copy(), {}
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -83,6 +87,12 @@ class NbiotEnv(gymnasium.Env[Array, Array]):
             "reference_ru": reference_ru,
         }
         return simulator.observations[0].copy(), reward, terminated, truncated, info
+
+    def render(self) -> Any:
+        return self.simulator.render()
+
+    def close(self) -> None:
+        self.simulator.close()
 
     def action_masks(self) -> Array:
         """For each I_TBS, then each NR: whether it would be sent as asked. This is sb3-contrib's form."""

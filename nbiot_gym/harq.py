@@ -42,6 +42,7 @@ OUTCOME = np.dtype(
 )
 
 ACCEPTED = -1
+QUEUE_LENGTH = 96  # rows whose state stays in the first cache from one pass to the next
 
 
 def make_rules(scenario: Scenario, grants: Grants, available: Array) -> Array:
@@ -76,10 +77,14 @@ _shannon_ru = inline(shannon_ru)
 
 
 @inline
-def _start_block(rules: Record, episode: Record, sent: Record) -> None:
+def _start_block(rules: Record, trace_db: Array, episode: Record, sent: Record) -> None:
     sent.key = rng.block_key(episode.key, episode.block)
-    sent.snr_db = snr_process.next_snr_db(rules, episode.snr, episode.key, episode.block)
+    sent.snr_db = snr_process.next_snr_db(rules, trace_db, episode.snr, episode.key, episode.block)
     sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
+
+
+@inline
+def _set_reference(rules: Record, episode: Record, sent: Record) -> None:
     episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, rules.antennas, sent.snr_db)
 
 
@@ -90,7 +95,6 @@ def _observe(rules: Record, episode: Record, sent: Record, obs: Array) -> None:
     )
     obs[ob.SNR] = (estimate_db - ob.SNR_CENTRE_DB) / ob.SNR_SCALE_DB
     obs[ob.TRANSMISSIONS] = sent.attempt / ob.TRANSMISSIONS_SCALE
-    obs[ob.BLOCK_RU] = math.log2(1.0 + episode.block_ru) / ob.LOG_RU_SCALE if sent.attempt else 0.0
     obs[ob.BLOCK_ITBS] = episode.block_itbs / ob.INDEX_SCALE
     obs[ob.BLOCKS_LEFT] = (rules.blocks - episode.block) / ob.BLOCKS_SCALE
 
@@ -104,16 +108,16 @@ def _remember(episode: Record, sent: Record, obs: Array) -> None:
     obs[ob.HISTORY + ob.REPETITION_INDEX] = sent.repetition_index / ob.INDEX_SCALE
     obs[ob.HISTORY + ob.SEEN_SNR] = obs[ob.SNR]
     obs[ob.HISTORY + ob.OUTCOME] = 1.0 if sent.ack else -1.0
-    if sent.attempt == 0:
-        failed = 0 if sent.ack else 1
-        episode.failure_count += failed - ((episode.first_failures >> (ob.BLER_WINDOW_BLOCKS - 1)) & 1)
-        episode.first_failures = 2 * episode.first_failures + failed
-        obs[ob.BLER] = episode.failure_count / min(episode.block + 1, ob.BLER_WINDOW_BLOCKS)
+    is_first = sent.attempt == 0
+    failed = is_first & ~sent.ack
+    episode.failure_count += failed - is_first * ((episode.first_failures >> (ob.BLER_WINDOW_BLOCKS - 1)) & 1)
+    episode.first_failures = (episode.first_failures << is_first) + failed
+    obs[ob.BLER] = episode.failure_count / min(episode.block + 1, ob.BLER_WINDOW_BLOCKS)
 
 
 @kernel
 def start_episodes(
-    all_rules: Array, episodes: Array, sending: Array, observations: Array, rows: Array
+    all_rules: Array, trace_db: Array, episodes: Array, sending: Array, observations: Array, rows: Array
 ) -> None:
     rules = all_rules[0]
     for row in rows:
@@ -123,7 +127,8 @@ def start_episodes(
         episode.steps = episode.block = episode.first_failures = episode.failure_count = 0
         sent.active = True
         snr_process.start_episode(rules, episode.snr, episode.key)
-        _start_block(rules, episode, sent)
+        _start_block(rules, trace_db, episode, sent)
+        _set_reference(rules, episode, sent)
         obs[:] = 0
         obs[ob.BLER] = 1
         _observe(rules, episode, sent, obs)
@@ -161,37 +166,63 @@ def issue_grants(all_rules: Array, episodes: Array, sending: Array, actions: Arr
     return ACCEPTED
 
 
+@inline
+def _settle(rules: Record, episode: Record, sent: Record, outcome: Record) -> bool:
+    """Write a transmission's outcome, and count it to its block. Returns whether the block has ended."""
+    ru = rules.units[sent.cell] * sent.nr
+    lost = ~sent.ack & (sent.attempt + 1 >= rules.transmission_limit)
+    outcome.reward = -(ru / episode.reference_ru + rules.grant_penalty + rules.loss_penalty * lost)
+    outcome.itbs, outcome.nr, outcome.ru, outcome.attempt = sent.itbs, sent.nr, ru, sent.attempt + 1
+    outcome.ack, outcome.lost, outcome.stepped = sent.ack, lost, True
+    outcome.snr_db, outcome.reference_ru = sent.snr_db, episode.reference_ru
+    episode.block_itbs += sent.itbs * (sent.attempt == 0)
+    episode.last_itbs = sent.itbs
+    episode.block_ru += ru
+    episode.block += sent.ack | lost
+    episode.steps += 1
+    sent.attempt += 1
+    sent.rv_index ^= sent.nr & 1
+    outcome.terminated = episode.block == rules.blocks
+    outcome.truncated = (episode.steps == rules.max_steps) & ~outcome.terminated
+    return bool(sent.ack | lost)
+
+
 @kernel
-def conclude(all_rules: Array, episodes: Array, sending: Array, observations: Array, outcomes: Array) -> int:
-    """Act on the link's answers. Returns how many episodes ended; they idle until they are started again."""
-    rules = all_rules[0]
+def conclude(
+    all_rules: Array,
+    trace_db: Array,
+    episodes: Array,
+    sending: Array,
+    observations: Array,
+    outcomes: Array,
+    queues: Array,
+) -> int:
+    """Act on the link's answers. Returns how many episodes ended; they idle until they are started again.
+
+    Rows are sorted into queues, and not by branches that an ACK would make the processor mispredict.
+    """
+    rules, new_blocks, old_blocks = all_rules[0], queues[0], queues[1]
     ended = 0
-    for row in range(len(episodes)):
-        episode, sent, obs, outcome = episodes[row], sending[row], observations[row], outcomes[row]
-        if not sent.active:
-            continue
-        ru = rules.units[sent.cell] * sent.nr
-        lost = not sent.ack and sent.attempt + 1 >= rules.transmission_limit
-        outcome.reward = -(ru / episode.reference_ru + rules.grant_penalty + rules.loss_penalty * lost)
-        outcome.itbs, outcome.nr, outcome.ru, outcome.attempt = sent.itbs, sent.nr, ru, sent.attempt + 1
-        outcome.ack, outcome.lost, outcome.stepped = sent.ack, lost, True
-        outcome.snr_db, outcome.reference_ru = sent.snr_db, episode.reference_ru
-        _remember(episode, sent, obs)
-        if sent.ack or lost:
-            episode.block += 1
-            _start_block(rules, episode, sent)
-        else:
-            if sent.attempt == 0:
-                episode.block_itbs = sent.itbs
-            episode.last_itbs = sent.itbs
-            episode.block_ru += ru
-            sent.attempt += 1
-            sent.rv_index ^= sent.nr & 1
-        _observe(rules, episode, sent, obs)
-        episode.steps += 1
-        outcome.terminated = episode.block == rules.blocks
-        outcome.truncated = episode.steps == rules.max_steps and not outcome.terminated
-        if outcome.terminated or outcome.truncated:
-            sent.active = False
-            ended += 1
+    for first in range(0, len(episodes), QUEUE_LENGTH):
+        rows = range(first, min(first + QUEUE_LENGTH, len(episodes)))
+        new = old = 0
+        for row in rows:
+            if sending[row].active:
+                _remember(episodes[row], sending[row], observations[row])
+                block_ended = _settle(rules, episodes[row], sending[row], outcomes[row])
+                new_blocks[new] = old_blocks[old] = row
+                new, old = new + block_ended, old + 1 - block_ended
+        for row in new_blocks[:new]:
+            _start_block(rules, trace_db, episodes[row], sending[row])
+            observations[row, ob.BLOCK_RU] = 0
+        for row in new_blocks[:new]:
+            _set_reference(rules, episodes[row], sending[row])
+        for row in old_blocks[:old]:
+            observations[row, ob.BLOCK_RU] = math.log2(1.0 + episodes[row].block_ru) / ob.LOG_RU_SCALE
+        for row in rows:
+            if sending[row].active:
+                _observe(rules, episodes[row], sending[row], observations[row])
+                if outcomes[row].terminated | outcomes[row].truncated:
+                    sending[row].active = False
+                    ended += 1
     return ended

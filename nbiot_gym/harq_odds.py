@@ -18,7 +18,7 @@ def _fill_needed(thresholds: Array, log_nr: Array, luck: Array, snr_db: float, n
     for cell in range(len(needed)):
         for point in range(len(luck)):
             place = table_link.luck_place(luck[point])
-            needed[cell, point] = table_link.repetitions_needed(thresholds[cell], log_nr, place, snr_db)
+            needed[cell, point] = table_link.repetitions_needed(thresholds, log_nr, cell, place, snr_db)
 
 
 @kernel
@@ -62,7 +62,7 @@ class HarqOdds:
         _fill_needed(thresholds, np.log(grants.repetitions), _LUCK, snr_db, needed)
         self._needed = needed[self._cell]
         # The luck from which a grant decodes alone cuts through one step of the integral.
-        unlucky = (thresholds[self._cell, index] > snr_db).sum(axis=1)
+        unlucky = (thresholds[self._cell, :, index] > snr_db).sum(axis=1)
         edge = np.append(table_link.LUCK - np.diff(table_link.LUCK)[0] / 2, np.inf)[unlucky]
         self._fails_alone = np.clip((edge[:, None] - _LUCK) / _LUCK_STEP + 0.5, 0, 1)
 

@@ -1,14 +1,19 @@
 """Scenarios: frozen, validated sets of fields. Each field is also a keyword of `gym.make`."""
 
 import dataclasses
+import hashlib
 import math
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nbiot_gym.luts import BlerTable, InputError, Link
 from nbiot_gym.luts.checks import (
+    Array,
     check_choice,
     check_flag,
     check_integer,
@@ -25,11 +30,14 @@ PHYS = ("table", "bit")
 MAX_BLOCKS = 1_000_000
 STEPS_PER_BLOCK = 1000  # an episode is truncated at this many steps for each of its blocks
 
+TRACE_OPTIONS = ("snr_column", "trace_start", "trace_part", "trace_split")
+
 _RANGES = {
     "loss_penalty": (0, 1e6),
     "grant_penalty": (0, 1e6),
     "shadowing_db": (0, 20),
     "shadowing_correlation": (0, 1),
+    "trace_split": (0, 1),
     "obstacle_db": (0, 40),
     "obstacle_probability": (0, 1),
     "snr_bias_db": (0, 20),
@@ -57,6 +65,11 @@ class Scenario(Link):
         shadowing_correlation: Its correlation from one block to the next.
         obstacle_db: The loss behind an obstacle. An episode starts without it.
         obstacle_probability: The chance, at each block, that the obstacle comes or goes.
+        snr_trace: A file of measured SNRs, a row per block, in place of `snr_db`, shadowing and the obstacle.
+        snr_column: The name of its SNR column, if it is not one of the usual ones.
+        trace_start: Episodes start at the "first" row, or at a "random" one.
+        trace_part: "all" of the trace; or "train", its first part; or "test", the rest.
+        trace_split: The share of the rows in the training part.
         feedback_delay: The estimate is of the SNR this many blocks ago, or of the first block's.
         snr_bias_db: Standard deviation of the estimate's bias, drawn once an episode.
         snr_noise_db: Standard deviation of the estimate's noise, drawn each step.
@@ -80,6 +93,11 @@ class Scenario(Link):
     shadowing_correlation: float = 0.99
     obstacle_db: float = 0.0
     obstacle_probability: float = 0.02
+    snr_trace: PathLike | None = None
+    snr_column: str | None = None
+    trace_start: str = "first"
+    trace_part: str = "all"
+    trace_split: float = 0.8
     feedback_delay: int = 0
     snr_bias_db: float = 0.0
     snr_noise_db: float = 0.0
@@ -98,6 +116,8 @@ class Scenario(Link):
             "snr_db": _check_snr_range(self.snr_db),
             "snr_estimate": check_choice("snr_estimate", self.snr_estimate, ("direct", "dmrs")),
             "feedback_delay": check_integer("feedback_delay", self.feedback_delay, 0, MAX_BLOCKS),
+            "trace_start": check_choice("trace_start", self.trace_start, ("first", "random")),
+            "trace_part": check_choice("trace_part", self.trace_part, ("all", "train", "test")),
             "exact_bler": check_flag("exact_bler", self.exact_bler),
         }
         checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
@@ -111,16 +131,43 @@ class Scenario(Link):
             )
         if not isinstance(self.lut, BlerTable | str | os.PathLike | None):
             raise InputError(f"lut must be a path, a BlerTable or None; got {self.lut!r}.")
+        if not isinstance(self.snr_trace, str | os.PathLike | None):
+            raise InputError(
+                f"snr_trace must be a path or None; got {type(self.snr_trace).__name__}. Save it with numpy.savetxt."
+            )
+        for name in TRACE_OPTIONS:
+            if self.snr_trace is None and getattr(self, name) != getattr(Scenario, name):
+                raise InputError(f"{name} applies to a trace. Give snr_trace too, or leave {name} out.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @cached_property
+    def trace_db(self) -> Array:
+        """The chosen part of the trace; empty without one."""
+        if self.snr_trace is None:
+            return np.zeros(0)
+        from nbiot_gym.traces import read_trace
+
+        whole_db = read_trace(self.snr_trace, self.snr_column)
+        cut = round(self.trace_split * len(whole_db))
+        part_db = {"all": whole_db, "train": whole_db[:cut], "test": whole_db[cut:]}[self.trace_part]
+        if not len(part_db):
+            raise InputError(
+                f"The {self.trace_part} part of {self.snr_trace} has no rows. Change trace_split."
+            )
+        return part_db
+
     @property
     def snr_range_db(self) -> tuple[float, float]:
+        if self.snr_trace is not None:
+            return float(self.trace_db.min()), float(self.trace_db.max())
         return self.snr_db if isinstance(self.snr_db, tuple) else (self.snr_db, self.snr_db)
 
     @property
     def shadowing_step_db(self) -> float:
-        """The deviation of what is new in a block's shadowing."""
+        """The deviation of what is new in a block's shadowing, or in a trace's row."""
+        if self.snr_trace is not None:
+            return float(np.sqrt(np.mean(np.diff(self.trace_db, prepend=self.trace_db[0]) ** 2)))
         return self.shadowing_db * math.sqrt(1 - self.shadowing_correlation**2)
 
     @property
@@ -137,6 +184,9 @@ class Scenario(Link):
         if self.lut is not None:
             table = BlerTable.for_link(self.link, self.lut)
             described["lut"] = f"{Path(table.name).name} (sha256 {table.digest})"
+        if self.snr_trace is not None:
+            digest = hashlib.sha256(self.replace(trace_part="all").trace_db.tobytes()).hexdigest()[:12]
+            described["snr_trace"] = f"{Path(self.snr_trace).name} (sha256 {digest})"
         return described | {"snr_db": list(self.snr_db) if isinstance(self.snr_db, tuple) else self.snr_db}
 
 
@@ -183,8 +233,14 @@ SCENARIOS = {
 }
 
 
-def make_scenario(scenario: Scenario | str = "basement", **fields: Any) -> Scenario:
-    """A named or given scenario, with some fields replaced."""
+def make_scenario(scenario: Scenario | PathLike = "basement", **fields: Any) -> Scenario:
+    """A scenario, its name or its TOML file, with some fields replaced."""
+    if isinstance(scenario, os.PathLike) or (
+        isinstance(scenario, str) and scenario.lower().endswith(".toml")
+    ):
+        from nbiot_gym.scenario_files import load_scenario
+
+        scenario = load_scenario(scenario)
     if not isinstance(scenario, Scenario):
         scenario = SCENARIOS[check_choice("scenario", scenario, SCENARIOS)]
     return scenario.replace(**fields)

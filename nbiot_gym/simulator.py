@@ -11,11 +11,12 @@ import numpy as np
 from nbiot_gym import harq, observation
 from nbiot_gym.luts import BlerTable, Grants, InputError
 from nbiot_gym.luts.checks import Array, check_integer
+from nbiot_gym.rendering import Renderer
 from nbiot_gym.scenarios import Scenario
 from nbiot_gym.table_link import TableLink
 from nbiot_gym.transmission import TRANSMISSION
 
-MAX_ENVIRONMENTS = {"table": 2_000_000, "bit": 200_000}
+MAX_ENVIRONMENTS = {"table": 1_000_000, "bit": 100_000}
 
 
 class LinkModel(Protocol):
@@ -31,7 +32,7 @@ class Simulator:
         ended: How many episodes the last step ended.
     """
 
-    def __init__(self, scenario: Scenario, count: int) -> None:
+    def __init__(self, scenario: Scenario, count: int, render_mode: str | None = None) -> None:
         self.scenario = scenario
         self.count = check_integer("num_envs", count, 1, MAX_ENVIRONMENTS[scenario.phy])
         self.grants = Grants(scenario.link, scenario.tbs)
@@ -43,10 +44,17 @@ class Simulator:
         self._exact = TableLink(self.table, self.grants, 0) if scenario.exact_bler else None
         self._exact_bler = np.ones(count if scenario.exact_bler else 0)
         self._rules = harq.make_rules(scenario, self.grants, self.available)
+        self._trace_db = np.array(scenario.trace_db)
+        if 0 < len(self._trace_db) < scenario.blocks:
+            rows = len(self._trace_db)
+            message = f"The trace repeats: it has {rows} rows for {scenario.blocks} blocks. To avoid that, set blocks."
+            warnings.warn(message, stacklevel=1)
+        self._queues = np.zeros((2, harq.QUEUE_LENGTH), dtype=np.uint32)
         self._episodes = np.zeros(count, dtype=harq.EPISODE)
         self._sending = np.zeros(count, dtype=TRANSMISSION)
         self.observations = np.zeros((count, observation.SIZE), dtype=np.float32)
         self.ended = 0
+        self.renderer = None if render_mode is None else Renderer(render_mode, scenario, self.count)
 
     @cached_property
     def table(self) -> BlerTable:
@@ -84,7 +92,11 @@ class Simulator:
         self._episodes["number"][rows] = 0
 
     def start(self, rows: Array) -> None:
-        harq.start_episodes(self._rules, self._episodes, self._sending, self.observations, rows)
+        harq.start_episodes(
+            self._rules, self._trace_db, self._episodes, self._sending, self.observations, rows
+        )
+        if self.renderer:
+            self.renderer.clear(rows)
         if self.scenario.snr_estimate == "dmrs":
             from nbiot_gym.fading_link import probe
 
@@ -103,9 +115,33 @@ class Simulator:
         if self._exact:
             self._exact.write_bler(self._sending, self._exact_bler)
             stepped = self.running.copy()
-        self.ended = harq.conclude(self._rules, self._episodes, self._sending, self.observations, outcomes)
+        self.ended = harq.conclude(
+            self._rules,
+            self._trace_db,
+            self._episodes,
+            self._sending,
+            self.observations,
+            outcomes,
+            self._queues,
+        )
         if self._exact:
             np.copyto(self.observations[:, observation.BLER], self._exact_bler, where=stepped)
+        if self.renderer:
+            self.renderer.record(outcomes, observation.Observation(self.observations).history_snr_db[:, 0])
+            self.renderer.follow()
+
+    def render(self, row: int = 0) -> Any:
+        if self.renderer is None:
+            warnings.warn(
+                "Nothing to render. Pass render_mode='rgb_array', 'human' or 'ansi' to gym.make.",
+                stacklevel=1,
+            )
+            return None
+        return self.renderer.render(row)
+
+    def close(self) -> None:
+        if self.renderer:
+            self.renderer.close()
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> Array:
         """What a user passed, as the array that `step` takes."""

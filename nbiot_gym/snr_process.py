@@ -6,6 +6,7 @@ import numpy as np
 
 from nbiot_gym import rng
 from nbiot_gym.jit import Record, inline
+from nbiot_gym.luts.checks import Array
 from nbiot_gym.scenarios import Scenario
 
 _PATH = np.dtype([("shadow_db", np.float64), ("blocked", np.bool_)], align=True)
@@ -16,6 +17,7 @@ STATE = np.dtype(
         ("mean_db", np.float64),
         ("bias_db", np.float64),
         ("reported_db", np.float64),
+        ("first_row", np.int64),
         ("now", _PATH),
         ("late", _PATH),
     ],
@@ -33,10 +35,19 @@ _SETTINGS = (
 )
 
 
+def _start_rows(scenario: Scenario) -> int:
+    """How many rows of a trace an episode may start at. It wraps around only if it is shorter than an episode."""
+    rows = len(scenario.trace_db)
+    if scenario.trace_start == "first":
+        return 1
+    return rows - scenario.blocks + 1 if rows >= scenario.blocks else rows
+
+
 def settings(scenario: Scenario) -> dict[str, Any]:
     """What the functions below read as `rules`."""
     low_db, high_db = scenario.snr_range_db
     return {name: getattr(scenario, name) for name in _SETTINGS} | {
+        "start_rows": _start_rows(scenario),
         "low_db": low_db,
         "high_db": high_db,
         "shadowing_step_db": scenario.shadowing_step_db,
@@ -48,11 +59,16 @@ def settings(scenario: Scenario) -> dict[str, Any]:
 def start_episode(rules: Record, snr: Record, episode_key: rng.Key) -> None:
     place = rng.uniform(rng.word(episode_key, rng.MEAN_SNR))
     snr.mean_db = rules.low_db + (rules.high_db - rules.low_db) * place
+    snr.first_row = int(rng.uniform(rng.word(episode_key, rng.TRACE_START)) * rules.start_rows)
     snr.bias_db = rules.snr_bias_db * rng.normal(rng.word(episode_key, rng.BIAS))
 
 
 @inline
-def _advance_db(rules: Record, snr: Record, path: Record, episode_key: rng.Key, block: int) -> float:
+def _advance_db(
+    rules: Record, trace_db: Array, snr: Record, path: Record, episode_key: rng.Key, block: int
+) -> float:
+    if len(trace_db):
+        return float(trace_db[(snr.first_row + block) % len(trace_db)])
     block_key = rng.block_key(episode_key, block)
     innovation = rng.normal(rng.draw(block_key, rng.SHADOWING))
     if block == 0:
@@ -64,13 +80,15 @@ def _advance_db(rules: Record, snr: Record, path: Record, episode_key: rng.Key, 
 
 
 @inline
-def next_snr_db(rules: Record, snr: Record, episode_key: rng.Key, block: int) -> float:
+def next_snr_db(rules: Record, trace_db: Array, snr: Record, episode_key: rng.Key, block: int) -> float:
     """Move on to this block, and give its true SNR."""
-    snr_db = _advance_db(rules, snr, snr.now, episode_key, block)
+    snr_db = _advance_db(rules, trace_db, snr, snr.now, episode_key, block)
     if rules.feedback_delay == 0 or block == 0:
         snr.reported_db = snr_db
     elif block >= rules.feedback_delay:
-        snr.reported_db = _advance_db(rules, snr, snr.late, episode_key, block - rules.feedback_delay)
+        snr.reported_db = _advance_db(
+            rules, trace_db, snr, snr.late, episode_key, block - rules.feedback_delay
+        )
     return snr_db
 
 

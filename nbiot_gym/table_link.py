@@ -36,7 +36,7 @@ def coverage(table: BlerTable, tbs: int) -> Array:
 
 @lru_cache(maxsize=16)
 def thresholds_db(table: BlerTable, tbs: int) -> Array:
-    """The SNR at which a block decodes, by (cell, repetition count, luck).
+    """The SNR at which a block decodes, by (cell, luck, repetition count).
 
     A grant that the table lacks is never sent, but progress is read across it: it is filled in from the
     nearest NR, at 3 dB a doubling.
@@ -51,13 +51,17 @@ def thresholds_db(table: BlerTable, tbs: int) -> Array:
                 nearest = int(known[np.abs(np.log(known / nr)).argmin()])
                 needed_db = table.curves[cell.tbs, cell.itbs, nearest].required_snr_db(bler, LUCK)
                 row[:] = np.minimum(needed_db + 10 * math.log10(nearest / nr), _NEVER_DB)
-    return thresholds
+    return np.ascontiguousarray(thresholds.swapaxes(1, 2))
 
 
 @inline
-def _threshold_db(by_luck: Array, place: float) -> float:
-    below = int(place)
-    return float(by_luck[below] + (place - below) * (by_luck[below + 1] - by_luck[below]))
+def _threshold_db(thresholds: Array, cell: int, place: float, index: int) -> float:
+    at = np.uint64(np.int64(place))  # unsigned indices spare numba the test for negative ones
+    low_db, high_db = (
+        thresholds[cell, at, np.uint64(index)],
+        thresholds[cell, at + np.uint64(1), np.uint64(index)],
+    )
+    return float(low_db + (place - np.int64(place)) * (high_db - low_db))
 
 
 @inline
@@ -67,38 +71,52 @@ def luck_place(luck: float) -> float:
 
 
 @inline
-def repetitions_needed(thresholds: Array, log_nr: Array, place: float, snr_db: float) -> float:
-    """The real-valued NR at which a block decodes, given one cell's thresholds: straight in log NR."""
-    index = 1
-    before_db, after_db = _threshold_db(thresholds[0], place), _threshold_db(thresholds[1], place)
-    while after_db > snr_db and index < len(log_nr) - 1:
-        index += 1
-        before_db, after_db = after_db, _threshold_db(thresholds[index], place)
+def repetitions_needed(thresholds: Array, log_nr: Array, cell: int, place: float, snr_db: float) -> float:
+    """The real-valued NR at which a block decodes: straight in log NR between the table's."""
+    index = len(log_nr) - 1
+    for lower in range(len(log_nr) - 2, 0, -1):  # with no early exit, there is no branch to mispredict
+        index = index if _threshold_db(thresholds, cell, place, lower) > snr_db else lower
+    before_db, after_db = (
+        _threshold_db(thresholds, cell, place, index - 1),
+        _threshold_db(thresholds, cell, place, index),
+    )
     slope = max((before_db - after_db) / (log_nr[index] - log_nr[index - 1]), _LEAST_GAIN_DB_PER_NEPER)
     return math.exp(min(log_nr[index] + (after_db - snr_db) / slope, 100.0))
 
 
 @kernel
 def _transmit(
-    sending: Array, thresholds: Array, log_nr: Array, second_chance: float, progress: Array
+    sending: Array, thresholds: Array, log_nr: Array, second_chance: float, state: Array, queue: Array
 ) -> None:
+    """In passes over ever fewer rows. Each is short and free of branches, so the processor overlaps its rows."""
+    luck, needed, progress = state[0], state[1], state[2]
+    for row in range(len(sending)):
+        luck[row] = rng.normal(rng.draw(sending[row].key, rng.LUCK))
+    failed = again = 0
     for row in range(len(sending)):
         sent = sending[row]
-        if not sent.active:
-            continue
-        luck = rng.normal(rng.draw(sent.key, rng.LUCK))
-        place = luck_place(luck)
-        snr_db = sent.snr_db + sent.fade_db
-        sent.ack = snr_db >= _threshold_db(thresholds[sent.cell, sent.repetition_index], place)
-        if sent.ack:
-            continue
-        needed = repetitions_needed(thresholds[sent.cell], log_nr, place, snr_db)
-        progress[row] = sent.nr / needed + (progress[row] if sent.attempt else 0.0)
-        if sent.attempt:
-            fresh = rng.normal(rng.draw(sent.key, rng.LUCK, sent.attempt))
-            place = luck_place(math.sqrt(1 - second_chance**2) * luck + second_chance * fresh)
-            needed_now = repetitions_needed(thresholds[sent.cell], log_nr, place, snr_db)
-            sent.ack = progress[row] * needed >= needed_now
+        alone_db = _threshold_db(thresholds, sent.cell, luck_place(luck[row]), sent.repetition_index)
+        sent.ack = sent.snr_db + sent.fade_db >= alone_db
+        queue[failed] = row
+        failed += sent.active & ~sent.ack
+    for i in range(failed):
+        row = queue[i]
+        sent = sending[row]
+        needed[row] = repetitions_needed(
+            thresholds, log_nr, sent.cell, luck_place(luck[row]), sent.snr_db + sent.fade_db
+        )
+        progress[row] = sent.nr / needed[row] + progress[row] * (sent.attempt > 0)
+        queue[again] = row
+        again += sent.attempt > 0
+    for row in queue[:again]:
+        fresh = rng.normal(rng.draw(sending[row].key, rng.LUCK, sending[row].attempt))
+        luck[row] = math.sqrt(1 - second_chance**2) * luck[row] + second_chance * fresh
+    for row in queue[:again]:
+        sent = sending[row]
+        needed_now = repetitions_needed(
+            thresholds, log_nr, sent.cell, luck_place(luck[row]), sent.snr_db + sent.fade_db
+        )
+        sent.ack = progress[row] * needed[row] >= needed_now
 
 
 @kernel
@@ -106,7 +124,7 @@ def _write_bler(sending: Array, thresholds: Array, out: Array) -> None:
     for row in range(len(sending)):
         sent = sending[row]
         if sent.active and sent.attempt == 0:
-            by_luck = thresholds[sent.cell, sent.repetition_index]
+            by_luck = thresholds[sent.cell, :, sent.repetition_index]
             fails, passes = -1, LUCK_POINTS
             while passes - fails > 1:
                 middle = (fails + passes) // 2
@@ -125,11 +143,11 @@ class TableLink:
     def __init__(self, table: BlerTable, grants: Grants, count: int) -> None:
         self._thresholds = thresholds_db(table, grants.tbs)
         self._log_nr = np.log(grants.repetitions)
-        self._progress = np.zeros(count)
+        self._state, self._queue = np.zeros((3, count)), np.zeros(count, dtype=np.uint32)
         self.second_chance = SECOND_CHANCE
 
     def transmit(self, sent: Array) -> None:
-        _transmit(sent, self._thresholds, self._log_nr, self.second_chance, self._progress)
+        _transmit(sent, self._thresholds, self._log_nr, self.second_chance, self._state, self._queue)
 
     def write_bler(self, sent: Array, out: Array) -> None:
         """For each first transmission in `sent`, the chance that it fails."""

@@ -9,9 +9,10 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from nbiot_gym import harq
+from nbiot_gym import harq, rendering
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array, check_choice, check_keywords
+from nbiot_gym.luts.files import PathLike
 from nbiot_gym.observation import observation_space
 from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.simulator import Simulator
@@ -31,19 +32,18 @@ class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        scenario: Scenario | str = "basement",
+        scenario: Scenario | PathLike = "basement",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        if render_mode is not None:
-            raise InputError(f"There is no render mode {render_mode!r}. Leave render_mode out.")
+        self.render_mode = render_mode
         if not isinstance(autoreset_mode, AutoresetMode):
             autoreset_mode = check_choice("autoreset_mode", autoreset_mode, [m.value for m in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
+        self.metadata = rendering.metadata() | {"autoreset_mode": self.autoreset_mode}
         self.scenario = make_scenario(scenario, **fields)
-        self.simulator = Simulator(self.scenario, num_envs)
+        self.simulator = Simulator(self.scenario, num_envs, render_mode)
         self.num_envs = self.simulator.count
         self.single_action_space = spaces.MultiDiscrete(list(self.simulator.grants.shape))
         self.single_observation_space = observation_space()
@@ -118,6 +118,15 @@ class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
             "final_info": _info(outcomes.copy(), ended),
             "_final_info": ended.copy(),
         }
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each environment."""
+        first = self.simulator.render()
+        return None if first is None else (first, *map(self.simulator.render, range(1, self.num_envs)))
+
+    def close_extras(self, **_: Any) -> None:
+        if hasattr(self, "simulator"):  # Gymnasium also closes an environment whose arguments were refused
+            self.simulator.close()
 
     def action_masks(self) -> Array:
         """`NbiotEnv.action_masks`, a row per environment."""

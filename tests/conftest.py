@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -22,6 +23,11 @@ def shared():
 @pytest.fixture(scope="session")
 def vectors(shared):
     return json.loads((shared / "spec/vectors/public.json").read_text())
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_screen():
+    os.environ["SDL_VIDEODRIVER"] = "dummy"
 
 
 @pytest.fixture

@@ -16,6 +16,7 @@ for command in (
     bench.bench,
     train.train,
     tune.tune,
+    train.export,
     reproduce.reproduce,
     link.bler,
     link.conformance,
@@ -48,6 +49,9 @@ def main() -> None:
         app()
     except InputError as error:
         output.note(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        output.note("Error: out of memory. Use fewer workers, episodes or environments.")
         sys.exit(2)
     except OSError as error:
         where = f" {error.filename}" if error.filename else ""

@@ -74,6 +74,10 @@ def bench(
     tuned: Annotated[Path | None, Option(help="Values from `tune`, in place of the shipped ones.")] = None,
     lut: options.Lut = None,
     phy: options.Phy = None,
+    snr_trace: options.SnrTrace = None,
+    snr_column: options.SnrColumn = None,
+    trace_start: options.TraceStart = None,
+    trace_part: options.TracePart = None,
     fields: options.Fields = None,
     episodes: options.Episodes = 1000,
     seed: options.Seed = 0,
@@ -90,7 +94,17 @@ def bench(
     from nbiot_gym.experiments.candidates import Candidate
     from nbiot_gym.experiments.leaderboard import write_details
 
-    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy)
+    scenarios = options.scenarios_from(
+        scenario,
+        mode,
+        fields,
+        lut=lut,
+        phy=phy,
+        snr_trace=snr_trace,
+        snr_column=snr_column,
+        trace_start=trace_start,
+        trace_part=trace_part,
+    )
     values = load_tuned(tuned) if tuned else {}
     if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
         raise InputError(f"{tuned} has no values for these scenarios and modes. Run tune with the same ones.")
@@ -109,7 +123,7 @@ def bench(
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(
-        folder, rows, {"command": output.command_line(), **made_by, "by_snr": by_snr}
+        folder, rows, "benchmark", {"command": output.command_line(), **made_by}, by_snr
     ) as draft:
         write_details(draft, entries, rows, by_snr)
     if as_json:
@@ -118,4 +132,4 @@ def bench(
         print_leaderboard(rows)
     if episodes < _FEWEST_EPISODES:
         output.note(f"With fewer than {_FEWEST_EPISODES} episodes, bootstrap intervals come out too narrow.")
-    output.note(f"Results and plots are in {folder}")
+    output.note(f"The report is {folder / 'report.html'}; its data and plots lie beside it.")

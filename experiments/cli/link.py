@@ -82,7 +82,9 @@ def estimation(
 
     folder = results.output_folder(out, "estimation", overwrite)
     rows, errors = estimation_costs(), estimator_errors(seed)
-    with results.publishing(folder, rows, {"command": output.command_line(), "seed": seed}) as draft:
+    with results.publishing(
+        folder, rows, "estimation", {"command": output.command_line(), "seed": seed}
+    ) as draft:
         results.save_rows(draft / "snr-estimators.csv", errors)
         plot_estimators(draft / "snr-estimators", errors, SYMBOLS)
     columns = {"NR": "{nr}"} | {name: f"{{{name}_snr_db:.2f}}" for name in ("paper", "ideal", "dmrs")}

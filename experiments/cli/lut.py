@@ -20,14 +20,37 @@ from nbiot_gym.luts import (
     learned,
     qos_class,
     shipped,
+    table_export,
     table_files,
 )
 from nbiot_gym.luts.checks import check_snr_db
 from nbiot_gym.luts.learned import ROW_WIDTH_DB
 
-app = Typer(no_args_is_help=True, help="Build and read BLER tables.")
+app = Typer(no_args_is_help=True, help="Build, learn, show, import and export BLER tables.")
 
 TableFile = Annotated[Path | None, Argument(help="The table.", show_default="the shipped one")]
+SameAsFile = Annotated[Path | None, Option(help="The same as FILE.")]
+
+
+def _one_of(file: Path | None, lut: Path | None) -> Path | None:
+    if file and lut:
+        raise InputError("The table is given twice. Give FILE or --lut.")
+    return file or lut
+
+
+def _open(file: Path | None, link: Link, tbs: int) -> BlerTable:
+    table = BlerTable.load(file, link) if file else BlerTable.for_link(link, None, tbs)
+    if link != Link() and (differences := table.link.differences(link)):
+        raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
+    return table
+
+
+def _show_written(table: BlerTable, out: Path, as_json: bool) -> None:
+    points = sum(len(curve.snr_db) for curve in table.curves.values())
+    rows = [{"out": str(out), "curves": len(table.curves), "points": points, "digest": table.digest}]
+    output.show(
+        rows, {"file": "{out}", "curves": "{curves}", "points": "{points:,}", "digest": "{digest}"}, as_json
+    )
 
 
 @app.command()
@@ -55,9 +78,7 @@ def build(
         table = table_build.build_table(
             out, link, payloads, max_blocks, seed, Workers(workers, scheduler), overwrite, on_progress
         )
-    points = sum(len(curve.snr_db) for curve in table.curves.values())
-    rows = [{"out": str(out), "curves": len(table.curves), "points": points}]
-    output.show(rows, {"table": "{out}", "curves": "{curves}", "points": "{points:,}"}, as_json)
+    _show_written(table, out, as_json)
 
 
 @app.command()
@@ -117,7 +138,7 @@ def _grants_at(table: BlerTable, tbs: int, snr_db: float, target: float, every_g
 def show(
     link: Link,
     file: TableFile = None,
-    lut: Annotated[Path | None, Option(help="The same as FILE.")] = None,
+    lut: SameAsFile = None,
     tbs: options.Tbs = 256,
     snr: Annotated[float | None, Option(help="List the grants at this SNR in dB, with their QoS.")] = None,
     every_grant: Annotated[
@@ -127,9 +148,7 @@ def show(
     as_json: options.Json = False,
 ) -> None:
     """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II."""
-    if file and lut:
-        raise InputError("The table is given twice. Give FILE or --lut.")
-    file, target = file or lut, options.bler_target_from(bler_target)
+    file, target = _one_of(file, lut), options.bler_target_from(bler_target)
     snr = None if snr is None else check_snr_db(snr, "--snr")
     if file and files.holds(file, learned.KIND):
         kept = LearnedTable.load(file)
@@ -139,9 +158,7 @@ def show(
             )
         _show_learned(kept, snr, as_json)
         return
-    table = BlerTable.for_link(link, file, tbs) if file is None else BlerTable.load(file, link)
-    if link != Link() and (differences := table.link.differences(link)):
-        raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
+    table = _open(file, link, tbs)
     rows: Sequence[Row]
     columns: output.Columns
     if snr is None:
@@ -163,3 +180,41 @@ def show(
     extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
     output.show(rows, columns, as_json, f"{tbs} bits, BLER target {target:g}", **extra)
     output.note(f"Table: {table.name}. Made by: {table.made_by.get('command', 'another program')}")
+
+
+@app.command("import")
+@options.with_link_flags
+def import_table(
+    link: Link,
+    file: Annotated[Path, Argument(help="A CSV, TSV or xlsx file. FILE.xlsx#NAME picks a worksheet.")],
+    tbs: Annotated[int | None, Option(help="Payload bits, if the file has no such column.")] = None,
+    out: Annotated[Path | None, Option(help="The .npz file.", show_default="FILE's name, here")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Check a table of your own, and store it with its link."""
+    table, out = BlerTable.load(file, link, tbs), out or Path(f"{file.stem}.npz")
+    table.made_by |= {"command": output.command_line(), "versions": files.versions()}
+    table.save(out, overwrite)
+    _show_written(table, out, as_json)
+
+
+@app.command()
+@options.with_link_flags
+def export(
+    link: Link,
+    file: TableFile = None,
+    lut: SameAsFile = None,
+    out: Annotated[Path, Option(help="Ends in .csv or .json for the points, or .h for C.")] = Path(
+        "table.csv"
+    ),
+    tbs: options.Tbs = 256,
+    bler_target: options.BlerTarget = "0.05",
+    prefix: Annotated[str, Option(help="Of the names in the C header.")] = "nbiot",
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Write a table's points, or the SNR thresholds for one size and target as a C header."""
+    table = _open(_one_of(file, lut), link, tbs)
+    table_export.export(table, out, tbs, options.bler_target_from(bler_target), prefix, overwrite)
+    _show_written(table, out, as_json)

@@ -3,6 +3,7 @@
 import ast
 import dataclasses
 import functools
+import warnings
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -13,9 +14,11 @@ from typer import Option
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.link import CHOICES, LINK_FIELDS, Link
 from nbiot_gym.luts.qos import check_bler_target
+from nbiot_gym.luts.text_files import plain_text
 from nbiot_gym.scenarios import MODES, SCENARIOS, Scenario, make_scenario
 
-SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}."
+_TEXT_FIELDS = ("name", "lut", "snr_trace", "snr_column")
+SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}, or a .toml file."
 
 Scenarios = Annotated[
     list[str] | None, Option(help=f"{SCENARIO_HELP} Repeat for more, or say all.", show_default="basement")
@@ -35,6 +38,22 @@ Fields = Annotated[
     list[str] | None,
     Option("--set", metavar="FIELD=VALUE", help="Any scenario field, such as snr_db=-20. Repeat for more."),
 ]
+SnrTrace = Annotated[
+    Path | None, Option(help="A log of measured SNRs, a row per block.", rich_help_panel="Trace")
+]
+SnrColumn = Annotated[
+    str | None, Option(help="Its SNR column, if not a usual name.", rich_help_panel="Trace")
+]
+TraceStart = Annotated[
+    str | None,
+    Option(
+        help="Episodes start at the first or a random row.", show_default="first", rich_help_panel="Trace"
+    ),
+]
+TracePart = Annotated[
+    str | None,
+    Option(help="all; train, the first 80%; or test, the rest.", show_default="all", rich_help_panel="Trace"),
+]
 Tbs = Annotated[int, Option(help="Payload bits.")]
 BlerTarget = Annotated[str, Option("--bler-target", "--qos", help="The BLER to meet, or good, poor or bad.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
@@ -49,19 +68,29 @@ def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Sce
             raise InputError(f"--set takes FIELD=VALUE, such as snr_db=-20; got {assignment!r}.")
         if field in fields:
             raise InputError(f"The field {field} is given twice. Give it once.")
-        fields[field] = _literal(text)
-    return make_scenario(name).replace(**fields)
+        fields[field] = text if field in _TEXT_FIELDS else _literal(plain_text(text))
+    scenario = make_scenario(name).replace(**fields)
+    if len(scenario.trace_db) > scenario.blocks and scenario.trace_start == "first":
+        warnings.warn(
+            f"Every episode plays the first {scenario.blocks} of the trace's {len(scenario.trace_db):,} rows. "
+            "To use them all, add --trace-start random or raise blocks.",
+            stacklevel=1,
+        )
+    return scenario
 
 
 def scenarios_from(
     names: list[str] | None, modes: list[str] | None, assignments: list[str] | None, **flags: Any
 ) -> list[Scenario]:
     """Each named scenario in each mode."""
-    return [
+    scenarios = [
         scenario_from(name, assignments, mode=mode, **flags)
         for name in (SCENARIOS if names == ["all"] else dict.fromkeys(names or ["basement"]))
         for mode in (MODES if modes == ["all"] else dict.fromkeys(modes) if modes else [None])
     ]
+    if len({(scenario.name, scenario.mode) for scenario in scenarios}) < len(scenarios):
+        raise InputError("Two scenarios have the same name, so their results would mix. Give each its own.")
+    return scenarios
 
 
 def bler_target_from(text: str) -> float:

@@ -42,7 +42,9 @@ def reproduce(
         study = Study(table, extra_policies or (), runs, seed, Workers(workers), on_progress)
         rows = judge(study)
     made_by = {"seed": seed, "runs": runs, "table": table.name, "grants_filled_from_shipped": filled}
-    with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:
+    with results.publishing(
+        folder, rows, "the paper's claims", {"command": output.command_line(), **made_by}
+    ) as draft:
         write_figures(study, draft)
     columns: output.Columns = {
         "claim": "{claim}",
@@ -53,5 +55,5 @@ def reproduce(
     }
     output.show(rows, columns, as_json, None, **made_by, out=str(folder))
     output.note(
-        f"{sum(row['holds'] for row in rows)} of {len(rows)} claims hold. Figures and data are in {folder}"
+        f"{sum(row['holds'] for row in rows)} of {len(rows)} claims hold. The report is {folder / 'report.html'}"
     )

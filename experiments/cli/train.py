@@ -1,9 +1,9 @@
-"""`nbiot-gym train` and `nbiot-gym demo`."""
+"""`nbiot-gym train`, `demo` and `export`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from nbiot_gym.experiments import results
 from nbiot_gym.experiments.cli import options, output
@@ -44,6 +44,10 @@ def train(
     seed: options.Seed = 0,
     lut: options.Lut = None,
     phy: options.Phy = None,
+    snr_trace: options.SnrTrace = None,
+    snr_column: options.SnrColumn = None,
+    trace_start: options.TraceStart = None,
+    trace_part: options.TracePart = None,
     fields: options.Fields = None,
     out: Annotated[
         Path | None, Option(help="The run's folder.", show_default="runs/SCENARIO-MODE-seedK")
@@ -52,8 +56,18 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train a PPO agent. The same line resumes an interrupted run."""
-    played = options.scenario_from(scenario, fields, mode=mode, lut=lut, phy=phy)
-    out = out or results.RUNS / f"{played.name}-{played.mode}-seed{seed}"
+    played = options.scenario_from(
+        scenario,
+        fields,
+        mode=mode,
+        lut=lut,
+        phy=phy,
+        snr_trace=snr_trace,
+        snr_column=snr_column,
+        trace_start=trace_start,
+        trace_part=trace_part,
+    )
+    out = out or results.RUNS / results.file_safe(f"{played.name}-{played.mode}-seed{seed}")
     last = _train(out, played, steps, seed, overwrite).made_by["curve"][-1]
     rows = [{"policy": str(out), "scenario": played.name, "mode": played.mode, **last}]
     columns = {
@@ -95,7 +109,7 @@ def demo(
             run_benchmark(policies, [scenario], episodes, seed, Workers(1), on_progress), "luts"
         )
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [scenario.describe()]}
-    with results.publishing(folder, rows, {"command": output.command_line(), **made_by}) as draft:
+    with results.publishing(folder, rows, "demo", {"command": output.command_line(), **made_by}) as draft:
         plot_demo(draft / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
@@ -106,3 +120,27 @@ def demo(
     )
     output.note(f"The plot is {folder / 'demo.png'}")
     output.tensorboard_hint(folder / "tensorboard")
+
+
+def export(
+    policy: Annotated[str, Argument(help="A run's folder, or ppo for the shipped agent.")] = "ppo",
+    scenario: Annotated[str, Option(help="Chooses the shipped agent.")] = "basement",
+    mode: Annotated[str | None, Option(help="ack or unack.", show_default="ack")] = None,
+    out: Annotated[Path, Option(help="The ONNX file.")] = Path("agent.onnx"),
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Export a trained agent to ONNX. Needs the extra `onnx`."""
+    from nbiot_gym.agents.agent import Agent
+    from nbiot_gym.agents.onnx_export import export_onnx
+    from nbiot_gym.agents.policy import Setting
+    from nbiot_gym.agents.registry import shipped_agent
+    from nbiot_gym.vector_env import NbiotVectorEnv
+
+    played = options.scenario_from(scenario, None, mode=mode)
+    agent = (
+        shipped_agent(Setting.of(NbiotVectorEnv(1, played))).agent if policy == "ppo" else Agent.load(policy)
+    )
+    export_onnx(agent, out, overwrite)
+    rows = [{"out": str(out), "made_by": agent.made_by["command"] or "a script"}]
+    output.show(rows, {"file": "{out}", "trained by": "{made_by}"}, as_json)

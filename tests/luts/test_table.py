@@ -104,3 +104,15 @@ def test_bad_questions_are_named():
         table.bler(256, -24, 1, 7)
     with pytest.raises(ValueError, match="bler_target"):
         table.select(256, -24, 5)
+
+
+@given(st.lists(st.tuples(st.floats(0, 1), st.integers(1, 1000)), min_size=1, max_size=20))
+def test_pooling_equals_scipys_isotonic_regression(points):
+    from scipy.optimize import isotonic_regression
+
+    from nbiot_gym.luts.statistics import non_increasing
+
+    values, weights = np.array(points).T
+    assert non_increasing(values, weights) == pytest.approx(
+        isotonic_regression(values, weights=weights, increasing=False).x
+    )

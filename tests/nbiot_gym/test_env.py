@@ -29,7 +29,10 @@ def test_both_checkers_pass_without_warnings(scenario, phy):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(make(scenario=scenario, phy=phy).unwrapped, skip_render_check=True)
+        check_env(
+            make(scenario=scenario, phy=phy).unwrapped,
+            skip_render_check=(scenario, phy) != ("basement", "table"),
+        )
         check_sb3(make(scenario=scenario, phy=phy, mode="unack"))
         check_sb3(FlatActions(make(scenario=scenario, phy=phy)))
 

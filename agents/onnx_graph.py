@@ -1,0 +1,80 @@
+"""Just enough of the array API to record the agent's own functions as an ONNX graph."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+
+def _operator(kind: str, reflected: bool = False) -> Callable[["Node", Any], "Node"]:
+    def apply(node: "Node", other: Any) -> "Node":
+        return node.graph.add(kind, *((other, node) if reflected else (node, other)))
+
+    return apply
+
+
+class Node:
+    """A tensor of the graph."""
+
+    __array_ufunc__ = None  # makes NumPy's scalars defer to the reflected operators
+    __add__ = __radd__ = _operator("Add")
+    __mul__ = __rmul__ = _operator("Mul")
+    __sub__, __rsub__ = _operator("Sub"), _operator("Sub", reflected=True)
+    __truediv__, __rtruediv__ = _operator("Div"), _operator("Div", reflected=True)
+    __lt__, __gt__, __matmul__ = _operator("Less"), _operator("Greater"), _operator("MatMul")
+    __eq__ = _operator("Equal")  # type: ignore[assignment]
+
+    def __init__(self, graph: "Graph", name: str) -> None:
+        self.graph, self.name = graph, name
+
+    def __neg__(self) -> "Node":
+        return self.graph.add("Neg", self)
+
+    def __getitem__(self, index: tuple[Any, Any]) -> "Node":
+        """A column, `[:, i]`, or a new axis, `[:, None]` or `[None, :]`."""
+        if None in index:
+            return self.graph.add("Unsqueeze", self, np.array([index.index(None)]))
+        return self.graph.add("Gather", self, np.array(index[1]), axis=1)
+
+
+def _function(kind: str) -> Callable[..., Node]:
+    return lambda graph, *inputs: graph.add(kind, *inputs)
+
+
+class Graph:
+    """Stands in for `xp`. Plain numbers become float64 constants."""
+
+    float32, float64, int64 = TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.INT64
+    abs, exp, log, sqrt = _function("Abs"), _function("Exp"), _function("Log"), _function("Sqrt")
+    round, tanh, take = _function("Round"), _function("Tanh"), _function("Gather")
+    minimum, where = _function("Min"), _function("Where")
+
+    def __init__(self) -> None:
+        self.nodes: list[NodeProto] = []
+
+    def add(self, kind: str, *inputs: Any, name: str = "", **attributes: Any) -> Node:
+        names = [self.asarray(value).name for value in inputs]
+        result = Node(self, name or f"t{len(self.nodes)}")
+        self.nodes.append(helper.make_node(kind, names, [result.name], **attributes))
+        return result
+
+    def asarray(self, value: Any) -> Node:
+        if isinstance(value, Node):
+            return value
+        array = value if isinstance(value, np.ndarray) else np.array(value, dtype=np.float64)
+        return self.add("Constant", value=numpy_helper.from_array(array))
+
+    def astype(self, node: Node, dtype: int) -> Node:
+        return self.add("Cast", node, to=dtype)
+
+    def clip(self, node: Node, low: float, high: float) -> Node:
+        return self.add("Min", self.add("Max", node, low), high)
+
+    def sum(self, node: Node, axis: int) -> Node:
+        return self.add("ReduceSum", node, np.array([axis]), keepdims=0)
+
+    def stack(self, nodes: Sequence[Node], axis: int) -> Node:
+        return self.add(
+            "Concat", *(self.add("Unsqueeze", node, np.array([axis])) for node in nodes), axis=axis
+        )

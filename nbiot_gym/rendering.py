@@ -1,0 +1,100 @@
+"""Showing an episode: its SNR, grants, ACKs and accumulated RUs."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+from nbiot_gym.luts.checks import Array, InputError, check_choice
+from nbiot_gym.scenarios import Scenario
+
+MODES = ("human", "rgb_array", "ansi")
+FRAMES_PER_S = 10
+MAX_RENDERED_ENVIRONMENTS = 256
+SHOWN_TRANSMISSIONS = 60
+_TEXT_ROWS = 10
+
+
+def metadata() -> dict[str, Any]:
+    return {"render_modes": list(MODES), "render_fps": FRAMES_PER_S}
+
+
+class Shown(NamedTuple):
+    number: int
+    block: int
+    snr_db: float
+    estimate_db: float
+    itbs: int
+    nr: int
+    result: str
+    total_ru: int
+
+
+class Renderer:
+    """Keeps each environment's latest transmissions, and draws them. A window shows the first environment."""
+
+    def __init__(self, mode: str, scenario: Scenario, count: int = 1) -> None:
+        self._mode, self._title = (
+            check_choice("render_mode", mode, MODES),
+            f"{scenario.name}, {scenario.mode}",
+        )
+        if count > MAX_RENDERED_ENVIRONMENTS:
+            raise InputError(
+                f"At most {MAX_RENDERED_ENVIRONMENTS} environments can be rendered. Leave render_mode out."
+            )
+        self._histories = [deque[Shown](maxlen=SHOWN_TRANSMISSIONS) for _ in range(count)]
+        self._picture: Any = None
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_picture": None, "_window": None}  # a copy opens its own
+
+    def clear(self, rows: Array) -> None:
+        for row in rows:
+            self._histories[row].clear()
+
+    def record(self, outcomes: Array, estimates_db: Array) -> None:
+        for history, outcome, estimate_db in zip(self._histories, outcomes, estimates_db, strict=True):
+            if outcome["stepped"]:
+                number, block, total_ru = (
+                    (history[-1].number, history[-1].block, history[-1].total_ru) if history else (0, 0, 0)
+                )
+                result = "ACK" if outcome["ack"] else "lost" if outcome["lost"] else "NACK"
+                sent = (outcome["snr_db"], estimate_db, outcome["itbs"], outcome["nr"], result)
+                history.append(
+                    Shown(
+                        number + 1, block + int(outcome["attempt"] == 1), *sent, total_ru + int(outcome["ru"])
+                    )
+                )
+
+    def follow(self) -> None:
+        """Called after each reset and step, which is when a window is drawn."""
+        if self._mode == "human":
+            self.render()
+
+    def render(self, row: int = 0) -> Array | str | None:
+        history = list(self._histories[row])
+        if self._mode == "ansi":
+            return self._text(history)
+        if self._mode == "human" and row:
+            return None
+        from nbiot_gym.picture import Picture, Window
+
+        self._picture = self._picture or Picture(self._title)
+        frame: Array = self._picture.draw(history)
+        if self._mode == "rgb_array":
+            return frame
+        self._window = self._window or Window(frame)
+        self._window.show(frame)
+        return None
+
+    def _text(self, history: list[Shown]) -> str:
+        lines = [self._title, "block  SNR (dB)  estimate  I_TBS    NR  result  accumulated RUs"]
+        lines += [
+            f"{s.block:5} {s.snr_db:9.1f} {s.estimate_db:9.1f} {s.itbs:6} {s.nr:5}  {s.result:6} {s.total_ru:16,}"
+            for s in history[-_TEXT_ROWS:]
+        ]
+        return "\n".join(lines) + "\n"
+
+    def close(self) -> None:
+        if self._window:
+            self._window.close()
+        self._picture = self._window = None

@@ -1,0 +1,107 @@
+"""Scenarios from TOML files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.luts.checks import InputError, check_choice, suggestion
+from nbiot_gym.luts.files import PathLike, existing_file
+from nbiot_gym.luts.text_files import encoding_of, plain_text, read_quantity
+from nbiot_gym.scenarios import FIELDS, SCENARIOS, Scenario
+
+MAX_BYTES = 2**20
+
+_BASE = "base"
+_PATHS = ("lut", "snr_trace")
+_TEXTS = ("name", "snr_column")
+_WORDS = {"none": None, "true": True, "false": False}
+_QUOTED_OR_NOT = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|([^"'#]+)""")
+_CURLY_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Keys are the fields of `Scenario`, and `base`: the scenario to start from, by default "basement".
+
+    Paths are relative to the file, and the name is by default the file's.
+    """
+    file = existing_file(path, "scenario")
+    if file.stat().st_size > MAX_BYTES:
+        raise InputError(f"{file} is larger than a scenario's limit of 1 MiB. Check the path.")
+    text = file.read_text(encoding_of(file), errors="replace")
+    fields: dict[str, Any] = {}
+    for written, value in _parse(file, text).items():
+        key = re.sub(r"[- ]", "_", plain_text(written).lower())
+        key = _BASE if key == "scenario" else key
+        if key in fields or key not in (_BASE, *FIELDS):
+            cause = (
+                "is given twice. Keep one."
+                if key in fields
+                else f"is no field.{suggestion(key, (_BASE, *FIELDS))}"
+            )
+            raise InputError(f"{_where(file, text, written)}: {written!r} {cause}")
+        fields[key] = _value(file, key, value)
+    if not fields:
+        raise InputError(f"{file} sets no field. Check that it was saved whole.")
+    try:
+        base = SCENARIOS[check_choice(_BASE, fields.pop(_BASE, "basement"), SCENARIOS)]
+        return base.replace(**{"name": file.stem} | fields)
+    except InputError as error:
+        raise InputError(f"{_where(file, text, str(error).split()[0])}: {error}") from error
+
+
+def _parse(file: Path, text: str) -> dict[str, Any]:
+    def plain_outside_strings(found: re.Match[str]) -> str:
+        return found[1] or "".join(
+            plain_text(character) or character * character.isascii() or " " for character in found[2]
+        )
+
+    text = _QUOTED_OR_NOT.sub(lambda found: found[1] or found[2].translate(_CURLY_QUOTES), text)
+    text = _QUOTED_OR_NOT.sub(plain_outside_strings, text)
+    text = re.sub(r"(?im)^([^\"'#\n]*=\s*)(true|false)\b", lambda found: found[1] + found[2].lower(), text)
+    if found := re.search(r"(?im)^[^#\n]*=\s*\[-?\d+,\d+\]", text):
+        row = text.count("\n", 0, found.end()) + 1
+        raise InputError(
+            f"{file}, line {row}: the comma could be a decimal mark. Put a space after it, or use a point."
+        )
+    try:
+        values = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{file} is not valid TOML: {error}. Write key = value, with words in quotes, and numbers with a "
+            "decimal point and no unit."
+        ) from error
+    only = next(iter(values), "")
+    return (
+        values[only]
+        if len(values) == 1 and only.lower() == "scenario" and isinstance(values[only], dict)
+        else values
+    )
+
+
+def _value(file: Path, key: str, value: Any) -> Any:
+    """Text may stand for a number with its unit, or for None, which TOML lacks."""
+    if isinstance(value, list):
+        return [_value(file, key, item) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if not isinstance(value, str) or key in _TEXTS:
+        return value
+    if key in _PATHS:
+        return file.parent / Path(value).expanduser()
+    word = plain_text(value).lower()
+    is_count = type(getattr(Scenario, key, None)) is int
+    if (quantity := read_quantity(word, is_count)) and quantity[1] in (
+        "",
+        key.rpartition("_")[2],
+        "bits" * (key == "tbs"),
+    ):
+        return _value(file, key, quantity[0])
+    if quantity and (key, quantity[1]) == ("bler_target", "%"):
+        return quantity[0] / 100
+    return _WORDS.get(word, word)
+
+
+def _where(file: Path, text: str, key: str) -> str:
+    found = re.search(rf"(?im)^[ \t\[\"']*{re.escape(key)}\b", text)
+    return f"{file}, line {text.count(chr(10), 0, found.start()) + 1}" if found else str(file)

@@ -1,0 +1,46 @@
+"""Measured SNR traces."""
+
+import array
+import os
+import re
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from nbiot_gym.luts.checks import Array, InputError
+from nbiot_gym.luts.files import PathLike
+from nbiot_gym.luts.sheets import SNR_NAMES, open_sheet
+from nbiot_gym.luts.text_files import plain_name
+
+_NAME_IT = "Name the column with snr_column= or --snr-column."
+
+
+def read_trace(path: PathLike, column: str | None = None) -> Array:
+    """The SNRs in dB, read-only, from a CSV, TSV or xlsx log, or from a bare column of numbers."""
+    if not (column is None or (isinstance(column, str) and plain_name(column))):
+        raise InputError(f"snr_column must be a column's name; got {column!r}.")
+    file = Path(path).expanduser()
+    if not file.is_file():
+        return _read(os.fspath(path), column)
+    status = file.stat()
+    return _read_once(os.fspath(path), column, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read_once(path: str, column: str | None, version: tuple[int, ...]) -> Array:
+    return _read(path, column)
+
+
+def _read(path: str, column: str | None) -> Array:
+    pattern = re.compile(re.escape(plain_name(column))) if column else SNR_NAMES
+    needs = f"the column {column!r}." if column else f"an SNR column, such as snr, sinr or snr_db. {_NAME_IT}"
+    sheet = open_sheet(path, "SNR trace", lambda names: any(map(pattern.fullmatch, names)), needs, not column)
+    if column and sheet.header.count(column) == 1:
+        index = sheet.header.index(column)
+    else:
+        index = sheet.column(pattern, "SNR", _NAME_IT) or 0
+    values_db = array.array("d", (sheet.snr_db(number, index, row[index]) for number, row in sheet.rows()))
+    trace_db = np.frombuffer(values_db)
+    trace_db.flags.writeable = False
+    return trace_db

@@ -1,0 +1,14 @@
+import json
+
+from nbiot_gym.experiments.speed.timing import medians
+
+
+def test_the_two_sides_take_turns_after_a_warm_up():
+    clock = iter(range(100))
+    assert medians(lambda: next(clock), lambda: next(clock), 3) == (4, 5)
+
+
+def test_memory_stays_flat(cli):
+    names = [word for name in ("many-memory", "long-memory", "bench-memory") for word in ("--only", name)]
+    rows = json.loads(cli("speed", *names, "--repeats", 1, "--json").stdout)["results"]
+    assert [row["holds"] for row in rows] == [True] * 3
