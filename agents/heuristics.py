@@ -40,7 +40,7 @@ class Heuristic(Policy):
         "window_blocks": (1, 2, 3, 4, 6, 8, 12, 16, 24, 36, 60, 100),
         "failures": (1, 2, 3),
         "start_itbs": tuple(range(9)),
-        "start_margin_db": steps(-4, 4, 0.5),
+        "start_margin_db": steps(-10, 4, 0.5),
     }
     keeps_middle_itbs = False
     counts_acks_always = False

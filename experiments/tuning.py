@@ -29,15 +29,24 @@ def tunable() -> list[str]:
 def _minimise(
     cost: Callable[[Point], float], start: Point, sizes: Sequence[int], trials: int, seed: int
 ) -> Point:
-    """Every point of a small grid; on a large one, a (1+1) evolution strategy with ever shorter steps."""
+    """Every point of a small grid; on a large one, a coarse scan along each axis, the longest first, and then
+    a (1+1) evolution strategy with ever shorter steps."""
     if math.prod(sizes) <= trials:
         return min([start, *itertools.product(*map(range, sizes))], key=cost)
     trials = min(trials, _TRIALS_PER_PARAMETER * len(sizes))
     generator, best, tried = np.random.default_rng(seed), start, {start}
+    longest_first = np.argsort(sizes, kind="stable")[::-1].tolist()
+    for axis in [*longest_first, longest_first[0]]:
+        places = np.linspace(0, sizes[axis] - 1, max(4, sizes[axis] // 12)).round().astype(int).tolist()
+        scan = [(*best[:axis], place, *best[axis + 1 :]) for place in places][: trials - len(tried)]
+        tried.update(scan)
+        best = min([best, *scan], key=cost)
     move = np.zeros(len(sizes), dtype=int)
     for _ in range(20 * trials):
+        if len(tried) >= trials:
+            break
         while not move.any():
-            reach = np.maximum(np.array(sizes) * 0.2 * (1 - len(tried) / trials) ** 2, 1.2)
+            reach = np.maximum(np.sqrt(sizes) * (1 - len(tried) / trials), 1.2)
             moving = generator.random(len(sizes)) < 1.5 / len(sizes)
             move = np.rint(generator.normal(size=len(sizes)) * reach * moving).astype(int)
         point = tuple(np.clip(np.add(best, move), 0, np.subtract(sizes, 1)).tolist())
@@ -46,8 +55,6 @@ def _minimise(
             best = point  # and the same move is tried again
         else:
             move[:] = 0
-        if len(tried) >= trials:
-            break
     return best
 
 

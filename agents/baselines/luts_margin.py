@@ -9,7 +9,7 @@ from nbiot_gym.observation import Observation
 class LutsMargin(Luts):
     """Looks up the estimate less `margin_db`."""
 
-    search = {"margin_db": steps(-8, 5, 0.1)}
+    search = {"margin_db": steps(-12, 5, 0.1)}
 
     def __init__(self, setting: Setting, margin_db: float = 1.0) -> None:
         super().__init__(setting)

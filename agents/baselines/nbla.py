@@ -34,7 +34,7 @@ class Nbla(ItbsNr):
         "band": (0.3, 0.6, 1.0, 2.0, 4.0),
         "failures_to_move": (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1.2, 1.5, 2.0, 3.0),
         "start_itbs": tuple(range(9)),
-        "start_margin_db": steps(-4, 4, 0.5),
+        "start_margin_db": steps(-10, 4, 0.5),
     }
 
     def __init__(

@@ -55,7 +55,7 @@ class OuterLoop:
     memory = (("correction_db", np.float64), ("corrections", np.int64))
     search = (
         ("target", TARGETS),
-        ("margin_db", steps(-8, 9, 0.1)),
+        ("margin_db", steps(-12, 6, 0.1)),
         ("step_db", STEPS_DB),
         ("early_step_db", (*STEPS_DB, 8.0, 12.0, 20.0)),
         ("limit_db", (1.0, 2.0, 3.0, 4.0, 6.0, 10.0)),

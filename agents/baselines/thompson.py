@@ -37,7 +37,7 @@ class Thompson(Smoothed):
         "noise_db": (0.0, 0.2, 0.35, 0.5, 0.7, 1.0, 1.5, 3.0),
         "forgetting": (0.0, 0.001, 0.003, 0.01, 0.03, 0.1),
         "exploration": (0.1, 0.25, 0.5, 0.75, 1.0),
-        "margin_db": steps(-8, 9, 0.1),
+        "margin_db": steps(-6, 6, 0.1),
         "caution": steps(-1, 2, 0.25),
     } | Smoothed.search
 
