@@ -68,7 +68,7 @@ class Agent:
     @classmethod
     def load(cls, path: files.PathLike) -> "Agent":
         """From a run's folder, its agent.npz, or one of its checkpoints."""
-        file = Path(path).expanduser()
+        file = files.expanded(path)
         if file.is_dir():
             file = file / FILE_NAME
             if not file.exists():

@@ -3,7 +3,6 @@
 import inspect
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from nbiot_gym.agents import heuristics, shipped
@@ -79,7 +78,7 @@ def make_policy(
         setting = Setting.of(env, lut)
         parameters = shipped.tuned_parameters(name, setting.scenario) | parameters
         policy = POLICIES[name](setting, *[env] * is_bound(name), **parameters)
-    elif isinstance(name, str | os.PathLike) and name != "" and Path(name).expanduser().exists():
+    elif isinstance(name, str | os.PathLike) and name != "" and files.expanded(name).exists():
         check_keywords(parameters, (), "a trained agent")
         policy = AgentPolicy(Setting.of(env, lut), Agent.load(name))
     else:

@@ -98,5 +98,12 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
             name: getattr(score, name)
             for name in ("loss_rate", "ru_per_block", "performance", "transmissions_per_block")
         }
-        rows.append(entry.key | costs | score.tally.metrics() | {"cost": score.cost} | means)
+        rows.append(
+            entry.key
+            | costs
+            | score.tally.metrics()
+            | {"cost": score.cost}
+            | means
+            | {"changes": entry.scenario.changes}
+        )
     return rows

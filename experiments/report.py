@@ -52,7 +52,7 @@ def write_report(
     tables: Mapping[str, Rows],
     details: Mapping[str, Rows],
 ) -> None:
-    """report.html, with every PNG file of the folder. `details` are tables that start folded."""
+    """report.html, with every PNG file of the folder. `details`, if any, has a folded table for each table."""
 
     def laid_out(rows: Rows) -> dict[str, Any]:
         headings = [_HEADINGS.get(name, name.replace("_", " ")) for name in rows[0]]
@@ -66,7 +66,7 @@ def write_report(
             command=made_by["command"],
             made_by=json.dumps(made_by, indent=2, ensure_ascii=False),
             tables={name: laid_out(rows) for name, rows in tables.items()},
-            details={name: laid_out(rows) for name, rows in details.items()},
+            details=[laid_out(rows) for rows in details.values()],
             plots={
                 file.stem: base64.b64encode(file.read_bytes()).decode()
                 for file in sorted(folder.glob("*.png"))

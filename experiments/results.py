@@ -67,6 +67,14 @@ def policy_label(row: Row) -> str:
     return f"{row['policy']} (bound)" if row.get("bound") else str(row["policy"])
 
 
+def board_title(rows: Sequence[Row]) -> str:
+    """For the rows of one scenario and mode."""
+    first = rows[0]
+    return f"{first['scenario']}, {first['mode']}" + (
+        f", with {first['changes']}" if first.get("changes") else ""
+    )
+
+
 def file_safe(name: str) -> str:
     """A user's name as a file's. A digest keeps apart names that differ only in what was replaced."""
     safe = re.sub(r"[^\w() -]", "_", name)[:80]
@@ -89,12 +97,12 @@ def _by_scenario(rows: Sequence[Row]) -> dict[str, Sequence[Row]]:
     """The report's tables: one for each scenario and mode, if the rows have those."""
     if not rows or "scenario" not in rows[0]:
         return {"Results": rows} if rows else {}
-    named = ("policy", "scenario", "mode", "bound")
+    named = ("policy", "scenario", "mode", "bound", "changes")
     return {
-        ", ".join(key): [
+        board_title(own): [
             {"policy": policy_label(row)} | {k: v for k, v in row.items() if k not in named} for row in own
         ]
-        for key, own in grouped(rows, "scenario", "mode").items()
+        for own in grouped(rows, "scenario", "mode").values()
     }
 
 

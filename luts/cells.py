@@ -20,8 +20,8 @@ MAX_WORKBOOK_BYTES = 2**29  # unpacked
 MAX_LINE_CHARACTERS = 100_000
 MAX_COLUMNS = 1000
 
-SPACES = " "
-_DELIMITERS = ("\t", ";", ",", "|", SPACES)
+_SPACES = ("  ", " ")  # at least this many
+_DELIMITERS = ("\t", ";", ",", "|", *_SPACES)
 _SEPARATOR_LINE = re.compile(r'"?sep=.?"?\s*', re.IGNORECASE)
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number, from 1
@@ -33,6 +33,11 @@ class Reading(NamedTuple):
     name: str
     delimiter: str
     rows: Callable[[], Rows]
+
+
+def looseness(delimiter: str) -> int:
+    """Spaces also occur within cells, so they are the last resort."""
+    return _SPACES.index(delimiter) + 1 if delimiter in _SPACES else 0
 
 
 def readings(file: Path, worksheet: str | None) -> list[Reading]:
@@ -62,8 +67,10 @@ def _lines(file: Path, encoding: str) -> Iterator[str]:
 
 def _text_rows(file: Path, encoding: str, delimiter: str) -> Rows:
     lines = _lines(file, encoding)
-    if delimiter == SPACES:  # a unit stays with the number or the name before it
-        yield from enumerate((re.split(r"\s+(?![(\[%]|d[Bb]\b|\s)", line.strip()) for line in lines), 1)
+    if delimiter in _SPACES:  # a unit stays with the number or the name before it
+        yield from enumerate(
+            (re.split(delimiter + r"\s*(?![(\[%]|d[Bb]\b|\s)", line.strip()) for line in lines), 1
+        )
         return
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
@@ -81,24 +88,35 @@ def _worksheets(file: Path, wanted: str | None) -> list[Reading]:
     def unreadable(error: Exception) -> InputError:
         return InputError(f"{file} is truncated, damaged or no xlsx workbook ({error}). Save it again.")
 
-    def open_book() -> Any:
+    def open_book(data_only: bool = True) -> Any:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_WORKBOOK_BYTES:
                 raise InputError(f"{file} unpacks to over {MAX_WORKBOOK_BYTES >> 20} MiB. Save it as CSV.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, which do not matter here
-            return openpyxl.load_workbook(io.BytesIO(file.read_bytes()), read_only=True, data_only=True)
+            return openpyxl.load_workbook(io.BytesIO(file.read_bytes()), read_only=True, data_only=data_only)
 
     def rows(sheet: Any) -> Rows:
         sheet.reset_dimensions()  # some programs state them wrongly
         try:
-            for number, cells in enumerate(sheet.iter_rows(), 1):
-                yield number, [_cell_text(cell) for cell in cells[:MAX_COLUMNS]]
+            written = open_book(data_only=False)[sheet.title] if has_formulas else None
+            if written:
+                written.reset_dimensions()
+            formulas = written.iter_rows(values_only=True) if written else itertools.repeat(())
+            for number, (cells, sources) in enumerate(zip(sheet.iter_rows(), formulas, strict=False), 1):
+                # A formula that was never calculated has no value, and must not pass for a blank.
+                yield (
+                    number,
+                    [
+                        _cell_text(cell) or _if_uncalculated(cell, source)
+                        for cell, source in itertools.zip_longest(cells[:MAX_COLUMNS], sources[:MAX_COLUMNS])
+                    ],
+                )
         except Exception as error:  # openpyxl passes on whatever its parsers raise
             raise unreadable(error) from error
 
     try:
-        sheets = open_book().worksheets
+        sheets, has_formulas = open_book().worksheets, _has_formulas(file)
     except InputError:
         raise
     except Exception as error:
@@ -111,6 +129,21 @@ def _worksheets(file: Path, wanted: str | None) -> list[Reading]:
     if not chosen:
         raise InputError(f"{file} has no worksheet {wanted!r}. It has: {', '.join(s.title for s in sheets)}.")
     return [Reading(f"{file}#{sheet.title}", "", partial(rows, sheet)) for sheet in chosen]
+
+
+def _has_formulas(file: Path) -> bool:
+    with zipfile.ZipFile(file) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as member:
+                chunk = b""
+                while more := member.read(2**20):
+                    if b"</f>" in (chunk := chunk[-3:] + more):
+                        return True
+    return False
+
+
+def _if_uncalculated(cell: Any, source: object) -> str:
+    return str(source) if source is not None and cell.data_type == "n" else ""
 
 
 def _cell_text(cell: Any) -> str:

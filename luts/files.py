@@ -26,10 +26,15 @@ _FIXES = dict.fromkeys(("nbiot-gym agent", "nbiot-gym learned table"), "Give it 
 DRAFT_PREFIX = ".draft-"
 
 
+def expanded(path: PathLike) -> Path:
+    """Unlike `Path.expanduser`, this leaves a name such as ~data as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def existing_file(path: PathLike, what: str) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The {what} must be given as a path; got {path!r}.")
-    file = Path(path).expanduser()
+    file = expanded(path)
     if file.is_dir():
         raise InputError(f"{file} is a folder. Give the path of the {what} file itself.")
     if not file.is_file():

@@ -1,5 +1,6 @@
 """BLER tables from CSV and xlsx files, with columns in any order, such as the two layouts of the authors."""
 
+import itertools
 import re
 
 import numpy as np
@@ -7,8 +8,10 @@ import numpy as np
 from nbiot_gym.luts.checks import Array, InputError, check_choice
 from nbiot_gym.luts.files import PathLike
 from nbiot_gym.luts.grants import cell_for
+from nbiot_gym.luts.headers import open_sheet
 from nbiot_gym.luts.link import Link
-from nbiot_gym.luts.sheets import SNR_NAMES, Sheet, open_sheet
+from nbiot_gym.luts.sheets import SNR_NAMES, Sheet
+from nbiot_gym.luts.text_files import plain_name
 
 _PATTERNS = {"snr": SNR_NAMES} | {
     name: re.compile(pattern)
@@ -22,8 +25,12 @@ _PATTERNS = {"snr": SNR_NAMES} | {
         "blocks": r"(n|num|total)?blocks",
     }.items()
 }
+_LINK_NAMES = re.compile(
+    r"(n|num|rx)?(channel|direction|tones|subcarriers|spacing|doppler|antennas|receiver|decoder|estimation)\w*"
+)
 _NEEDS = "the columns tbs, itbs, nr, snr and bler."
 _ROUNDING = 0.005
+_NOISE = 0.05
 
 Point = tuple[int, int, int, float]  # transport block size, I_TBS, NR, SNR
 
@@ -43,7 +50,16 @@ def read_columns(path: PathLike, link: Link, tbs: int | None = None) -> dict[str
     }
     _check_columns(sheet, columns, tbs)
     points: dict[Point, tuple[float, int, int]] = {}
+    link_columns: dict[int, str] = {
+        index: "" for index, name in enumerate(sheet.names) if _LINK_NAMES.fullmatch(name)
+    }
     for number, row in sheet.rows():
+        for index, before in link_columns.items():
+            link_columns[index] = now = plain_name(row[index]) or before
+            if before and now != before:
+                raise sheet.error(
+                    number, f"{sheet.header[index]!r} changes here. A table is for one link: split the file."
+                )
         counts = {
             name: int(
                 sheet.number(number, index, row[index], ("bit", "bits") * (name == "tbs"), is_count=True)
@@ -115,12 +131,12 @@ def _bler(sheet: Sheet, number: int, row: list[str], column: int | None, counts:
 
 
 def _check_falling(sheet: Sheet, points: dict[Point, tuple[float, int, int]]) -> None:
-    """Noise is pooled later. A curve that mostly rises is no BLER."""
-    lowest: dict[tuple[int, ...], float] = {}
-    for point, (bler, _, number) in sorted(points.items()):
-        if bler > lowest.setdefault(point[:3], bler) + 0.5:
+    """Noise is pooled later. A curve that ends higher than it begins is no BLER."""
+    for _, curve in itertools.groupby(sorted(points.items()), key=lambda item: item[0][:3]):
+        measured = [values for _, values in curve]
+        if measured[-1][0] > measured[0][0] + _NOISE:
             raise sheet.error(
-                number,
-                "this grant's BLER is far higher here than at its lowest SNR. "
+                measured[-1][2],
+                "this grant's BLER is higher here than at its lowest SNR. "
                 "Check the SNR's sign, and that the column is not a success rate.",
             )

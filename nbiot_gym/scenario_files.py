@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nbiot_gym.luts.checks import InputError, check_choice, suggestion
-from nbiot_gym.luts.files import PathLike, existing_file
+from nbiot_gym.luts.files import PathLike, existing_file, expanded
 from nbiot_gym.luts.text_files import encoding_of, plain_text, read_quantity
 from nbiot_gym.scenarios import FIELDS, SCENARIOS, Scenario
 
@@ -15,7 +15,7 @@ MAX_BYTES = 2**20
 _BASE = "base"
 _PATHS = ("lut", "snr_trace")
 _TEXTS = ("name", "snr_column")
-_WORDS = {"none": None, "true": True, "false": False}
+_WORDS = {"true": True, "false": False}
 _QUOTED_OR_NOT = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|([^"'#]+)""")
 _CURLY_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
@@ -85,10 +85,12 @@ def _value(file: Path, key: str, value: Any) -> Any:
         return [_value(file, key, item) for item in value]
     if isinstance(value, float) and value.is_integer():
         return int(value)
+    if isinstance(value, str) and value.lower() == "none" and key != "name":
+        return None
     if not isinstance(value, str) or key in _TEXTS:
         return value
     if key in _PATHS:
-        return file.parent / Path(value).expanduser()
+        return file.parent / expanded(value)
     word = plain_text(value).lower()
     is_count = type(getattr(Scenario, key, None)) is int
     if (quantity := read_quantity(word, is_count)) and quantity[1] in (

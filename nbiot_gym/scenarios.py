@@ -178,6 +178,16 @@ class Scenario(Link):
         check_keywords(fields, FIELDS, "a scenario")
         return dataclasses.replace(self, **fields)
 
+    @property
+    def changes(self) -> str:
+        """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
+        if self.name not in SCENARIOS:
+            return ""
+        named, own = SCENARIOS[self.name].describe(), self.describe()
+        return "; ".join(
+            f"{name}={own[name]}" for name in FIELDS if name != "mode" and own[name] != named[name]
+        )
+
     def describe(self) -> dict[str, Any]:
         """The fields as JSON values, for stored runs and results."""
         described = {name: getattr(self, name) for name in FIELDS}

@@ -4,13 +4,13 @@ import array
 import os
 import re
 from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
 from nbiot_gym.luts.checks import Array, InputError
-from nbiot_gym.luts.files import PathLike
-from nbiot_gym.luts.sheets import SNR_NAMES, open_sheet
+from nbiot_gym.luts.files import PathLike, expanded
+from nbiot_gym.luts.headers import open_sheet
+from nbiot_gym.luts.sheets import SNR_NAMES
 from nbiot_gym.luts.text_files import plain_name
 
 _NAME_IT = "Name the column with snr_column= or --snr-column."
@@ -20,7 +20,7 @@ def read_trace(path: PathLike, column: str | None = None) -> Array:
     """The SNRs in dB, read-only, from a CSV, TSV or xlsx log, or from a bare column of numbers."""
     if not (column is None or (isinstance(column, str) and plain_name(column))):
         raise InputError(f"snr_column must be a column's name; got {column!r}.")
-    file = Path(path).expanduser()
+    file = expanded(path)
     if not file.is_file():
         return _read(os.fspath(path), column)
     status = file.stat()

@@ -32,7 +32,7 @@ def _latency(row: Row) -> str:
 
 
 def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
-    for (scenario, mode), own in results.grouped(rows, "scenario", "mode").items():
+    for own in results.grouped(rows, "scenario", "mode").values():
         columns: output.Columns = {
             "policy": results.policy_label,
             "cost [95%]": "{cost:.3f} [{cost_ci95[0]:.2f}, {cost_ci95[1]:.2f}]",
@@ -50,7 +50,7 @@ def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
         output.print_table(
             sorted(own, key=lambda row: row["cost"]),
             {**columns, **({} if brief else more)},
-            f"{scenario}, {mode}",
+            results.board_title(own),
         )
 
 

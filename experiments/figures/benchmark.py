@@ -1,5 +1,6 @@
 """Figures of a benchmark and of training."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,12 @@ from matplotlib.colors import LogNorm
 
 from nbiot_gym.experiments.figures.style import (
     COLOURS,
-    MARKERS,
     figure,
     legend_text,
     line_style,
     plain_log_axis,
 )
-from nbiot_gym.experiments.results import Row, column, grouped, policy_label
+from nbiot_gym.experiments.results import Row, board_title, column, grouped, policy_label
 from nbiot_gym.metrics import HARQ_STATES, SNR_BIN_DB
 
 _COST = "Cost (multiples of the Shannon limit)"
@@ -24,7 +24,12 @@ _FEWEST_SHARE = 0.002  # a bin with a smaller share of the blocks is too noisy t
 
 
 def _title(rows: Sequence[Row]) -> str:
-    return f"{rows[0]['scenario']}, {rows[0]['mode']}"
+    return textwrap.fill(board_title(rows), 60)
+
+
+def _style(rows: Sequence[Row], label: str) -> dict[str, Any]:
+    """A policy looks the same in every plot of a benchmark."""
+    return line_style(list(dict.fromkeys(map(policy_label, rows))).index(label))
 
 
 def _ranked(rows: Sequence[Row]) -> list[Row]:
@@ -98,7 +103,7 @@ def plot_overview(path: Path, rows: Sequence[Row]) -> None:
                 places,
                 label=legend_text(label),
                 markersize=5,
-                **line_style(index) | {"linestyle": "none"},
+                **_style(rows, label) | {"linestyle": "none"},
             )
         axes.set_yticks(range(len(boards)), [", ".join(board) for board in boards])
         axes.set(xlabel=f"{_COST}; lower is better", ylim=(len(boards) - 0.5, -0.5))
@@ -116,12 +121,10 @@ def _common(rows: Sequence[Row], count: str) -> list[Row]:
 def plot_cost_against_snr(path: Path, rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
     with figure(path, (7, 3.8)) as drawn:
         axes, curves = drawn.subplots(), _with_labels(by_snr)
-        for index, label in enumerate(
-            _leaders(rows, {row["policy"]: row["cost"] for row in rows}, _MOST_LINES)
-        ):
+        for label in _leaders(rows, {row["policy"]: row["cost"] for row in rows}, _MOST_LINES):
             own = _common(curves[label], "blocks")
             axes.plot(
-                column(own, "snr_db"), column(own, "cost"), label=legend_text(label), **line_style(index)
+                column(own, "snr_db"), column(own, "cost"), label=legend_text(label), **_style(rows, label)
             )
         axes.set(xlabel=f"True SNR (dB), in bins of {SNR_BIN_DB} dB", ylabel=_COST, title=_title(rows))
         drawn.legend(loc="outside right center")
@@ -143,12 +146,8 @@ def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
             color="#BBBBBB",
             label="frontier",
         )
-        for index, row in enumerate(_ranked(rows)):
-            marks: dict[str, Any] = {
-                "color": COLOURS[index % len(COLOURS)],
-                "marker": MARKERS[index % len(MARKERS)],
-                "linestyle": "none",
-            }
+        for row in _ranked(rows):
+            marks: dict[str, Any] = _style(rows, policy_label(row)) | {"linestyle": "none"}
             axes.plot(
                 100 * row["loss_rate"],
                 row["ru_per_block"],

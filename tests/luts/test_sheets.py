@@ -110,8 +110,11 @@ def test_any_file_is_read_or_refused_by_name(tmp_path, content, start):
         ("snr\n-12 dBm", "row 2: .* wrong unit"),
         ("snr\n-12\n-999", "row 3: an SNR of -999"),
         ("t,snr\n0,-12\nMean,-12", "row 3: 'Mean' marks a summary"),
+        ("t,cell,snr\n0,a,-12\n,Average SNR,-12", "row 3: 'Average SNR' marks a summary"),
+        ("RSSI in dBm\n-70\n-75", "no header row with an SNR column"),
+        ("t,snr,rsrq\ns,0.1 dB,dB\n0,-120,-10", "row 2: the SNR's unit is '0.1 dB'"),
         ("rsrq\n-12\n-13", "no header row with an SNR column"),
-        ("0,12\n1,13\n2,11\n3,9", "no header row with an SNR column"),
+        ("0,12\n10,13\n20,11\n30,9", "no header row with an SNR column"),
         ('snr,note\n-12,"open\n-13,x\n', "quote"),
     ],
 )
@@ -129,7 +132,7 @@ def test_a_wrong_trace_is_named_with_its_row(tmp_path, text, message):
         ("256,1,64,-22,0.5,,\n256,1,64,-22.0,0.4,,", "row 3: it conflicts with row 2"),
         ("256,1,60,-22,0.5,,", "row 2: nr must be one of"),
         ("256,1.5,64,-22,0.5,,", "row 2: 'itbs' must be a whole number"),
-        ("256,1,64,-22,0,,\n256,1,64,-20,1,,", "row 3: .*success rate"),
+        ("256,1,64,10,0.01,,\n256,1,64,14,0.45,,", "row 3: .*success rate"),
     ],
 )
 def test_a_wrong_table_is_named_with_its_row(tmp_path, rows, message):
@@ -187,3 +190,37 @@ def test_a_long_trace_takes_little_more_than_8_bytes_a_row(tmp_path):
     tracemalloc.stop()
     assert rows == 200_000
     assert peak < 10 * rows + 3e6
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Cell ID  SNR  RSRQ  State\n101  -12  -5  RRC idle\n101  -13.5  -5  RRC idle",
+        "# time snr rsrq\n0 -12 -5\n1 -13.5 -5",
+        "# snr\n-1.2e+01\n-1.35e+01",
+        "Band,Avg SNR\n20,-12.7\n\ntime,rsrp,snr\n0,-120,-12\n1,-120,-13.5",
+        "sep=;\nt;snr\ns;dB\n0;-12\nt;snr\n1;-13,5",
+        "-12,\n-13.5,",
+    ],
+)
+def test_other_layouts_that_people_have(tmp_path, text):
+    (tmp_path / "log.txt").write_text(text)
+    assert read_trace(tmp_path / "log.txt").tolist() == [-12, -13.5]
+
+
+def test_counts_with_decimals_and_tables_of_two_links(tmp_path):
+    file = tmp_path / "table.csv"
+    file.write_text("tbs,itbs,nr,snr,bler,blocks,channel\n256.000,1.000,8.000,-14.000,0.900,100.000,awgn\n")
+    assert BlerTable.load(file).curves[256, 1, 8].blocks.tolist() == [100]
+    file.write_text(file.read_text() + "256,1,8,-13,0.5,100,etu\n")
+    with pytest.raises(InputError, match="row 3: 'channel' changes"):
+        BlerTable.load(file)
+
+
+def test_a_formula_that_was_never_calculated_is_a_gap(tmp_path):
+    book = openpyxl.Workbook()
+    for value in ("snr", -12, "=A2-1"):
+        book.active.append([value])
+    book.save(tmp_path / "log.xlsx")
+    with pytest.raises(InputError, match=r"row 3: there is a gap.*=A2-1"):
+        read_trace(tmp_path / "log.xlsx")
