@@ -8,7 +8,7 @@ import numpy as np
 from nbiot_gym import observation as ob
 from nbiot_gym import rng, snr_process
 from nbiot_gym.formulas import shannon_ru
-from nbiot_gym.jit import Record, inline, kernel
+from nbiot_gym.jit import Record, inline, kernel, prefetch
 from nbiot_gym.luts import Grants
 from nbiot_gym.luts.checks import Array
 from nbiot_gym.luts.grants import NO_CELL
@@ -69,6 +69,11 @@ def make_rules(scenario: Scenario, grants: Grants, available: Array) -> Array:
     return np.array([tuple(values.values())], dtype=np.dtype(layout, align=True))
 
 
+def make_scratch() -> tuple[Array, Array, Array]:
+    """The last three arguments of `conclude`."""
+    return np.zeros((2, QUEUE_LENGTH), np.uint32), np.zeros(QUEUE_LENGTH, np.uint64), np.zeros(QUEUE_LENGTH)
+
+
 def _padded(values: Array, shape: tuple[int, ...]) -> Array:
     return np.pad(values, [(0, size - used) for size, used in zip(shape, values.shape, strict=True)])
 
@@ -89,9 +94,9 @@ def _set_reference(rules: Record, episode: Record, sent: Record) -> None:
 
 
 @inline
-def _observe(rules: Record, episode: Record, sent: Record, obs: Array) -> None:
+def _observe(rules: Record, episode: Record, sent: Record, noise: float, obs: Array) -> None:
     estimate_db = min(
-        max(snr_process.estimate_db(rules, episode.snr, sent), -ob.SNR_BOUND_DB), ob.SNR_BOUND_DB
+        max(snr_process.estimate_db(rules, episode.snr, sent, noise), -ob.SNR_BOUND_DB), ob.SNR_BOUND_DB
     )
     obs[ob.SNR] = (estimate_db - ob.SNR_CENTRE_DB) / ob.SNR_SCALE_DB
     obs[ob.TRANSMISSIONS] = sent.attempt / ob.TRANSMISSIONS_SCALE
@@ -116,12 +121,10 @@ def _remember(episode: Record, sent: Record, obs: Array) -> None:
 
 
 @kernel
-def start_episodes(
-    all_rules: Array, trace_db: Array, episodes: Array, sending: Array, observations: Array, rows: Array
-) -> None:
+def start_episodes(all_rules: Array, trace_db: Array, episodes: Array, sending: Array, rows: Array) -> None:
     rules = all_rules[0]
     for row in rows:
-        episode, sent, obs = episodes[row], sending[row], observations[row]
+        episode, sent = episodes[row], sending[row]
         episode.key = rng.episode_key(episode.seed, episode.number)
         episode.number += 1
         episode.steps = episode.block = episode.first_failures = episode.failure_count = 0
@@ -129,17 +132,18 @@ def start_episodes(
         snr_process.start_episode(rules, episode.snr, episode.key)
         _start_block(rules, trace_db, episode, sent)
         _set_reference(rules, episode, sent)
-        obs[:] = 0
-        obs[ob.BLER] = 1
-        _observe(rules, episode, sent, obs)
 
 
 @kernel
-def observe_again(
+def observe_first(
     all_rules: Array, episodes: Array, sending: Array, observations: Array, rows: Array
 ) -> None:
+    """The first observation of episodes that have just started."""
     for row in rows:
-        _observe(all_rules[0], episodes[row], sending[row], observations[row])
+        obs, sent = observations[row], sending[row]
+        obs[:] = 0
+        obs[ob.BLER] = 1
+        _observe(all_rules[0], episodes[row], sent, rng.normal(snr_process.estimate_word(sent)), obs)
 
 
 @kernel
@@ -187,6 +191,17 @@ def _settle(rules: Record, episode: Record, sent: Record, outcome: Record) -> bo
     return bool(sent.ack | lost)
 
 
+@inline
+def _fetch(episodes: Array, sending: Array, observations: Array, outcomes: Array, row: int) -> None:
+    """With more environments than the caches hold, the next rows' state arrives while these are worked on."""
+    for line in range(3):
+        prefetch(observations, row, 64 * line)
+    for line in range(2):
+        prefetch(episodes, row, 64 * line)
+    prefetch(sending, row, 0)
+    prefetch(outcomes, row, 0)
+
+
 @kernel
 def conclude(
     all_rules: Array,
@@ -196,6 +211,8 @@ def conclude(
     observations: Array,
     outcomes: Array,
     queues: Array,
+    words: Array,
+    noise: Array,
 ) -> int:
     """Act on the link's answers. Returns how many episodes ended; they idle until they are started again.
 
@@ -220,8 +237,12 @@ def conclude(
         for row in old_blocks[:old]:
             observations[row, ob.BLOCK_RU] = math.log2(1.0 + episodes[row].block_ru) / ob.LOG_RU_SCALE
         for row in rows:
+            words[np.uint64(row - first)] = snr_process.estimate_word(sending[row])
+        rng.write_normals(words[: len(rows)], noise)
+        for row in rows:
+            _fetch(episodes, sending, observations, outcomes, row + QUEUE_LENGTH)
             if sending[row].active:
-                _observe(rules, episodes[row], sending[row], observations[row])
+                _observe(rules, episodes[row], sending[row], noise[np.uint64(row - first)], observations[row])
                 if outcomes[row].terminated | outcomes[row].truncated:
                     sending[row].active = False
                     ended += 1

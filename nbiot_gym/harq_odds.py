@@ -18,7 +18,9 @@ def _fill_needed(thresholds: Array, log_nr: Array, luck: Array, snr_db: float, n
     for cell in range(len(needed)):
         for point in range(len(luck)):
             place = table_link.luck_place(luck[point])
-            needed[cell, point] = table_link.repetitions_needed(thresholds, log_nr, cell, place, snr_db)
+            needed[cell, point] = math.exp(
+                table_link.log_repetitions_needed(thresholds, log_nr, cell, place, snr_db)
+            )
 
 
 @kernel

@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.caching import FunctionCache
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,3 +53,21 @@ def kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a function into the kernels that call it."""
     return cast(F, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(_: Any, array: Any, row: Any, offset_bytes: Any) -> Any:
+    """Start to fetch a cache line of a row. It is only a hint, so a row beyond the end does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        view = context.make_array(signature.args[0])(context, builder, arguments[0])
+        index, offset = (context.cast(builder, arguments[i], signature.args[i], numba.intp) for i in (1, 2))
+        distance = builder.add(builder.mul(index, builder.extract_value(view.strides, 0)), offset)
+        address = cgutils.pointer_add(builder, view.data, distance, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(
+            hint, [address, *map(cgutils.int32_t, (0, 2, 1))]
+        )  # to read, into the second cache, data
+
+    return numba.void(array, row, offset_bytes), generate

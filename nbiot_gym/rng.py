@@ -122,10 +122,17 @@ def _fill_words(keys: Array, indices: Array, out: Array) -> None:
         out[i] = word(keys[i], indices[i])
 
 
+@inline
+def write_normals(bits: Array, out: Array) -> None:
+    """A loop of its own over plain arrays, so that it vectorises."""
+    for i in range(len(bits)):
+        out[i] = normal(bits[i])
+
+
 @kernel
-def _fill_variates(bits: Array, gaussian: bool, out: Array) -> None:
+def _fill_uniforms(bits: Array, out: Array) -> None:
     for i in range(len(out)):
-        out[i] = normal(bits[i]) if gaussian else uniform(bits[i])
+        out[i] = uniform(bits[i])
 
 
 def words(keys: Any, indices: Any) -> Array:
@@ -137,14 +144,6 @@ def words(keys: Any, indices: Any) -> Array:
 
 
 def uniforms(bits: Array) -> Array:
-    return _variates(bits, gaussian=False)
-
-
-def normals(bits: Array) -> Array:
-    return _variates(bits, gaussian=True)
-
-
-def _variates(bits: Array, gaussian: bool) -> Array:
     out = np.empty(bits.shape)
-    _fill_variates(bits.flatten(), gaussian, out.reshape(-1))
+    _fill_uniforms(bits.flatten(), out.reshape(-1))
     return out

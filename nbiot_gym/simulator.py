@@ -49,7 +49,7 @@ class Simulator:
             rows = len(self._trace_db)
             message = f"The trace repeats: it has {rows} rows for {scenario.blocks} blocks. To avoid that, set blocks."
             warnings.warn(message, stacklevel=1)
-        self._queues = np.zeros((2, harq.QUEUE_LENGTH), dtype=np.uint32)
+        self._scratch = harq.make_scratch()
         self._episodes = np.zeros(count, dtype=harq.EPISODE)
         self._sending = np.zeros(count, dtype=TRANSMISSION)
         self.observations = np.zeros((count, observation.SIZE), dtype=np.float32)
@@ -92,16 +92,14 @@ class Simulator:
         self._episodes["number"][rows] = 0
 
     def start(self, rows: Array) -> None:
-        harq.start_episodes(
-            self._rules, self._trace_db, self._episodes, self._sending, self.observations, rows
-        )
+        harq.start_episodes(self._rules, self._trace_db, self._episodes, self._sending, rows)
         if self.renderer:
             self.renderer.clear(rows)
         if self.scenario.snr_estimate == "dmrs":
             from nbiot_gym.fading_link import probe
 
             probe(self.grants.link, self._sending, rows)
-            harq.observe_again(self._rules, self._episodes, self._sending, self.observations, rows)
+        harq.observe_first(self._rules, self._episodes, self._sending, self.observations, rows)
 
     def step(self, actions: Array, outcomes: Array) -> None:
         """Apply int64 actions (count, 2), and fill the running rows of an array of `harq.OUTCOME`.
@@ -122,7 +120,7 @@ class Simulator:
             self._sending,
             self.observations,
             outcomes,
-            self._queues,
+            *self._scratch,
         )
         if self._exact:
             np.copyto(self.observations[:, observation.BLER], self._exact_bler, where=stepped)
@@ -154,7 +152,10 @@ class Simulator:
                 f"An action is two whole numbers, [I_TBS, log2 NR], here in an array of shape {shape}; "
                 f"got {actions!r}. For one number in place of two, use the wrapper FlatActions."
             )
-        return np.array(array, dtype=np.int64, order="C").reshape(-1, 2)
+        # One layout, so that one compiled kernel serves: a read-only array would compile another.
+        return np.array(array, np.int64, order="C", copy=None if array.flags.writeable else True).reshape(
+            -1, 2
+        )
 
     def _refusal(self, row: int, action: list[int]) -> InputError:
         where = f" of environment {row}" if self.count > 1 else ""

@@ -93,7 +93,12 @@ def next_snr_db(rules: Record, trace_db: Array, snr: Record, episode_key: rng.Ke
 
 
 @inline
-def estimate_db(rules: Record, snr: Record, sent: Record) -> float:
-    """What the base station believes before the transmission `sent`."""
-    noise_db = rules.snr_noise_db * rng.normal(rng.draw(sent.key, rng.ESTIMATE, sent.attempt))
+def estimate_word(sent: Record) -> rng.Key:
+    return rng.draw(sent.key, rng.ESTIMATE, sent.attempt)
+
+
+@inline
+def estimate_db(rules: Record, snr: Record, sent: Record, noise: float) -> float:
+    """What the base station believes before the transmission `sent`, given the Gaussian of its `estimate_word`."""
+    noise_db = rules.snr_noise_db * noise
     return float((sent.measured_db if rules.from_dmrs else snr.reported_db) + snr.bias_db + noise_db)

@@ -71,8 +71,8 @@ def luck_place(luck: float) -> float:
 
 
 @inline
-def repetitions_needed(thresholds: Array, log_nr: Array, cell: int, place: float, snr_db: float) -> float:
-    """The real-valued NR at which a block decodes: straight in log NR between the table's."""
+def log_repetitions_needed(thresholds: Array, log_nr: Array, cell: int, place: float, snr_db: float) -> float:
+    """The logarithm of the real-valued NR at which a block decodes: straight between the table's."""
     index = len(log_nr) - 1
     for lower in range(len(log_nr) - 2, 0, -1):  # with no early exit, there is no branch to mispredict
         index = index if _threshold_db(thresholds, cell, place, lower) > snr_db else lower
@@ -81,17 +81,24 @@ def repetitions_needed(thresholds: Array, log_nr: Array, cell: int, place: float
         _threshold_db(thresholds, cell, place, index),
     )
     slope = max((before_db - after_db) / (log_nr[index] - log_nr[index - 1]), _LEAST_GAIN_DB_PER_NEPER)
-    return math.exp(min(log_nr[index] + (after_db - snr_db) / slope, 100.0))
+    return float(min(log_nr[index] + (after_db - snr_db) / slope, 100.0))
 
 
 @kernel
 def _transmit(
-    sending: Array, thresholds: Array, log_nr: Array, second_chance: float, state: Array, queue: Array
+    sending: Array,
+    thresholds: Array,
+    log_nr: Array,
+    second_chance: float,
+    state: Array,
+    queue: Array,
+    words: Array,
 ) -> None:
     """In passes over ever fewer rows. Each is short and free of branches, so the processor overlaps its rows."""
     luck, needed, progress = state[0], state[1], state[2]
     for row in range(len(sending)):
-        luck[row] = rng.normal(rng.draw(sending[row].key, rng.LUCK))
+        words[row] = rng.draw(sending[row].key, rng.LUCK)
+    rng.write_normals(words, luck)
     failed = again = 0
     for row in range(len(sending)):
         sent = sending[row]
@@ -102,9 +109,13 @@ def _transmit(
     for i in range(failed):
         row = queue[i]
         sent = sending[row]
-        needed[row] = repetitions_needed(
+        needed[row] = log_repetitions_needed(
             thresholds, log_nr, sent.cell, luck_place(luck[row]), sent.snr_db + sent.fade_db
         )
+    for i in range(failed):
+        row = queue[i]
+        sent = sending[row]
+        needed[row] = math.exp(needed[row])
         progress[row] = sent.nr / needed[row] + progress[row] * (sent.attempt > 0)
         queue[again] = row
         again += sent.attempt > 0
@@ -113,10 +124,10 @@ def _transmit(
         luck[row] = math.sqrt(1 - second_chance**2) * luck[row] + second_chance * fresh
     for row in queue[:again]:
         sent = sending[row]
-        needed_now = repetitions_needed(
+        log_needed = log_repetitions_needed(
             thresholds, log_nr, sent.cell, luck_place(luck[row]), sent.snr_db + sent.fade_db
         )
-        sent.ack = progress[row] * needed[row] >= needed_now
+        sent.ack = progress[row] * needed[row] >= math.exp(log_needed)
 
 
 @kernel
@@ -144,10 +155,13 @@ class TableLink:
         self._thresholds = thresholds_db(table, grants.tbs)
         self._log_nr = np.log(grants.repetitions)
         self._state, self._queue = np.zeros((3, count)), np.zeros(count, dtype=np.uint32)
+        self._words = np.zeros(count, dtype=np.uint64)
         self.second_chance = SECOND_CHANCE
 
     def transmit(self, sent: Array) -> None:
-        _transmit(sent, self._thresholds, self._log_nr, self.second_chance, self._state, self._queue)
+        _transmit(
+            sent, self._thresholds, self._log_nr, self.second_chance, self._state, self._queue, self._words
+        )
 
     def write_bler(self, sent: Array, out: Array) -> None:
         """For each first transmission in `sent`, the chance that it fails."""

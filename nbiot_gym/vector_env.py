@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from nbiot_gym import harq, rendering
+from nbiot_gym.jit import kernel
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import Array, check_choice, check_keywords
 from nbiot_gym.luts.files import PathLike
@@ -18,6 +19,15 @@ from nbiot_gym.scenarios import Scenario, make_scenario
 from nbiot_gym.simulator import Simulator
 
 _MASK_KEYS = tuple(f"_{key}" for key in harq.INFO_KEYS)
+_NO_OUTCOME = np.zeros((), dtype=harq.OUTCOME)
+
+
+@kernel
+def _unpack(outcomes: Array, rewards: Array, flags: Array) -> None:
+    for row in range(len(outcomes)):
+        outcome = outcomes[row]
+        rewards[row] = outcome.reward
+        flags[0, row], flags[1, row], flags[2, row] = outcome.terminated, outcome.truncated, outcome.stepped
 
 
 class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
@@ -94,16 +104,19 @@ class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
                 f"Environment {self._idle[0]} has ended, and autoreset is off. "
                 "Call reset(options={'reset_mask': terminated | truncated}) first."
             )
-        outcomes = np.zeros(self.num_envs, dtype=harq.OUTCOME)
+        outcomes = np.empty(self.num_envs, dtype=harq.OUTCOME)
+        if len(self._idle):
+            outcomes[self._idle] = _NO_OUTCOME
         simulator.step(simulator.checked_actions(actions, (self.num_envs, 2)), outcomes)
-        terminated, truncated = outcomes["terminated"].copy(), outcomes["truncated"].copy()
-        info = _info(outcomes, outcomes["stepped"])
+        rewards, flags = np.empty(self.num_envs), np.empty((3, self.num_envs), dtype=bool)
+        _unpack(outcomes, rewards, flags)
+        terminated, truncated, info = flags[0], flags[1], _info(outcomes, flags[2])
         if len(self._idle):
             simulator.start(self._idle)
         self._idle = np.flatnonzero(terminated | truncated) if simulator.ended else self._idle[:0]
         if simulator.ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = self._restart_now(outcomes, terminated | truncated)
-        return simulator.observations.copy(), outcomes["reward"].copy(), terminated, truncated, info
+        return simulator.observations.copy(), rewards, terminated, truncated, info
 
     def _restart_now(self, outcomes: Array, ended: Array) -> dict[str, Any]:
         """As in Gymnasium's own vector environments, a last step's info moves to `final_info`."""
@@ -135,5 +148,5 @@ class NbiotVectorEnv(VectorEnv[Array, Array, Array]):
 
 def _info(outcomes: Array, present: Array) -> dict[str, Any]:
     masks = np.empty((len(_MASK_KEYS), len(present)), dtype=bool)
-    masks[:] = np.ascontiguousarray(present)
+    masks[:] = present
     return {key: outcomes[key] for key in harq.INFO_KEYS} | dict(zip(_MASK_KEYS, masks, strict=True))

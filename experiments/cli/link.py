@@ -116,7 +116,7 @@ def speed(
     only: Annotated[
         list[str] | None, Option(help="A row's name. Repeat for more.", show_default="all")
     ] = None,
-    repeats: Annotated[int, Option(help="Measurements behind each median.")] = 5,
+    repeats: Annotated[int, Option(help="Measurements behind each median.")] = 7,
     as_json: options.Json = False,
 ) -> None:
     """Measure speed and memory as ratios to peers, on an idle machine. Needs the extra `benchmark`."""

@@ -104,7 +104,7 @@ RATIOS = (
           lambda folder: (_start_time(folder, ours=True), _start_time(folder, ours=False)),
           is_ceiling=True),
     Ratio("many-time", "time a step, 100,000 environments", "1,024", "s", FLAT,
-          lambda _: (_step_time(_MANY, 50), _step_time(1024, 1000)), is_ceiling=True),
+          lambda _: (_step_time(_MANY, 150), _step_time(1024, 3000)), is_ceiling=True),
     Ratio("many-memory", "memory each, 100,000 environments", "1,024", "byte", FLAT,
           lambda _: (_env_bytes(_MANY, 3), _env_bytes(1024, 3)), is_ceiling=True),
     Ratio("long-time", "time a step, 1,000 blocks", "100 blocks", "s", FLAT,
@@ -137,14 +137,14 @@ def measure(
     with tempfile.TemporaryDirectory() as folder:
         for ratio in chosen:
             on_progress(len(rows), len(chosen))
-            ours, peer = medians(
+            ours, peer, found = medians(
                 *ratio.pair(Path(folder)), min(repeats, 3) if ratio.is_long else repeats, not ratio.is_long
             )
-            holds = ours / peer <= ratio.target if ratio.is_ceiling else ours / peer >= ratio.target
+            holds = found <= ratio.target if ratio.is_ceiling else found >= ratio.target
             described = {
                 name: getattr(ratio, name)
                 for name in ("name", "work", "peer", "unit", "target", "is_ceiling")
             }
-            rows.append(described | {"ours": ours, "peers": peer, "ratio": ours / peer, "holds": holds})
+            rows.append(described | {"ours": ours, "peers": peer, "ratio": found, "holds": holds})
     on_progress(len(rows), len(chosen))
     return rows

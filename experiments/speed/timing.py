@@ -32,7 +32,8 @@ def peak_bytes(work: Callable[[], object], per: int = 1) -> Measure:
     return measure
 
 
-def medians(ours: Measure, peer: Measure, repeats: int, warm_up: bool = True) -> tuple[float, float]:
-    """The two take turns, so that a change in the machine's speed hits both."""
-    figures = [(ours(), peer()) for _ in range(warm_up + repeats)][warm_up:]
-    return statistics.median(pair[0] for pair in figures), statistics.median(pair[1] for pair in figures)
+def medians(ours: Measure, peer: Measure, repeats: int, warm_up: bool = True) -> tuple[float, float, float]:
+    """Ours, the peer's and their ratio. The two take turns, so that a change in the machine's speed hits both."""
+    pairs = [(ours(), peer()) for _ in range(warm_up + repeats)][warm_up:]
+    own, theirs = zip(*pairs, strict=True)
+    return statistics.median(own), statistics.median(theirs), statistics.median(a / b for a, b in pairs)
