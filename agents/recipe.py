@@ -50,6 +50,11 @@ class Recipe:
         """Rollouts until the next checkpoint. Early ones are close together, where the curve is steep."""
         return min(max(1, rollouts_done // 2), self.rollouts_per_checkpoint)
 
+    def is_scored(self, steps: int, last_scored_steps: int) -> bool:
+        """Whether a checkpoint gets a point on the learning curve. Scoring every early one would take too long."""
+        far_enough = min(1.5 * last_scored_steps, self.rollouts_per_checkpoint * self.rollout_size)
+        return steps - last_scored_steps >= far_enough or steps == self.total_steps
+
     def ppo_arguments(self) -> dict[str, Any]:
         """For `stable_baselines3.PPO`."""
         return {

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from torch.distributions import Distribution
 
 from nbiot_gym.agents import agent as agent_file
 from nbiot_gym.agents import events
@@ -58,7 +59,7 @@ def train(
     if folder.agent.exists():
         return Agent.load(folder.agent)
     curve: list[dict[str, Any]] = []
-    with one_thread():
+    with one_thread(), _unchecked_distributions():
         learner = Learner(scenario, encoding, recipe, seed)
 
         def report() -> None:
@@ -69,6 +70,8 @@ def train(
 
         def log(diagnostics: dict[str, float]) -> int:
             steps = learner.rollouts_done * recipe.rollout_size
+            if curve and not recipe.is_scored(steps, curve[-1]["steps"]):
+                return steps
             result = curve_score(AgentPolicy(setting, snapshot()), scenario)
             scalars = events.score_scalars(result, scenario.blocks)
             curve.append({"steps": steps} | {tag.removeprefix("score/"): scalars[tag] for tag in _CURVE_TAGS})
@@ -132,3 +135,14 @@ def one_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+@contextmanager
+def _unchecked_distributions() -> Iterator[None]:
+    """torch would check the network's own output at every call. `Agent.load` checks the result."""
+    before = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(before)

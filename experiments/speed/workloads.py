@@ -23,6 +23,7 @@ PEER_ID = "CartPole-v1"
 K = 280
 
 _ITERATIONS = 8
+_BUILD_BLOCKS = 40_000  # the shipped single-tone tables have 20,000 and 200,000
 _SIONNA_BATCHES = (512, 1024, 2048, 4096, 8192)
 
 _FIRST_STEP = f"import gymnasium; e = gymnasium.make('nbiot_gym:{ENV_ID}'); e.reset(seed=0); e.step([1, 7])"
@@ -102,7 +103,9 @@ def scaled(factor: float, work: Work) -> Work:
 def table_build(workers: int) -> Work:
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:
-            table = build_table(Path(folder) / "table.npz", Link(), workers=Workers(workers))
+            table = build_table(
+                Path(folder) / "table.npz", Link(), max_blocks=_BUILD_BLOCKS, workers=Workers(workers)
+            )
         return sum(int(curve.blocks.sum()) for key, curve in table.curves.items() if key[2] <= 2)
 
     return work
