@@ -130,7 +130,13 @@ class Policy(ABC):
         values = _checked(values)
         obs = Observation(values.reshape(-1, observation.SIZE))
         memory = self.recall(obs, state, episode_start)
-        actions = np.asarray(act(obs, memory), dtype=np.int64)
+        actions = np.asarray(act(obs, memory))
+        if actions.shape != (len(memory), 2) or actions.dtype.kind not in "iu":
+            raise InputError(
+                f"{type(self).__name__}.act must return whole numbers of shape ({len(memory)}, 2), an "
+                f"[I_TBS, log2 NR] for each observation; got {actions.dtype} of shape {actions.shape}."
+            )
+        actions = actions.astype(np.int64, copy=False)
         memory["sent_again"] = obs.values[:, observation.TRANSMISSIONS] > 0
         if self.setting.flat:
             actions = actions[:, 0] * self.setting.grants.shape[1] + actions[:, 1]

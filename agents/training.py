@@ -59,7 +59,7 @@ def train(
     if folder.agent.exists():
         return Agent.load(folder.agent)
     curve: list[dict[str, Any]] = []
-    with one_thread(), _unchecked_distributions():
+    with lean_torch():
         learner = Learner(scenario, encoding, recipe, seed)
 
         def report() -> None:
@@ -127,22 +127,14 @@ def _log_fixed_policies(folder: RunFolder, scenario: Scenario, recipe: Recipe) -
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """The networks are too small to gain from threads, and one thread makes a seed give one agent."""
-    before = torch.get_num_threads()
+def lean_torch() -> Iterator[None]:
+    """One thread, since the networks are too small to gain from more and a seed then gives one agent; and no
+    check of the network's own output at every call."""
+    threads, checks = torch.get_num_threads(), Distribution._validate_args
     torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
-
-
-@contextmanager
-def _unchecked_distributions() -> Iterator[None]:
-    """torch would check the network's own output at every call. `Agent.load` checks the result."""
-    before = Distribution._validate_args
     Distribution.set_default_validate_args(False)
     try:
         yield
     finally:
-        Distribution.set_default_validate_args(before)
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(checks)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.agents import POLICIES, Policy, Setting, make_policy
+from nbiot_gym.agents import POLICIES, Policy, Setting, make_policy, shipped
 from nbiot_gym.agents.registry import is_bound
 from nbiot_gym.luts import InputError
 from nbiot_gym.luts.checks import suggestion
+from nbiot_gym.scenarios import Scenario
 from nbiot_gym.scoring import Predictor
 from nbiot_gym.vector_env import NbiotVectorEnv
 
@@ -41,6 +42,18 @@ class Candidate:
     def is_baseline(self) -> bool:
         return self.source in POLICIES and self.source != "ppo" and not self.is_bound
 
+    def parameters(self, scenario: Scenario) -> dict[str, Any]:
+        """The user's tuned values for this scenario, else the shipped ones."""
+        own = self.tuned.get((self.source, scenario.name, scenario.mode))
+        return dict(shipped.tuned_parameters(self.source, scenario) if own is None else own)
+
+    def is_untuned(self, scenario: Scenario) -> bool:
+        """Whether it runs on shipped values, although they are for another scenario or the user gave others."""
+        if (self.source, scenario.name, scenario.mode) in self.tuned or not self.parameters(scenario):
+            return False
+        elsewhere = scenario.name not in shipped.SCENARIO_NAMES or scenario.replace(phy="table").changes
+        return bool(self.tuned or elsewhere)
+
     def make(self, envs: NbiotVectorEnv) -> Predictor:
         if self.sb3:
             from nbiot_gym.agents.sb3_model import Sb3Model
@@ -53,9 +66,7 @@ class Candidate:
             )
         if _IMPORT_PATH.fullmatch(self.source) and not Path(self.source).exists():
             return _users_policy(self.source, envs)
-        return make_policy(
-            self.source, envs, **self.tuned.get((self.source, envs.scenario.name, envs.scenario.mode), {})
-        )
+        return make_policy(self.source, envs, **self.parameters(envs.scenario))
 
 
 def _users_policy(path: str, envs: NbiotVectorEnv) -> Predictor:
@@ -73,6 +84,10 @@ def _users_policy(path: str, envs: NbiotVectorEnv) -> Predictor:
     policy = getattr(module, name)
     if inspect.isclass(policy) and issubclass(policy, Policy):
         policy = policy(Setting.of(envs))
+        if not hasattr(policy, "setting"):
+            raise InputError(
+                f"{path}'s __init__ must take the setting first, and call super().__init__(setting)."
+            )
     elif inspect.isclass(policy) or (callable(policy) and not hasattr(policy, "predict")):
         policy = policy(envs) if inspect.signature(policy).parameters else policy()
     if not hasattr(policy, "predict"):

@@ -105,7 +105,7 @@ def _best_header(
             bool(quantities or units),
             bool(below) and len(_trimmed(below)) == len(header),
         )
-        if cells.looseness(reading.delimiter) and not has_numbers:
+        if cells.looseness(reading.delimiter) and not units and 4 * len(quantities) < max(len(below), 1):
             continue  # a sentence
         rank = (score, has_numbers, same_width, -cells.looseness(reading.delimiter), len(header))
         if best is None or rank > best[0]:

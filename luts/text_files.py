@@ -28,7 +28,7 @@ def encoding_of(file: Path) -> str:
             if head.startswith(mark):
                 return encoding
         for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-            if head[offset::2].count(0) > 0.4 * len(head):
+            if head[offset::2].count(0) > 0.2 * len(head) + head[1 - offset :: 2].count(0):
                 return encoding
         if 0 in head:
             raise InputError(f"{file} is not a text file. Save it as CSV or xlsx.")

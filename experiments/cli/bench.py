@@ -120,7 +120,14 @@ def bench(
             candidates, scenarios, episodes, seed, Workers(workers, scheduler), on_progress
         )
     rows = result_rows(entries, versus)
+    if untuned := dict.fromkeys(e.candidate.label for e in entries if e.candidate.is_untuned(e.scenario)):
+        output.note(
+            f"Warning: {', '.join(untuned)} ran on shipped values. For a fair match here, use tune and --tuned."
+        )
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
+    made_by["parameters"] = [
+        entry.key | values for entry in entries if (values := entry.candidate.parameters(entry.scenario))
+    ]
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(
         folder, rows, "benchmark", {"command": output.command_line(), **made_by}, by_snr

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from nbiot_gym.agents import Setting
 from nbiot_gym.agents.encoding import Encoding
 from nbiot_gym.agents.recipe import Recipe
-from nbiot_gym.agents.training import one_thread, train
+from nbiot_gym.agents.training import lean_torch, train
 from nbiot_gym.agents.training_env import TrainingEnv
 from nbiot_gym.experiments.speed.timing import Measure
 from nbiot_gym.luts.checks import Array
@@ -49,7 +49,7 @@ class _FreeEnv(VecEnvWrapper):
 def free_ppo() -> float:
     """Steps a second."""
     recipe = Recipe(steps=_STEPS)
-    with one_thread():
+    with lean_torch():
         model = PPO("MlpPolicy", _FreeEnv(recipe.environments), seed=0, **recipe.ppo_arguments())
         start = time.perf_counter()
         model.learn(recipe.total_steps)

@@ -104,7 +104,7 @@ def test_optimum_is_refused_on_fading_and_reads_each_environments_snr():
     assert (first == second).all()
 
 
-@pytest.mark.parametrize(("name", "mode"), itertools.product(SCENARIOS, MODES))
+@pytest.mark.parametrize(("name", "mode"), list(itertools.product(SCENARIOS, MODES)))
 def test_each_scenario_has_its_agent_and_tuned_values(name, mode, recwarn):
     env = make(scenario=name, mode=mode)
     made_by = make_policy("ppo", env).agent.made_by
@@ -128,7 +128,9 @@ def test_ppo_costs_24_percent_less_than_luts_on_basement_and_no_more_on_the_bit_
     assert cost("ppo", episodes=1000, mode=mode, phy="bit") == pytest.approx(on_table, rel=0.02)
 
 
-@pytest.mark.parametrize(("name", "mode"), itertools.product(["basement", "steps", "alarm", "fading"], MODES))
+@pytest.mark.parametrize(
+    ("name", "mode"), list(itertools.product(["basement", "steps", "alarm", "fading"], MODES))
+)
 def test_ppo_is_at_most_1_percent_behind_the_strongest_baselines(name, mode):
     ppo, *others = (
         cost(p, name, 8000 if name == "alarm" else 400, mode=mode)
@@ -137,7 +139,7 @@ def test_ppo_is_at_most_1_percent_behind_the_strongest_baselines(name, mode):
     assert ppo < 1.01 * min(others)
 
 
-@pytest.mark.parametrize(("factor", "mode"), itertools.product([0.5, 2], MODES))
+@pytest.mark.parametrize(("factor", "mode"), list(itertools.product([0.5, 2], MODES)))
 def test_ppo_warns_and_still_beats_luts_in_other_conditions(factor, mode):
     fields = {"mode": mode, "snr_bias_db": 1.5 * factor, "snr_noise_db": factor, "shadowing_db": 2 * factor}
     with pytest.warns(AgentMismatchWarning, match="snr_bias_db=1.5"):

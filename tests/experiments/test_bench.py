@@ -75,3 +75,13 @@ def test_an_sb3_model_loads_only_on_its_flag(cli):
     assert "--sb3-model" in cli("bench", "--policy", "ppo.zip", status=2).stderr
     rows = bench(cli, "--policy", "luts", "--sb3-model", "ppo.zip", "--sb3-model", "dqn.zip")["results"]
     assert [row["verdict"] for row in rows] == ["tie", "loss", "loss"]
+
+
+def test_shipped_values_on_a_changed_scenario_are_flagged_and_recorded(cli):
+    line = ("bench", "--policy", "fixed", "--episodes", 30, "--workers", 1, "--json")
+    changed = cli(*line, "--set", "snr_db=-32")
+    assert "fixed ran on shipped values" in changed.stderr
+    assert "shipped values" not in cli(*line).stderr
+    shown = json.loads(changed.stdout)
+    assert shown["results"][0]["changes"] == "snr_db=-32.0"
+    assert "design_snr_db" in shown["parameters"][0]
