@@ -22,6 +22,8 @@ SNR_STEP_DB = 0.04
 _RU_RESOLUTION = 0.01  # paths whose RUs are this close count as one state
 _SLACK = 1.03  # on the outlook, which second chances can undercut a little
 _STATES_WITHOUT_LIMIT = 12
+_GRANTS_BEFORE_A_TAIL = 3
+_TAILS = 4
 _NEGLIGIBLE = 1e-7
 
 
@@ -79,15 +81,37 @@ def _best_for_size(scenario: Scenario, odds: HarqOdds, first: Array, shannon_ru:
         outlook = cost + (failing * np.minimum(to_finish, give_up if limit else np.inf)).sum(axis=1)
         order = np.argsort(outlook, kind="stable")
         order = order[(outlook[order] < best.cost * _SLACK) & (left[order] >= _NEGLIGIBLE)]
-        states = np.rint(np.log(spent_ru[order]) / _RU_RESOLUTION) if limit else spent_ru[order]
+        is_early = bool(limit) or sent <= _GRANTS_BEFORE_A_TAIL
+        states = np.rint(np.log(spent_ru[order]) / _RU_RESOLUTION) if is_early else spent_ru[order]
         kept = order[np.sort(np.unique(states, return_index=True)[1])][
-            : None if limit else _STATES_WITHOUT_LIMIT
+            : None if is_early else _STATES_WITHOUT_LIMIT
         ]
         if not len(kept):
             break
         paths, cost, spent_ru, failing, progress = (
             values[kept] for values in (paths, cost, spent_ru, failing, progress)
         )
+        if not limit and is_early:
+            for tail in again[:_TAILS]:  # the smallest grants
+                best = _with_tail(odds, tail, price[tail], (paths, cost, failing, progress), best)
+    return best
+
+
+def _with_tail(odds: HarqOdds, tail: int, price: float, states: tuple[Array, ...], best: Plan) -> Plan:
+    """End each path with one grant, sent until the block arrives. Each is another second chance, which adds up
+    to a gain that the outlook cannot see."""
+    paths, cost, failing, progress = states
+    for _ in range(STEPS_PER_BLOCK):
+        cost = cost + failing.sum(axis=1) * price
+        failing, progress = odds.send(failing, progress, np.array([tail]), is_first=False)
+        ends = np.where(failing.sum(axis=1) < _NEGLIGIBLE, cost, np.inf)
+        if ends.min() < best.cost:
+            best = Plan(
+                float(ends.min()), tuple(odds.actions[index] for index in (*paths[ends.argmin()], tail))
+            )
+        if not (hopeful := cost < best.cost).any():
+            break
+        paths, cost, failing, progress = (values[hopeful] for values in (paths, cost, failing, progress))
     return best
 
 

@@ -126,7 +126,7 @@ def bench(
         )
     made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
     made_by["parameters"] = [
-        entry.key | values for entry in entries if (values := entry.candidate.parameters(entry.scenario))
+        entry.key | used for entry in entries if (used := entry.candidate.parameters(entry.scenario))
     ]
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(

@@ -152,3 +152,8 @@ def test_shipped_agents_are_small():
     assert all(
         file.stat().st_size < 50_000 and Agent.load(file).made_by["warm_start"] is None for file in files
     )
+
+
+def test_with_free_and_unlimited_grants_nothing_beats_optimum():
+    bound, *others = (cost(name, "paper", 400, blocks=10) for name in ("optimum", "thompson", "top-up"))
+    assert bound < 1.001 * min(others)
