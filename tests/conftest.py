@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,7 @@ def cli(tmp_path, monkeypatch, capsys):
     from nbiot_gym.experiments.cli import main
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("warnings.showwarning", None)
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)  # the command replaces it
 
     def run(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["nbiot-gym", *map(str, arguments)])
