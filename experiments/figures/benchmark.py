@@ -199,5 +199,5 @@ def plot_grants(path: Path, rows: Sequence[Row], grants: Sequence[Row]) -> None:
             axes.grid(visible=False)
         panels[-1].set_xlabel("True SNR (dB)")
         drawn.supylabel("Transmission of the block", size=9)
-        drawn.suptitle(f"{_title(rows)}: the most frequent (I_TBS, NR)")
+        drawn.suptitle(f"{_title(rows)}\nThe most frequent (I_TBS, NR)", size=9)
         drawn.colorbar(mesh, ax=panels, label="RUs", shrink=min(1, 4 / len(rows)), format="%g")
