@@ -19,7 +19,8 @@ def nearest_scenario(scenario: Scenario) -> str:
     """The shipped scenario that is most like this one."""
 
     def distance(name: str) -> float:
-        pairs = ((field, getattr(scenario, field), getattr(make_scenario(name), field)) for field in FIELDS)
+        named = make_scenario(name)
+        pairs = ((field, getattr(scenario, field), getattr(named, field)) for field in FIELDS)
         return sum(
             _WEIGHTS.get(field, 1) * (0.25 if isinstance(own, float) and own and theirs else 1)
             for field, own, theirs in pairs
