@@ -52,6 +52,34 @@ def test_a_run_of_version_1_resumes(tmp_path):
     assert (curve[:-1], curve[-1]["steps"]) == (stored[:-1], recipe.total_steps)
 
 
+@pytest.mark.parametrize(
+    ("run", "scenario", "cost"), [("general-run", "mixed", 2.81373604), ("plain-run", "basement", 7.75993705)]
+)
+def test_a_links_later_kinds_of_agent_score_as_they_did(run, scenario, cost):
+    assert score(V1 / run, scenario, episodes=20).cost == pytest.approx(cost, rel=1e-6)
+
+
+def test_a_cells_agent_and_tuned_values_score_as_they_did(cli):
+    policies = ["--policy", V1 / "cell-run", "--policy", "tuned", "--tuned", V1 / "cell-tuned.json"]
+    shown = cli("cell", "bench", "--scenario", "storm", *policies, "--episodes", 8, "--workers", 1, "--json")
+    scores = [(row["missed"], row["latency_ms"]) for row in json.loads(shown.stdout)["results"]]
+    np.testing.assert_allclose(scores, [(0.0265625, 6052.3756), (0.1453125, 7026.2212)], rtol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["general-run", "plain-run", "cell-run"])
+def test_the_command_of_a_later_kind_of_run_resumes_it_to_the_same_agent(cli, name):
+    run = shutil.copytree(V1 / name, Path(name))
+    (run / "agent.npz").unlink()
+    (checkpoint,) = run.glob("checkpoints/*")
+    assert "Resumed" in cli(*json.loads((run / "run.json").read_text())["command"].split()[1:]).stderr
+    resumed, stored, before = (
+        np.load(f)["weight_2"] for f in (run / "agent.npz", V1 / name / "agent.npz", checkpoint)
+    )
+    # Another processor rounds differently, but by far less than the last rollouts moved the weights.
+    assert np.linalg.norm(resumed - stored) < 0.2 * np.linalg.norm(before - stored)
+
+
 @pytest.mark.parametrize(("name", "load"), [("table.npz", BlerTable.load), ("run/agent.npz", Agent.load)])
 def test_a_truncated_foreign_or_newer_file_is_named(tmp_path, name, load):
     file, content = tmp_path / "file.npz", (V1 / name).read_bytes()
