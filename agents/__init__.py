@@ -4,10 +4,6 @@ To write one, subclass `Policy`. It is told a `Setting`, reads an `Observation`,
 `Ladder`. An entry in `POLICIES` gives it a name. To train one with any algorithm, wrap the environment in `Guided`.
 """
 
-from functools import partial
-from typing import TYPE_CHECKING
-
-from nbiot_gym._moved import moved_module
 from nbiot_gym.agents.guided import Guided
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Policy, Setting, State, next_uniforms, steps
@@ -27,6 +23,3 @@ __all__ = [
     "next_uniforms",
     "steps",
 ]
-
-if not TYPE_CHECKING:
-    __getattr__ = partial(moved_module, __name__)

@@ -1,9 +1,5 @@
 """Lookup tables: the 3GPP grant tables, BLER tables and their files."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
-from nbiot_gym._moved import moved_module
 from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.grants import Cell, Grants, cell_for
 from nbiot_gym.luts.learned import LearnedTable
@@ -32,6 +28,3 @@ __all__ = [
     "export",
     "qos_class",
 ]
-
-if not TYPE_CHECKING:
-    __getattr__ = partial(moved_module, __name__)

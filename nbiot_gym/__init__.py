@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from nbiot_gym import _moved
+from nbiot_gym import compat
 
 __version__ = "0.2.0"
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 if not (Path(__file__).parent / "luts").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 
-_moved.install()
+compat.install()
 
 gymnasium.register(
     "nbiot_gym/NPUSCH-v0",
@@ -97,4 +97,4 @@ else:
             return getattr(import_module(f"nbiot_gym.{_HOMES[name]}"), name)
         if name in _PACKAGES:
             return import_module(f"nbiot_gym.{name}")
-        return _moved.moved_module(__name__, name)
+        return compat.old_attribute(__name__, name)

@@ -1,5 +1,7 @@
+import inspect
 import pickle
 from importlib import import_module
+from itertools import takewhile
 from operator import attrgetter
 from pathlib import Path
 
@@ -7,16 +9,41 @@ import gymnasium as gym
 import pytest
 from helpers import python
 
-from nbiot_gym._moved import MOVED
+from nbiot_gym.compat.paths import MOVED
 
-LINES = (Path(__file__).parent / "released/names.txt").read_text().splitlines()
-RELEASED = {module: names.split() for module, names in (line.split(":") for line in LINES if line[0] != "#")}
+RELEASED = {
+    (file.stem, module): [entry.rstrip(")").partition("(") for entry in entries.split()]
+    for file in sorted((Path(__file__).parent / "released").glob("*.txt"))
+    for module, entries in (line.split(":") for line in file.read_text().splitlines()[1:])
+}
 
 
-@pytest.mark.parametrize("module", RELEASED)
-def test_a_released_module_has_all_its_names(module):
-    for name in RELEASED[module]:
-        attrgetter(name)(import_module(module))
+def assert_takes(function, released, in_order):
+    """Each released parameter keeps its name, and with `in_order` its place. None has become required."""
+    now = inspect.signature(getattr(function, "py_func", function))
+    now = now.replace(parameters=[one for one in now.parameters.values() if one.name != "self"])
+    unnamed = [None for name in released if name[0] == "/"]
+    named = [name for name in released if name[0] not in "*/"]
+    now.bind(*unnamed, **{name.rstrip("="): None for name in named})
+    now.bind(*unnamed, **{name: None for name in named if name[-1] != "="})
+    if in_order:
+        placed = [name.strip("/=") for name in takewhile(lambda name: name[0] != "*", released)]
+        bound = now.bind_partial(*placed).arguments
+        assert all(name == given for name, given in bound.items() if isinstance(given, str)), "out of order"
+
+
+@pytest.mark.parametrize(("release", "module"), RELEASED)
+def test_a_released_module_has_all_its_names_and_takes_their_arguments(release, module):
+    broken = []
+    for name, is_callable, parameters in RELEASED[release, module]:
+        try:
+            found = attrgetter(name)(import_module(module))
+            if is_callable:
+                # A command's parameters are flags, which have no order.
+                assert_takes(found, parameters.split(",") if parameters else [], "as_json" not in parameters)
+        except (AttributeError, TypeError, AssertionError) as error:
+            broken.append(f"{name}({parameters}): {error}")
+    assert not broken, "\n".join(broken)
 
 
 @pytest.mark.parametrize("old", MOVED)
@@ -27,7 +54,7 @@ def test_an_old_path_gives_the_same_objects_as_the_new(old):
         assert module.__spec__.name == f"nbiot_gym.{homes}"
         return
     homes = [vars(import_module(f"nbiot_gym.{home}")) for home in homes]
-    for name in RELEASED[module.__name__]:
+    for name, _, _ in RELEASED["a0344fb", module.__name__]:
         assert "." in name or any(home.get(name) is getattr(module, name) for home in homes)
 
 

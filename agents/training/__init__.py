@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = ["Recipe", "curve_score", "lean_torch", "train"]
 
+_HOMES = {"Recipe": "training.recipe", "curve_score": "curves"}
+
 if TYPE_CHECKING:
     from nbiot_gym.agents.curves import curve_score
     from nbiot_gym.agents.training.recipe import Recipe
@@ -17,4 +19,4 @@ else:
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{'recipe' if name == 'Recipe' else 'run'}"), name)
+        return getattr(import_module(f"nbiot_gym.agents.{_HOMES.get(name, 'training.run')}"), name)

@@ -9,7 +9,6 @@ from typing import Any
 import torch
 from torch.distributions import Distribution
 
-from nbiot_gym.agents.curves import curve_score as curve_score  # released under this path
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo import agent as agent_file
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy

@@ -15,13 +15,11 @@ For bad input, raise `InputError`: `main` prints its message and exits with 2.
 
 import sys
 import warnings
-from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from nbiot_gym import __version__
-from nbiot_gym._moved import moved_module
 from nbiot_gym.experiments import warning_log
 from nbiot_gym.experiments.cli import (
     bench,
@@ -44,9 +42,6 @@ from nbiot_gym.experiments.cli import (
     tune,
 )
 from nbiot_gym.utils.checks import InputError
-
-if not TYPE_CHECKING:
-    __getattr__ = partial(moved_module, __name__)
 
 app = typer.Typer(
     cls=rules.Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False

@@ -1,20 +1,12 @@
-"""Keeps released import paths working after their files have moved.
+"""Released modules that have moved.
 
 `import nbiot_gym.env` gives the very module `nbiot_gym.envs.single`, so classes, pickles and stored `EnvSpec`s
 stay the same. A module that became a package of its own name needs no entry: its `__init__` offers the names.
 """
 
-import sys
-from collections.abc import Sequence
-from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec
-from types import ModuleType
-
-_ROOT = "nbiot_gym."
-
 # Below `nbiot_gym`: each released module, and the module or modules that hold its names.
 MOVED: dict[str, str | tuple[str, ...]] = {
+    "_moved": "compat.paths",
     "agents.agent": "agents.ppo.agent",
     "agents.encoding": "agents.ppo.encoding",
     "agents.heuristics": "agents.paper.heuristics",
@@ -108,32 +100,3 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "transmission": "radio.transmission",
     "vector_env": "envs.vector",
 }
-
-
-class _Finder(MetaPathFinder, Loader):
-    def find_spec(
-        self, fullname: str, path: Sequence[str] | None = None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        is_moved = fullname.startswith(_ROOT) and fullname.removeprefix(_ROOT) in MOVED
-        return ModuleSpec(fullname, self) if is_moved else None
-
-    def exec_module(self, module: ModuleType) -> None:
-        homes = MOVED[module.__name__.removeprefix(_ROOT)]
-        if isinstance(homes, str):
-            sys.modules[module.__name__] = import_module(_ROOT + homes)  # what `import` hands back
-            return
-        for home in reversed(homes):  # a module that was split: gather its names, the first home's last
-            names = vars(import_module(_ROOT + home))
-            vars(module).update({name: names[name] for name in names if not name.startswith("__")})
-
-
-def install() -> None:
-    """Serve the old paths. The finder goes first, since the others would load a moved package's files twice."""
-    sys.meta_path.insert(0, _Finder())
-
-
-def moved_module(package: str, name: str) -> ModuleType:
-    """For a package's `__getattr__`, so that `nbiot_gym.phy.crc` works with no import of its own."""
-    if f"{package}.{name}".removeprefix(_ROOT) not in MOVED:
-        raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return import_module(f"{package}.{name}")

@@ -1,9 +1,5 @@
 """The bit-true physical layer, a module per stage. LLRs above zero mean bit 0; SNR is Es/N0 per symbol."""
 
-from functools import partial
-from typing import TYPE_CHECKING
-
-from nbiot_gym._moved import moved_module
 from nbiot_gym.luts import Link
 from nbiot_gym.phy.coding.crc import CRC_BITS, attach_crc, check_crc
 from nbiot_gym.phy.coding.rate_matching import (
@@ -52,6 +48,3 @@ __all__ = [
     "turbo_encode",
     "viterbi_decode",
 ]
-
-if not TYPE_CHECKING:
-    __getattr__ = partial(moved_module, __name__)

@@ -1,0 +1,3 @@
+"""The entries of `names.RENAMED` for the agents."""
+
+RENAMED: dict[str, dict[str, str]] = {}

@@ -1,0 +1,3 @@
+"""The entries of `names.RENAMED` for the kernels."""
+
+RENAMED: dict[str, dict[str, str]] = {}
