@@ -8,7 +8,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo.compiled import CompiledEncoding
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND, FEATURES, Encoding
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 from nbiot_gym.utils.checks import InputError
@@ -29,7 +28,7 @@ class _Guide:
                     f"Guided needs the environment's own {name}, which a wrapper in {env} has changed. "
                     "Apply Guided first, and leave out FlatActions: its actions are one number already."
                 )
-        self._encoding = CompiledEncoding.like(encoding or Encoding.of(Setting.of(env)))
+        self._encoding = encoding or Encoding.of(Setting.of(env))
         self._prior = np.array(self._encoding.snr_filter.prior)
         # The filter's memory before the last observations, and after them.
         self._before = self._memory = np.tile(self._prior, (count, 1))

@@ -12,7 +12,6 @@ from torch.distributions import Distribution
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo import agent as agent_file
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
-from nbiot_gym.agents.ppo.compiled import CompiledAgent
 from nbiot_gym.agents.ppo.encoding import Encoding
 from nbiot_gym.agents.training.learner import Learner
 from nbiot_gym.agents.training.recipe import Recipe
@@ -73,7 +72,7 @@ def train(
                 kind=agent_file.KIND,
                 scenario=scenario,
                 snapshot=lambda curve: Agent(learner.layers(), encoding, configuration | {"curve": curve}),
-                policy=lambda agent: AgentPolicy(setting, CompiledAgent.like(agent)),
+                policy=lambda agent: AgentPolicy(setting, agent),
             )
             return run_stints(folder, learner, recipe, course, on_progress, on_checkpoint)
 
