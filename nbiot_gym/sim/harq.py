@@ -17,7 +17,7 @@ from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Array, Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.jit import Record, inline, kernel, prefetch
 from nbiot_gym.utils.memory import move, on_stack
-from nbiot_gym.utils.records import one_record
+from nbiot_gym.utils.records import one_record, padded
 
 EPISODE = np.dtype(
     [
@@ -57,7 +57,7 @@ def make_rules(
 ) -> Records:
     """The constants of a scenario, as one record. `available` marks the (cell, NR) that can be sent."""
     max_steps = STEPS_PER_BLOCK * scenario.blocks
-    cell_index = _padded(grants.cell_index, (_MOST_LEVELS, _MOST_LEVELS))
+    cell_index = padded(grants.cell_index, (_MOST_LEVELS, _MOST_LEVELS))
     values: dict[str, Any] = snr_process.settings(scenario) | {
         "blocks": scenario.blocks,
         "max_steps": max_steps,
@@ -70,12 +70,11 @@ def make_rules(
         "levels": grants.shape[0],
         "repetition_counts": grants.shape[1],
         "lowest_itbs": grants.lowest_itbs,
-        # Padded to one shape, so that every scenario shares one compiled kernel.
         "cell_index": cell_index,
         "sent_as": _sent_as(cell_index, grants.lowest_itbs),
-        "units": _padded(grants.units, (_MOST_CELLS,)),
-        "repetitions": _padded(grants.repetitions, (_MOST_REPETITION_COUNTS,)),
-        "available": _padded(available.astype(np.uint8), (_MOST_CELLS, _MOST_REPETITION_COUNTS)),
+        "units": padded(grants.units, (_MOST_CELLS,)),
+        "repetitions": padded(grants.repetitions, (_MOST_REPETITION_COUNTS,)),
+        "available": padded(available.astype(np.uint8), (_MOST_CELLS, _MOST_REPETITION_COUNTS)),
         "stored_ru": _stored_ru_table(),
     }
     return one_record(values)
@@ -106,10 +105,6 @@ def _stored_ru_table() -> Floats32:
 def make_scratch() -> tuple[()]:
     """For callers that end the arguments of `conclude` with `*make_scratch()`. It now needs none."""
     return ()
-
-
-def _padded(values: Array, shape: tuple[int, ...]) -> Array:
-    return np.pad(values, [(0, size - used) for size, used in zip(shape, values.shape, strict=True)])
 
 
 _shannon_ru = inline(shannon_ru)
