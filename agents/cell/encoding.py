@@ -19,15 +19,17 @@ from nbiot_gym.cell.rules import make_tables
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.luts.grants import grant_ru
 from nbiot_gym.utils.arrays import Floats, Floats32, Ints
-from nbiot_gym.utils.records import one_record
+from nbiot_gym.utils.records import one_record, padded
 
 RELEASE = offers.OFFERS  # a slot's last option
 OPTIONS = offers.OFFERS + 1
 CHOICES = SLOTS * OPTIONS  # a choice is slot * OPTIONS + option
-OUTPUTS = 2 + offers.COSTS  # of the network, for each slot
+# The network's outputs for a slot correct the rule: its wish to serve, its wish to release, and each cost's weight.
+_SERVE, _RELEASE, _FIRST_WEIGHT = range(3)
+OUTPUTS = _FIRST_WEIGHT + offers.COSTS
 RULE = "least slack first, the offer of least cost, and release of what cannot finish"
 
-_COST_WEIGHTS = (10.0, 5.0, 3.0, 80.0)
+_COST_WEIGHTS = (10.0, 5.0, 3.0, 80.0)  # of an offer's tone time, failure, its square, and risk
 _LOGISTIC_PER_SIGMA = 1.702  # the slope at which a logistic curve is closest to the Gaussian's
 _CONTROL_DOUBLINGS = 12
 _ACTION_SHAPE = (14, 8)
@@ -46,10 +48,10 @@ def preferences(xp: Any, rows: Any, outputs: Any) -> tuple[Any, Any, Any]:
         For serving the slot (m,), for releasing its device (m,), and for its offers (m, `offers.OFFERS`).
     """
     overdue = rows[:, offers.PRESSURE] - 1.2
-    serve = 2 * (outputs[:, 0] - rows[:, offers.SLACK] - rows[:, offers.CONTROL])
-    release = 4 * outputs[:, 1] + 10 * overdue
+    serve = 2 * (outputs[:, _SERVE] - rows[:, offers.SLACK] - rows[:, offers.GRANT_END])
+    release = 4 * outputs[:, _RELEASE] + 10 * overdue
     costs = rows[:, offers.FEATURES :].reshape(-1, offers.OFFERS, offers.COSTS)
-    weights = xp.asarray(_COST_WEIGHTS) * xp.exp(3 * xp.tanh(outputs[:, 2:] / 3))
+    weights = xp.asarray(_COST_WEIGHTS) * xp.exp(3 * xp.tanh(outputs[:, _FIRST_WEIGHT:] / 3))
     return serve, release, -(costs * weights[:, None]).sum(-1)
 
 
@@ -94,15 +96,13 @@ class CellEncoding:
                 "threshold_db": _by_action(ladder.threshold_db),
                 "energy": _by_action(10 ** (-ladder.combining_db / 10)),
                 "ru": _by_action(ru),
-                # Padded to one shape, so that every scenario shares one compiled kernel.
-                "rungs": np.pad(rungs, [(0, 0), (0, _MOST_RUNGS - rungs.shape[1]), (0, 0)], mode="edge"),
+                "rungs": padded(rungs, (len(rungs), _MOST_RUNGS, 2), "edge"),
                 "slope_per_db": _LOGISTIC_PER_SIGMA / np.median(ladder.spread_db[tuple(ladder.actions.T)]),
                 "block_ms": Forecast(scenario).block_ms(offers.SNRS_DB[:, None] + _SMOOTHING_DB).mean(axis=1),
                 "bounds_db": _snr_bounds_db(scenario),
                 "bias_variance": scenario.snr_bias_db**2,
                 "noise_variance": scenario.snr_noise_db**2,
                 "max_transmissions": scenario.max_transmissions,
-                "blocks": scenario.blocks,
                 "has_nprach": has_nprach,
                 "slowest_level": int(np.argmax(scenario.nprach_period_ms)),
             }
@@ -120,7 +120,7 @@ class CellEncoding:
 
 def _by_action(values: Any) -> Any:
     """With the levels that only several tones have, which another policy may have used."""
-    return np.pad(values, [(0, _ACTION_SHAPE[0] - len(values)), (0, 0)], mode="edge")
+    return padded(values, _ACTION_SHAPE, "edge")
 
 
 def _snr_bounds_db(scenario: CellScenario) -> Floats:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from nbiot_gym.agents.cell import belief
-from nbiot_gym.cell.kernels import downlink, uplink
+from nbiot_gym.cell.kernels import access, downlink, uplink
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
 from nbiot_gym.sim import observation as link_ob
@@ -19,19 +19,52 @@ from nbiot_gym.utils.jit import Record, inline, kernel
 # Each offer is the cheapest grant, dearer than the one before, that fails no more often than this.
 FAILURE_TARGETS = (0.75, 0.5, 0.3, 0.15, 0.04, 0.003)
 OFFERS = len(FAILURE_TARGETS)
-COSTS = 4  # of an offer: its tone time, its chance to fail, the square of that, and the risk of a miss
 
-# A slot's row: the network's features, of the device and then of the cell, and after them the offers' costs.
-OCCUPIED, SLACK, PRESSURE, CONTROL = range(4)
-_OWN_FEATURES = 19
-FEATURES = _OWN_FEATURES + 13
+# A slot's row holds the network's features, of the device and then of the cell, and after them the offers' costs.
+# Their order and their scales are part of a stored agent's format.
+(
+    OCCUPIED,
+    SLACK,  # the time left, less the time needed
+    PRESSURE,  # the time needed, over the time left
+    GRANT_END,  # from now
+    GRANT_START,
+    CONTROL_REPETITIONS,
+    LEVEL,
+    ROUND_TIME,  # of a block and its grant
+    SNR_DEVIATION,
+    BLOCKS_AFTER,  # the current one
+    IS_RETRANSMISSION,
+    LAST_CHANCE,  # grows as the block's transmissions run out
+    TIME_LEFT,
+    TIME_NEEDED,
+    LEAST_RISK,  # of a miss, among the offers
+    STRETCH,  # of the quickest offer, by pauses and NPRACH
+    TONE_HAS_NPRACH,
+    TONE_IDLE,  # before the transmission starts
+    TIME_AFTER,  # that the later blocks take
+) = range(_DEVICE_FEATURES := 19)
+(
+    WAITING,
+    SENDING,
+    ANSWERING,
+    TONES_IN_REACH,
+    CLEAN_TONES_IN_REACH,  # those without NPRACH
+    TONES_FREE_SOON,
+    BOOKED_TIME,
+    WORK,  # the time that the shown reports need
+    LEAST_SLACK,
+    MEAN_SLACK,
+    NEWEST_TIME_LEFT,
+    PHASE_SINE,  # within NPRACH's period
+    PHASE_COSINE,
+) = range(_DEVICE_FEATURES, FEATURES := 32)
+TONE_TIME, FAILURE, FAILURE_SQUARED, RISK = range(COSTS := 4)  # of each offer
 ROW_SIZE = FEATURES + OFFERS * COSTS
 SIZE = ob.SLOTS * ROW_SIZE
 
 SNRS_DB = np.arange(-40.0, 30.0, 0.25)  # of the table `block_ms`
-TONE_TIMES = np.dtype(
-    [("tone_free_ms", np.int64, (TONES,))]
-)  # as much of a carrier as a search for a tone reads
+# As much of a carrier as a search for a tone reads.
+TONE_TIMES = np.dtype([("tone_free_ms", np.int64, (TONES,))])
 
 _ROUND_MS = 60.0  # about what a further grant adds to a transmission: waits and the control message
 _TOP_UP_SHARE = 0.3  # of a block's time, that a retransmission takes
@@ -61,15 +94,6 @@ def _whole(value: float, scale: float, most: int) -> int:
 
 
 @inline
-def _end_ms(clear_ms: Ints32, tone: int, start_ms: int, left_ms: int) -> int:
-    end_ms = start_ms
-    while left_ms:
-        from_ms, end_ms = uplink.next_stretch(clear_ms, tone, 1, start_ms, end_ms, left_ms)
-        left_ms -= end_ms - from_ms
-    return end_ms
-
-
-@inline
 def _choose_offers(
     known: Record, grid: Floats, block: int, spent: float, failed_db: float, actions: Ints, costs: Floats32
 ) -> None:
@@ -88,7 +112,7 @@ def _choose_offers(
         chance = min(belief.failure_chance(known, grid, threshold_db) / failed, 1.0)
         while offer < OFFERS and (is_last or chance <= FAILURE_TARGETS[offer]):
             actions[offer, 0], actions[offer, 1] = itbs, index
-            costs[offer * COSTS + 1] = chance
+            costs[offer * COSTS + FAILURE] = chance
             offer += 1
             if not is_last:
                 break
@@ -132,39 +156,38 @@ def _describe_device(
     needed_ms, least_risk, stretch = math.inf, 1.0, 1.0
     for offer in range(OFFERS):
         length_ms = known.ru[actions[offer, 0], actions[offer, 1]] * rules.ru_ms[1]
-        end_ms, chance = _end_ms(clear_ms, tone, start_ms, length_ms), costs[offer * COSTS + 1]
+        end_ms = uplink.transmission_end_ms(clear_ms, tone, 1, start_ms, length_ms)
+        chance = costs[offer * COSTS + FAILURE]
         then_ms = left_ms - (end_ms - now_ms)
         risk = (1 - chance) * late_risk(then_ms, after_ms)
         risk += chance * (1.0 if is_last else late_risk(then_ms, after_ms + top_up_ms))
-        costs[offer * COSTS] = min((end_ms - start_ms) / round_ms, 20.0)
-        costs[offer * COSTS + 2] = chance**2
-        costs[offer * COSTS + 3] = risk
+        costs[offer * COSTS + TONE_TIME] = min((end_ms - start_ms) / round_ms, 20.0)
+        costs[offer * COSTS + FAILURE_SQUARED] = chance**2
+        costs[offer * COSTS + RISK] = risk
         least_risk = min(least_risk, risk)
-        if end_ms - now_ms + chance * top_up_ms + after_ms < needed_ms:
-            needed_ms, stretch = (
-                end_ms - now_ms + chance * top_up_ms + after_ms,
-                (end_ms - start_ms) / length_ms,
-            )
+        expected_ms = end_ms - now_ms + chance * top_up_ms + after_ms
+        if expected_ms < needed_ms:
+            needed_ms, stretch = expected_ms, (end_ms - start_ms) / length_ms
 
     row[OCCUPIED] = 1
     row[SLACK] = math.asinh((left_ms - needed_ms) / 1000)
     row[PRESSURE] = min(needed_ms / left_ms, 2.0)
-    row[CONTROL] = math.asinh((grant_end_ms - now_ms) / 32)
-    row[4] = math.asinh((grant_ms - now_ms) / 16)
-    row[5] = doublings / 2 - 1
-    row[6] = level - 1
-    row[7] = math.log(round_ms / 300)
-    row[8] = min(deviation_db, 3.0) - 0.5
-    row[9] = math.log2(1 + blocks_after) - 1
-    row[10] = attempts > 0
-    row[11] = 2 / max(known.max_transmissions - attempts, 1) - 0.5
-    row[12] = min(left_ms / 2500, 6.0) - 2
-    row[13] = math.asinh(needed_ms / 1000) - 1
-    row[14] = 2 * least_risk
-    row[15] = 2 * math.log(stretch)
-    row[16] = known.has_nprach[tone]
-    row[17] = min((start_ms - carrier.tone_free_ms[tone]) / 32, 3.0)
-    row[18] = math.asinh(after_ms / 1000)
+    row[GRANT_END] = math.asinh((grant_end_ms - now_ms) / 32)
+    row[GRANT_START] = math.asinh((grant_ms - now_ms) / 16)
+    row[CONTROL_REPETITIONS] = doublings / 2 - 1
+    row[LEVEL] = level - 1
+    row[ROUND_TIME] = math.log(round_ms / 300)
+    row[SNR_DEVIATION] = min(deviation_db, 3.0) - 0.5
+    row[BLOCKS_AFTER] = math.log2(1 + blocks_after) - 1
+    row[IS_RETRANSMISSION] = attempts > 0
+    row[LAST_CHANCE] = 2 / max(known.max_transmissions - attempts, 1) - 0.5
+    row[TIME_LEFT] = min(left_ms / 2500, 6.0) - 2
+    row[TIME_NEEDED] = math.asinh(needed_ms / 1000) - 1
+    row[LEAST_RISK] = 2 * least_risk
+    row[STRETCH] = 2 * math.log(stretch)
+    row[TONE_HAS_NPRACH] = known.has_nprach[tone]
+    row[TONE_IDLE] = min((start_ms - carrier.tone_free_ms[tone]) / 32, 3.0)
+    row[TIME_AFTER] = math.asinh(after_ms / 1000)
     return needed_ms
 
 
@@ -188,15 +211,15 @@ def describe(
     for cell in range(len(observations)):
         obs, rows = observations[cell], out[cell]
         until_ms = _whole(obs[ob.NEXT_NPRACH + known.slowest_level], ob.TIME_SCALE_MS, period_ms)
-        now_ms = (rules.nprach_start_ms[known.slowest_level] - until_ms) % period_ms
+        now_ms = access.phase_ms(rules, known.slowest_level, until_ms)
         booked_ms = soon = in_reach = clean_in_reach = 0
         for tone in range(TONES):
             wait_ms = _whole(obs[ob.TONE_FREE + tone], ob.TIME_SCALE_MS, 2**30)
             carrier.tone_free_ms[tone] = now_ms + wait_ms
             booked_ms += wait_ms
             soon += wait_ms <= 4 * uplink.REACH_MS
-            in_reach += wait_ms <= uplink.REACH_MS + 1
-            clean_in_reach += wait_ms <= uplink.REACH_MS + 1 and not known.has_nprach[tone]
+            in_reach += wait_ms <= uplink.SOONEST_REACH_MS
+            clean_in_reach += wait_ms <= uplink.SOONEST_REACH_MS and not known.has_nprach[tone]
         shown, work_ms, least_slack, total_slack = 0, 0.0, math.inf, 0.0
         while shown < ob.SLOTS and obs[shown * ob.SLOT_SIZE + ob.OCCUPIED]:
             own, row = obs[shown * ob.SLOT_SIZE :], rows[shown * ROW_SIZE : (shown + 1) * ROW_SIZE]
@@ -207,22 +230,21 @@ def describe(
             shown += 1
         if not shown:
             continue
-        shared = rows[_OWN_FEATURES:FEATURES]
-        shared[0] = math.asinh(obs[ob.WAITING] * ob.QUEUE_SCALE / 4) - 1
-        shared[1] = math.asinh(obs[ob.SENDING] * ob.QUEUE_SCALE / 4) - 1
-        shared[2] = math.asinh(obs[ob.ANSWERING] * ob.QUEUE_SCALE / 2)
-        shared[3] = in_reach / 4 - 1
-        shared[4] = math.asinh(clean_in_reach) - 1
-        shared[5] = soon / 4 - 1
-        shared[6] = math.asinh(booked_ms / 2000) - 1
-        shared[7] = math.asinh(work_ms / 3000) - 1
-        shared[8] = least_slack - 1
-        shared[9] = total_slack / shown - 1
-        shared[10] = (
+        rows[WAITING] = math.asinh(obs[ob.WAITING] * ob.QUEUE_SCALE / 4) - 1
+        rows[SENDING] = math.asinh(obs[ob.SENDING] * ob.QUEUE_SCALE / 4) - 1
+        rows[ANSWERING] = math.asinh(obs[ob.ANSWERING] * ob.QUEUE_SCALE / 2)
+        rows[TONES_IN_REACH] = in_reach / 4 - 1
+        rows[CLEAN_TONES_IN_REACH] = math.asinh(clean_in_reach) - 1
+        rows[TONES_FREE_SOON] = soon / 4 - 1
+        rows[BOOKED_TIME] = math.asinh(booked_ms / 2000) - 1
+        rows[WORK] = math.asinh(work_ms / 3000) - 1
+        rows[LEAST_SLACK] = least_slack - 1
+        rows[MEAN_SLACK] = total_slack / shown - 1
+        rows[NEWEST_TIME_LEFT] = (
             min(obs[(shown - 1) * ob.SLOT_SIZE + ob.TIME_LEFT] * ob.TIME_LEFT_SCALE_MS / 2500, 6.0) - 2
         )
-        shared[11] = math.sin(2 * math.pi * now_ms / period_ms)
-        shared[12] = math.cos(2 * math.pi * now_ms / period_ms)
+        rows[PHASE_SINE] = math.sin(2 * math.pi * now_ms / period_ms)
+        rows[PHASE_COSINE] = math.cos(2 * math.pi * now_ms / period_ms)
         for slot in range(1, shown):
-            for feature in range(len(shared)):
-                rows[slot * ROW_SIZE + _OWN_FEATURES + feature] = shared[feature]
+            for feature in range(_DEVICE_FEATURES, FEATURES):
+                rows[slot * ROW_SIZE + feature] = rows[feature]

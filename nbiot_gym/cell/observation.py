@@ -29,7 +29,7 @@ from nbiot_gym.cell.kernels.layout import (
     WIDTH_SCALE,
 )
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
-from nbiot_gym.cell.kernels.uplink import REACH_MS, WIDTH_TONES
+from nbiot_gym.cell.kernels.uplink import SOONEST_REACH_MS, WIDTH_TONES
 from nbiot_gym.cell.scenario import MAX_DEADLINE_S, MAX_REPORTS
 from nbiot_gym.sim import observation as link_ob
 from nbiot_gym.sim.observation import Observation
@@ -138,7 +138,7 @@ class CellObservation:
 
 def widest_in_reach(tone_free_ms: Ints) -> Ints:
     """For waits (..., 12), the widest width with a group that even the soonest grant reaches; at least 1."""
-    in_reach = tone_free_ms <= REACH_MS + 1
+    in_reach = tone_free_ms <= SOONEST_REACH_MS
     groups = (in_reach.reshape(*in_reach.shape[:-1], TONES // tones, tones) for tones in WIDTH_TONES[2:])
     return np.asarray(1 + sum(group.all(axis=-1).any(axis=-1).astype(np.int64) for group in groups))
 

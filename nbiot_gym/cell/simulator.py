@@ -46,6 +46,8 @@ class Cells:
     """Steps `count` cells at once. A cell whose episode has ended idles until `start` begins the next.
 
     Attributes:
+        tables: The scenario, as the kernels read it.
+        state: The cells' records. Other kernels read them through `kernels.inspection`, and never write.
         observations: The current observations. Each step makes a new array.
         ended: How many episodes the last step ended.
     """
@@ -65,12 +67,12 @@ class Cells:
                 f"{count:,} cells of {reports:,} reports are too many at once: the limit is {MAX_REPORTS_AT_ONCE:,} "
                 f"reports, and {MAX_LOGGED_MESSAGES:,} possible messages in a log. Lower num_envs or reports."
             )
-        self._tables = make_tables(scenario)
+        self.tables = make_tables(scenario)
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
         )
         # Connections and the log take memory only as far as they are used, since fresh zeros cost none.
-        self._cells = state.Cell(
+        self.state = state.Cell(
             carrier=np.zeros((count, 1), state.CARRIER),
             reports=np.zeros((count, reports), state.REPORT),
             alarms=np.zeros((count, reports), np.int64),
@@ -95,20 +97,25 @@ class Cells:
         self.ended = 0
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_tables": None}
+        return vars(self) | {"tables": None}
 
     def __setstate__(self, kept: dict[str, Any]) -> None:
         """A copy of a read-only array is writable, and numba would compile every kernel anew for that type."""
-        vars(self).update(kept, _tables=make_tables(kept["scenario"]))
+        vars(self).update(kept, tables=make_tables(kept["scenario"]))
 
     @property
     def _carriers(self) -> Records:
-        return self._cells.carrier[:, 0]
+        return self.state.carrier[:, 0]
 
     @property
     def running(self) -> Bools:
         """Whether each cell's episode is under way, (count,)."""
         return np.asarray(self._carriers["running"])
+
+    @property
+    def now_ms(self) -> Ints:
+        """Each cell's time, (count,)."""
+        return np.array(self._carriers["now_ms"])
 
     def seed(self, rows: Ints, seeds: Sequence[int]) -> None:
         """Restart these rows' sequences of episodes."""
@@ -124,7 +131,7 @@ class Cells:
         self._carriers[rows] = fresh
         if fresh_array:
             self.observations = self.observations.copy()
-        clock.start_episodes(self._tables, self._scratch, self._cells, self.observations, rows)
+        clock.start_episodes(self.tables, self._scratch, self.state, self.observations, rows)
 
     def step(self, actions: Ints, results: Records) -> None:
         """Apply int64 actions (count, 4), and fill the running rows of an array of `clock.RESULT`.
@@ -132,7 +139,7 @@ class Cells:
         If any action is refused, no cell moves.
         """
         observations = np.empty_like(self.observations)
-        ended = clock.step(self._tables, self._scratch, self._cells, actions, observations, results)
+        ended = clock.step(self.tables, self._scratch, self.state, actions, observations, results)
         if ended == clock.REFUSED:
             refused = int(((actions < 0) | (actions >= clock.ACTION_COUNTS)).any(axis=1).argmax())
             where = f" of environment {refused}" * (self.count > 1)
@@ -165,7 +172,7 @@ class Cells:
 
         `fate` is one of `FATES`. A time that has not come is -1.
         """
-        kept = self._cells.reports[row]
+        kept = self.state.reports[row]
         results = np.zeros(len(kept), REPORT_RESULT)
         for name in REPORT_RESULT.names or ():
             results[name] = np.array(state.FATES)[kept[name]] if name == "fate" else kept[name]
@@ -184,8 +191,8 @@ class Cells:
         """A view of the messages that a cell has booked in this episode, as an array of `LOGGED`."""
         if not self.log_events:
             raise InputError("No events were logged. Make the environment with log_events=True.")
-        return self._cells.log[row, : self._carriers["logged"][row]]
+        return self.state.log[row, : self._carriers["logged"][row]]
 
     def events(self, row: int = 0) -> Records:
         """Everything on a cell's air in this episode, as an array of `EVENT`."""
-        return events_of(self.scenario, self.log(row), self._tables.clear_ms, self.usage(row)["now_ms"])
+        return events_of(self.scenario, self.log(row), self.tables.clear_ms, self.usage(row)["now_ms"])

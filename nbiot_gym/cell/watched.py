@@ -53,7 +53,7 @@ class WatchedCells(Cells):
         for row, (recent, queue) in enumerate(zip(self._recent, queues, strict=True)):
             now_ms = self.usage(row)["now_ms"]
             new = self.log(row)[recent.messages :]
-            sent = events_of(self.scenario, new, self._tables.clear_ms, now_ms, max(now_ms - view.PAST_MS, 0))
+            sent = events_of(self.scenario, new, self.tables.clear_ms, now_ms, max(now_ms - view.PAST_MS, 0))
             recent.add(len(new), sent[sent["kind"] != "nprach"], view.Queue(now_ms, *queue))
         if self._mode == "human":
             self.render()
@@ -65,7 +65,7 @@ class WatchedCells(Cells):
         reserved = events_of(
             self.scenario,
             self.log(row)[:0],
-            self._tables.clear_ms,
+            self.tables.clear_ms,
             now_ms + view.AHEAD_MS,
             max(now_ms - view.PAST_MS, 0),
         )

@@ -11,7 +11,6 @@ from nbiot_gym.agents.cell import encoding, offers
 from nbiot_gym.agents.training.cell import truth
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels import clock
-from nbiot_gym.cell.rules import make_tables
 from nbiot_gym.cell.scenario import MAX_RATE_PER_S
 from nbiot_gym.cell.simulator import Cells
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
@@ -43,8 +42,7 @@ class CellTrainingEnv(VecEnv):
             (slice(first, last), Cells(own, last - first))
             for own, first, last in zip(played, ends, ends[1:], strict=False)
         ]
-        self._encoding, self._rules = encoding.CellEncoding(scenario), make_tables(scenario).rules
-        self._alarms_ms = np.zeros(scenario.reports, np.int64)
+        self._encoding = encoding.CellEncoding(scenario)
         self._results = np.zeros(count, clock.RESULT)
         self._infos: list[dict[str, Any]] = [{} for _ in range(count)]
         self.first_seed = 0
@@ -99,11 +97,8 @@ class CellTrainingEnv(VecEnv):
     def _observe(self) -> Floats32:
         described, self._misses = self._describe(), np.empty(self.num_envs)
         for rows, cells in self._groups:
-            known = self._encoding.known
-            truth.assess(
-                known, self._rules, cells._cells, self._alarms_ms, described[rows], self._misses[rows]
-            )
-        self._time_ms = np.concatenate([cells._carriers["now_ms"] for _, cells in self._groups])
+            truth.assess(self._encoding.known, cells.tables, cells.state, described[rows], self._misses[rows])
+        self._time_ms = np.concatenate([cells.now_ms for _, cells in self._groups])
         return described
 
     def close(self) -> None:

@@ -2,5 +2,5 @@
 
 `state` holds the records, `downlink` and `uplink` book the carrier, `traffic` draws the reports, `access` runs
 random access, `connection` sends data through the HARQ kernels of `NPUSCH-v0`, and `clock` moves time on from
-one decision to the next.
+one decision to the next. `inspection` shows the reports to code outside.
 """

@@ -19,6 +19,12 @@ def next_occasion_ms(rules: Record, level: int, earliest_ms: int) -> int:
 
 
 @inline
+def phase_ms(rules: Record, level: int, until_occasion_ms: int) -> int:
+    """The time within a level's period of NPRACH, given how long it is until `next_occasion_ms`."""
+    return int((rules.nprach_start_ms[level] - until_occasion_ms) % rules.nprach_period_ms[level])
+
+
+@inline
 def attempt(rules: Record, cell: Cell, device: int, earliest_ms: int) -> None:
     """The device will send a preamble on the next occasion."""
     level = cell.reports[device].level

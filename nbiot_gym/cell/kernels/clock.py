@@ -102,8 +102,7 @@ def _run_to_decision(tables: Tables, scratch: Scratch, cell: Cell) -> None:
             carrier.now_ms = carrier.control_free_ms
             continue
         if carrier.answering or carrier.waiting:
-            # A control message ends a millisecond from now at the soonest.
-            in_reach_ms = uplink.first_free_ms(carrier, 1) - uplink.REACH_MS - 1
+            in_reach_ms = uplink.first_free_ms(carrier, 1) - uplink.SOONEST_REACH_MS
             level, due_ms = access.most_urgent_level(cell)
             if level != NOBODY and carrier.now_ms >= min(in_reach_ms, due_ms):
                 access.send_msg2(tables, cell, level)

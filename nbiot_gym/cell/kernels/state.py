@@ -31,6 +31,7 @@ REPORT = np.dtype(
         ("connected_ms", np.int64),
         ("end_ms", np.int64),
         ("due_ms", np.int64),  # when it stops waiting for Msg2 or Msg4
+        ("alarm_ms", np.int64),  # of its latest alarm, which may be over
         ("coupling_loss_db", np.float64),
         ("energy_mj", np.float64),
         ("busy_ms", np.int32),  # sending or receiving
@@ -218,6 +219,7 @@ def set_alarm(cell: Cell, device: int, time_ms: int, alarm: int) -> None:
     """A device has one alarm at a time. Time and device share a number, so that the heap sorts by time."""
     carrier = cell.carrier[0]
     cell.reports[device].alarm = alarm
+    cell.reports[device].alarm_ms = time_ms
     heap_push(cell.alarms, carrier.alarms, (time_ms << _DEVICE_BITS) + device)
     carrier.alarms += 1
 

@@ -3,14 +3,15 @@
 import numpy as np
 
 from nbiot_gym.cell.kernels.state import NEVER_MS, NOBODY, TONES, Cell, log
-from nbiot_gym.radio.timing import BURST_MS, PAUSE_MS
+from nbiot_gym.radio.timing import BURST_MS, GRANT_MS, PAUSE_MS
 from nbiot_gym.utils.arrays import Ints32
 from nbiot_gym.utils.jit import Record, inline
 
 WIDTH_TONES = np.array([0, 1, 3, 6, 12])  # by the action's width
 DATA_DELAYS_MS = (8, 16, 32, 64)  # k0, from the end of a grant (TS 36.213 table 16.5.1-1)
 MSG3_DELAYS_MS = (12, 16, 32, 64)  # from the end of Msg2 (TS 36.213 16.3.3)
-REACH_MS = 64
+REACH_MS = 64  # the longest delay: a grant cannot name tones that are taken for longer
+SOONEST_REACH_MS = REACH_MS + GRANT_MS  # from now, of a grant that is sent at once
 # NPRACH takes tones by threes, so these (first tone, tones) stand for every group.
 GROUPS = ((0, 3), (3, 3), (6, 3), (9, 3), (0, 6), (6, 6), (0, 12))
 
@@ -85,6 +86,16 @@ def next_stretch(
 
 
 @inline
+def transmission_end_ms(clear_ms: Ints32, first_tone: int, tones: int, start_ms: int, length_ms: int) -> int:
+    """When `length_ms` of sending are over, with the pauses and the gaps for NPRACH."""
+    end_ms, left_ms = start_ms, length_ms
+    while left_ms:
+        from_ms, end_ms = next_stretch(clear_ms, first_tone, tones, start_ms, end_ms, left_ms)
+        left_ms -= end_ms - from_ms
+    return end_ms
+
+
+@inline
 def book(
     cell: Cell,
     clear_ms: Ints32,
@@ -97,10 +108,7 @@ def book(
 ) -> int:
     """Take these tones for `length_ms` of sending, and give the transmission's end."""
     carrier = cell.carrier[0]
-    end_ms, left_ms = start_ms, length_ms
-    while left_ms:
-        from_ms, end_ms = next_stretch(clear_ms, first_tone, tones, start_ms, end_ms, left_ms)
-        left_ms -= end_ms - from_ms
+    end_ms = transmission_end_ms(clear_ms, first_tone, tones, start_ms, length_ms)
     for tone in range(first_tone, first_tone + tones):
         carrier.tone_free_ms[tone] = end_ms
     carrier.uplink_tone_ms += tones * (end_ms - start_ms)

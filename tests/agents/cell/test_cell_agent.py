@@ -24,7 +24,7 @@ def test_an_offers_chance_to_fail_is_about_how_often_it_does():
     cells, chances, results = envs.simulator, [], np.zeros(64, envs.outcome_dtype)
     while cells.running.any():
         described, offered = coder.describe(cells.observations)
-        chances += described[cells.running, offers.FEATURES + 1].tolist()
+        chances += described[cells.running, offers.FEATURES + offers.FAILURE].tolist()
         cells.step(encoding.actions_of(np.zeros(64, int), offered), results)
     lost = sum((cells.reports(row)["fate"] == "block lost").sum() for row in range(64))
     assert np.mean(chances) > 0.3

@@ -131,7 +131,7 @@ def test_under_overload_work_and_memory_grow_no_faster_than_the_reports(deadline
     def cost_per_report(reports):
         env = make_cell(reports=reports, rate_per_s=12, deadline_s=deadline_s, log_events=True)
         env.reset(seed=0)
-        arrays, steps, moves, ended = env.simulator._cells, 0, 0, False
+        arrays, steps, moves, ended = env.simulator.state, 0, 0, False
         while not ended:
             queue = arrays.waiting.copy()
             _, _, ended, _, info = env.step([0, 1, 10, 5])
@@ -149,7 +149,7 @@ def test_a_copy_plays_on_alike_and_apart(clone):
     for action in itertools.islice(actions, 10):
         env.step(action)
     other = clone(env)
-    for part in ("_tables", "_scratch", "_cells"):  # another type would compile every kernel again
+    for part in ("tables", "_scratch", "state"):  # another type would compile every kernel again
         assert numba.typeof(getattr(other.simulator, part)) == numba.typeof(getattr(env.simulator, part))
     for action in itertools.islice(actions, 20):
         assert data_equivalence(env.step(action), other.step(action), exact=True)
