@@ -4,8 +4,11 @@ A function writes `with writing_file(path, overwrite) as file:`. A command write
 `out = hold(writing_file(out, overwrite))`, which keeps the claim until the command ends.
 """
 
+import errno
 import hashlib
 import os
+import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -94,6 +97,24 @@ def check_writable(folder: Path) -> None:
         )
 
 
+def _check_lockable(folder: Path) -> None:
+    """Refuse a file system without `flock`, which filelock would mostly report as a lock that another holds."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder, prefix=files.DRAFT_PREFIX) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP):
+                raise
+            raise InputError(
+                f"Cannot write in {folder}: its file system has no locks (flock), so two commands could overwrite "
+                "each other's work. Choose an --out on a local disk, or mount this one with locks."
+            ) from error
+
+
 @contextmanager
 def _locked(place: Path, lock_file: Path) -> Iterator[None]:
     """The system drops the lock when its process ends, however it ends. Its holder may take it again."""
@@ -112,6 +133,7 @@ def _locked(place: Path, lock_file: Path) -> Iterator[None]:
                     folder.mkdir(exist_ok=True)
                     undo.callback(_remove_if_empty, folder)
             check_writable(lock_file.parent)
+            _check_lockable(lock_file.parent)
             with lock_file.open("ab") as before:
                 undo.enter_context(FileLock(key, timeout=0))
                 # A holder that ends removes the file, and a lock on a removed file would keep nobody out.
