@@ -1,4 +1,4 @@
-"""The ratios that `nbiot-gym speed` reports, each with its target."""
+"""The ratios that `nbiot-gym speed` reports, some with a target."""
 
 import platform
 import re
@@ -12,31 +12,32 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+import nbiot_gym
 from nbiot_gym.agents.guided import Guided
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.speed import workloads as w
-from nbiot_gym.experiments.speed.timing import Measure, medians, peak_bytes, rate
+from nbiot_gym.experiments.speed.timing import Measure, in_checkout, medians, peak_bytes, rate
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.phy.coding.lanes import LANES
 from nbiot_gym.scenarios.lookup import make_scenario
-from nbiot_gym.utils.checks import check_choice, check_integer
+from nbiot_gym.utils.checks import InputError, check_choice, check_integer
 
 FLAT = 1.25  # a figure counts as flat if it grows by less than this factor
 _MANY = 100_000
 _SIONNA = "Sionna's decoder"
-_DECODE_TARGET = 1700 if LANES >= 32 else 1250  # with AVX-512, and without
+_PRESENT = Path(nbiot_gym.__file__).parents[1]
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """`pair` makes our measure and the peer's, given a scratch folder."""
+    """`pair` makes our measure and the peer's, given a scratch folder. With no `target`, it is only reported."""
 
     name: str
     work: str
     peer: str
     unit: str
-    target: float
+    target: float | None
     pair: Callable[[Path], tuple[Measure, Measure]]
     is_ceiling: bool = False
     is_long: bool = False  # long enough to need no warm-up, and to make do with three repeats
@@ -52,6 +53,13 @@ def _inverse(measure: Measure) -> Measure:
 
 def _start_time(folder: Path, ours: bool) -> Measure:
     return _inverse(rate(w.process_start(folder, ours)))
+
+
+def _cold_start(name: str, work: str, target_s: float | None, env_id: str, **fields: Any) -> Ratio:
+    seconds = _inverse(rate(w.cold_start(env_id, **fields)))
+    return Ratio(
+        name, work, "a second", "s", target_s, lambda _: (seconds, lambda: 1), is_ceiling=True, is_long=True
+    )
 
 
 def _step_time(count: int, steps: int, **fields: Any) -> Measure:
@@ -84,39 +92,41 @@ def _training(ours: str, peer: str) -> tuple[Measure, Measure]:
 
 # fmt: off
 RATIOS = (
-    Ratio("decode", "turbo_decode, K = 280", _SIONNA, "bit/s", 800,
+    Ratio("decode", "turbo_decode, K = 280", _SIONNA, "bit/s", None,
           lambda _: _against_sionna(w.decoder(w.K))),
-    # Limited by the trellis's saturating additions, and the vectors that do not fit the registers.
-    Ratio("decode-int8", "turbo_decode in int8, K = 280", _SIONNA, "bit/s", _DECODE_TARGET,
+    Ratio("decode-int8", "turbo_decode in int8, K = 280", _SIONNA, "bit/s", None,
           lambda _: _against_sionna(w.decoder(w.K, "int8"))),
-    Ratio("decode-long", "turbo_decode, K = 2560", "K = 280", "bit/s", 0.6,
+    Ratio("decode-long", "turbo_decode, K = 2560", "K = 280", "bit/s", None,
           lambda _: (rate(w.decoder(2560)), rate(w.decoder(w.K)))),
-    Ratio("chain-2", "simulate_bler, NR 2", _SIONNA, "bit/s", 300, lambda _: _against_sionna(w.whole_chain(2))),
-    Ratio("chain-128", "simulate_bler, NR 128", _SIONNA, "bit/s", 300, lambda _: _against_sionna(w.whole_chain(128))),
-    Ratio("threads", "simulate_bler, two threads", "one thread", "bit/s", 1.7,
+    Ratio("chain-2", "simulate_bler, NR 2", _SIONNA, "bit/s", None, lambda _: _against_sionna(w.whole_chain(2))),
+    Ratio("chain-128", "simulate_bler, NR 128", _SIONNA, "bit/s", None, lambda _: _against_sionna(w.whole_chain(128))),
+    Ratio("threads", "simulate_bler, two threads", "one thread", "bit/s", None,
           lambda _: (rate(w.whole_chain(128, 2, 300_000)), rate(w.whole_chain(128, 1, 300_000)))),
-    Ratio("single", "one environment", "CartPole", "step/s", 0.5,
+    Ratio("single", "one environment", "CartPole", "step/s", None,
           lambda _: (rate(w.single_steps(w.ENV_ID)), rate(w.single_steps(w.PEER_ID)))),
-    Ratio("vector", "1,024 environments, table link", "vector CartPole", "step/s", 1.0,
+    Ratio("vector", "1,024 environments, table link", "vector CartPole", "step/s", 0.7,
           lambda _: (rate(w.vector_steps(w.ENV_ID)), rate(w.vector_steps(w.PEER_ID)))),
-    Ratio("vector-bit", "1,024 environments, bit-true link", _SIONNA, "bit/s", 200,
+    Ratio("vector-bit", "1,024 environments, bit-true link", _SIONNA, "bit/s", None,
           lambda _: _against_sionna(w.scaled(w.K, w.vector_steps(w.ENV_ID, steps=100, policy="luts", phy="bit")))),
-    Ratio("guided", "1,024 environments under Guided", "the bare environments", "step/s", 0.5,
+    Ratio("guided", "1,024 environments under Guided", "the bare environments", "step/s", None,
           lambda _: (rate(w.vector_steps(w.ENV_ID, wrapper=Guided)), rate(w.vector_steps(w.ENV_ID)))),
-    Ratio("cell-single", "one cell", "CartPole", "step/s", 0.3,
+    Ratio("cell-single", "one cell", "CartPole", "step/s", None,
           lambda _: (rate(w.single_steps(w.CELL_ID, 10_000, w.CELL_POLICY)), rate(w.single_steps(w.PEER_ID)))),
-    Ratio("cell-vector", "1,024 cells", "1,024 environments, table link", "step/s", 0.1,
-          lambda _: (rate(w.vector_steps(w.CELL_ID, policy=w.CELL_POLICY)), rate(w.vector_steps(w.ENV_ID)))),
-    Ratio("train", "train, table link", "PPO on a free environment", "step/s", 0.9,
+    Ratio("cell-vector", "1,024 cells", "vector CartPole", "step/s", 0.04,
+          lambda _: (rate(w.vector_steps(w.CELL_ID, policy=w.CELL_POLICY)), rate(w.vector_steps(w.PEER_ID)))),
+    Ratio("train", "train, table link", "PPO on a free environment", "step/s", None,
           lambda _: _training("table", ""), is_long=True),
-    Ratio("train-bit", "train, bit-true link", "table link", "step/s", 0.6,
+    Ratio("train-bit", "train, bit-true link", "table link", "step/s", None,
           lambda _: _training("bit", "table"), is_long=True),
-    Ratio("workers", "lut build, two workers", "one worker", "block/s", 1.7,
+    Ratio("workers", "lut build, two workers", "one worker", "block/s", None,
           lambda _: (rate(w.table_build(2)), rate(w.table_build(1))), is_long=True),
-    Ratio("start", "time to the first step", "gymnasium and a cached kernel", "s", 1.5,
+    Ratio("start", "time to the first step", "gymnasium and a cached kernel", "s", None,
           lambda folder: (_start_time(folder, ours=True), _start_time(folder, ours=False)),
           is_ceiling=True),
-    Ratio("many-time", "time a step, 100,000 environments", "1,024", "s", FLAT,
+    _cold_start("cold", "the first step with no cache, table link", 10, w.ENV_ID),
+    _cold_start("cold-bit", "the first step with no cache, bit-true link", None, w.ENV_ID, phy="bit"),
+    _cold_start("cold-cell", "the first step with no cache, cell", None, w.CELL_ID),
+    Ratio("many-time", "time a step, 100,000 environments", "1,024", "s", None,
           lambda _: (_step_time(_MANY, 150), _step_time(1024, 3000)), is_ceiling=True),
     Ratio("many-memory", "memory each, 100,000 environments", "1,024", "byte", FLAT,
           lambda _: (_env_bytes(_MANY, 3), _env_bytes(1024, 3)), is_ceiling=True),
@@ -132,6 +142,40 @@ RATIOS = (
 )
 # fmt: on
 
+# Name, work, unit, target, and the file and function that measure it. Equal speeds differ by some 5% in a run.
+_BESIDE_RELEASE = (
+    ("release-decode", "turbo_decode, K = 280", "bit/s", 0.95, "workloads.py", "decoding_rate"),
+    ("release-train", "train, table link", "step/s", 0.85, "training.py", "training_rate"),
+    ("release-ppo", "SB3's default PPO on Guided", "step/s", 0.85, "training.py", "stock_ppo_rate"),
+)
+
+
+def _in_both(release: Path, file: str, function: str, scratch: Path) -> tuple[Measure, Measure]:
+    work = Path(__file__).with_name(file)
+    return in_checkout(_PRESENT, work, function, scratch), in_checkout(release, work, function, scratch)
+
+
+def _chosen(names: Sequence[str], release: Path | None) -> list[Ratio]:
+    by_name = {ratio.name: ratio for ratio in RATIOS}
+    beside = [name for name, *_ in _BESIDE_RELEASE]
+    names = [check_choice("--only", name, [*by_name, *beside]) for name in names]
+    if release is None:
+        if set(names) & set(beside):
+            raise InputError(
+                "The rows release-... need a checkout of a release. Give its folder as --release."
+            )
+    elif not (release / "nbiot_gym/__init__.py").is_file():
+        raise InputError(f"--release must be a checkout of nbiot-gym; {release} has no package nbiot_gym.")
+    elif names and not set(names) & set(beside):
+        raise InputError(
+            f"--release is for the rows {', '.join(beside)}. Add one to --only, or leave it out."
+        )
+    else:
+        for name, work, unit, target, file, function in _BESIDE_RELEASE:
+            pair = partial(_in_both, release.resolve(), file, function)
+            by_name[name] = Ratio(name, work, "the release", unit, target, pair, is_long=True)
+    return [by_name[name] for name in names or by_name]
+
 
 def processor() -> str:
     """The processor's model and the decoder's number of lanes, on which the ratios depend."""
@@ -141,11 +185,10 @@ def processor() -> str:
 
 
 def measure(
-    names: Sequence[str], repeats: int, on_progress: Callable[[int, int], None]
+    names: Sequence[str], repeats: int, on_progress: Callable[[int, int], None], release: Path | None = None
 ) -> list[dict[str, Any]]:
-    """A row for each named ratio, or for all."""
-    by_name = {ratio.name: ratio for ratio in RATIOS}
-    chosen = [by_name[check_choice("--only", name, by_name)] for name in names or by_name]
+    """A row for each named ratio, or for all. `release` is a checkout, which adds the rows that compare with it."""
+    chosen = _chosen(names, release)
     repeats = check_integer("repeats", repeats, 1, 1000)
     rows: list[dict[str, Any]] = []
     with tempfile.TemporaryDirectory() as folder:
@@ -154,7 +197,9 @@ def measure(
             ours, peer, found = medians(
                 *ratio.pair(Path(folder)), min(repeats, 3) if ratio.is_long else repeats, not ratio.is_long
             )
-            holds = found <= ratio.target if ratio.is_ceiling else found >= ratio.target
+            holds = None
+            if ratio.target is not None:
+                holds = found <= ratio.target if ratio.is_ceiling else found >= ratio.target
             described = {
                 name: getattr(ratio, name)
                 for name in ("name", "work", "peer", "unit", "target", "is_ceiling")

@@ -1,9 +1,13 @@
 """Measuring two pieces of work fairly."""
 
+import os
 import statistics
+import subprocess
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 
 Work = Callable[[], float]  # does some work, and says how much
 Measure = Callable[[], float]  # gives a figure, such as a rate
@@ -32,6 +36,13 @@ def peak_bytes(work: Callable[[], object], per: int = 1) -> Measure:
             tracemalloc.stop()
 
     return measure
+
+
+def in_checkout(checkout: Path, file: Path, function: str, scratch: Path) -> Measure:
+    """The figure that a file's function gives in a new process, which imports nbiot_gym from `checkout`."""
+    line = [sys.executable, "-c", f"import runpy; print(runpy.run_path({str(file)!r})[{function!r}]())"]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    return lambda: float(subprocess.check_output(line, cwd=scratch, env=environment).split()[-1])
 
 
 def medians(ours: Measure, peer: Measure, repeats: int, warm_up: bool = True) -> tuple[float, float, float]:

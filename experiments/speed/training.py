@@ -1,33 +1,35 @@
-"""The training that is measured, and PPO on an environment that costs nothing."""
+"""The training that is measured, and PPO on an environment that costs nothing.
+
+This file also runs on the checkout of a release, so it imports only what releases offer.
+"""
 
 import tempfile
 import time
 from typing import Any
 
+import gymnasium
 import numpy as np
+import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from nbiot_gym.agents import Setting
-from nbiot_gym.agents.ppo.encoding import Encoding
-from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.agents.training.run import lean_torch, train
-from nbiot_gym.agents.training.training_env import TrainingEnv
-from nbiot_gym.envs.vector import NbiotVectorEnv
+from nbiot_gym.agents import Guided
+from nbiot_gym.agents.sb3 import Sb3VecEnv
+from nbiot_gym.agents.training import Recipe, lean_torch, train
 from nbiot_gym.experiments.speed.timing import Measure
-from nbiot_gym.scenarios.lookup import make_scenario
+from nbiot_gym.scenarios import make_scenario
 from nbiot_gym.utils.arrays import Floats32, Ints
 
 _STEPS = 2**20
+_STOCK_STEPS = 2**14
 
 
 class _FreeEnv(VecEnvWrapper):
     """The spaces of training, and the same answer to every step."""
 
     def __init__(self, count: int) -> None:
-        scenario = make_scenario()
-        super().__init__(TrainingEnv(count, scenario, Encoding.of(Setting.of(NbiotVectorEnv(1, scenario)))))
+        super().__init__(Sb3VecEnv(count, wrapper=Guided))
         self._features = np.asarray(self.venv.reset())
         self._answer = (
             self._features,
@@ -68,8 +70,27 @@ def whole_training(phy: str) -> Measure:
     return measure
 
 
+def _train_briefly(phy: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        train(folder, make_scenario(phy=phy), Recipe(steps=1))
+
+
 def warm_up() -> None:
     """Train briefly on both links, so that no measurement includes compiling."""
-    for phy in ("table", "bit"):
-        with tempfile.TemporaryDirectory() as folder:
-            train(folder, make_scenario(phy=phy), Recipe(steps=1))
+    _train_briefly("table")
+    _train_briefly("bit")
+
+
+def training_rate() -> float:
+    """Steps a second of `train` on the table link, after a warm-up."""
+    _train_briefly("table")
+    return whole_training("table")()
+
+
+def stock_ppo_rate() -> float:
+    """Steps a second of the README's example, after a warm-up: SB3's default PPO on one environment."""
+    torch.set_num_threads(1)
+    model = PPO("MlpPolicy", Guided(gymnasium.make("nbiot_gym/NPUSCH-v0")), seed=0).learn(1)
+    start = time.perf_counter()
+    model.learn(_STOCK_STEPS)
+    return _STOCK_STEPS / (time.perf_counter() - start)

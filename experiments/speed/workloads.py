@@ -1,6 +1,10 @@
-"""The work that is measured, ours and the peers'. Decoding is counted in decoded bits, environments in steps."""
+"""The work that is measured, ours and the peers'. Decoding is counted in decoded bits, environments in steps.
+
+This file also runs on the checkout of a release, so it imports only what releases offer.
+"""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,13 +16,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from nbiot_gym import phy
+from nbiot_gym import InputError, phy
 from nbiot_gym.agents import make_policy
 from nbiot_gym.experiments.speed.timing import Work, rate
-from nbiot_gym.experiments.tables.table_build import build_table
-from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable, Link
-from nbiot_gym.utils.checks import InputError
 
 ENV_ID = "nbiot_gym/NPUSCH-v0"
 CELL_ID = "nbiot_gym/Cell-v0"
@@ -32,7 +33,6 @@ _BLOCK_MULTIPLE = 64  # so that no lane of the decoder is idle
 _BUILD_BLOCKS = 40_000  # the shipped single-tone tables have 20,000 and 200,000
 _SIONNA_BATCHES = (512, 1024, 2048, 4096, 8192)
 
-_FIRST_STEP = f"import gymnasium; e = gymnasium.make('nbiot_gym:{ENV_ID}'); e.reset(seed=0); e.step([1, 7])"
 _TRIVIAL = "import gymnasium, numba\n@numba.njit(cache=True)\ndef add(a, b):\n    return a + b\nadd(1, 2)\n"
 
 
@@ -43,6 +43,12 @@ def decoder(k: int, precision: str = "int16") -> Work:
     return lambda: (
         phy.turbo_decode(llr, iterations=_ITERATIONS, early_stop=False, threads=1, precision=precision).size
     )
+
+
+def decoding_rate() -> float:
+    """Bits a second in blocks of `K`: the median of a few passes, of which the first may compile."""
+    measure = rate(decoder(K))
+    return statistics.median(measure() for _ in range(9))
 
 
 @cache
@@ -130,6 +136,8 @@ def scaled(factor: float, work: Work) -> Work:
 
 def table_build(workers: int) -> Work:
     """A build of the default table, counted in simulated blocks. Curves above NR 2 are copies."""
+    from nbiot_gym.experiments.tables.table_build import build_table
+    from nbiot_gym.experiments.workers import Workers
 
     def work() -> float:
         with tempfile.TemporaryDirectory() as folder:
@@ -141,14 +149,29 @@ def table_build(workers: int) -> Work:
     return work
 
 
+def _first_step(env_id: str, **fields: Any) -> str:
+    make = f"gymnasium.make('nbiot_gym:{env_id}', **{fields})"
+    return f"import gymnasium; env = {make}; env.reset(seed=0); env.step(env.action_space.sample())"
+
+
+def _run_python(*arguments: str, **variables: str) -> float:
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))} | variables
+    subprocess.run([sys.executable, *arguments], env=environment, check=True)
+    return 1
+
+
 def process_start(folder: Path, ours: bool) -> Work:
     """One start of Python: up to our first step, or for the peer up to a trivial cached kernel."""
     script = folder / f"start_{ours}.py"
-    script.write_text(_FIRST_STEP if ours else _TRIVIAL)
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    script.write_text(_first_step(ENV_ID) if ours else _TRIVIAL)
+    return lambda: _run_python(str(script))
+
+
+def cold_start(env_id: str, **fields: Any) -> Work:
+    """One start of Python up to the first step, with an empty cache of kernels."""
 
     def work() -> float:
-        subprocess.run([sys.executable, script], env=environment, check=True)
-        return 1
+        with tempfile.TemporaryDirectory() as empty:
+            return _run_python("-c", _first_step(env_id, **fields), NUMBA_CACHE_DIR=empty)
 
     return work
