@@ -1,12 +1,16 @@
 site_name: nbiot-gym
 site_description: A Gymnasium environment for NB-IoT link adaptation, on a bit-true physical layer
 use_directory_urls: false  # so that site/index.html works without a server
-watch: [nbiot_gym, luts, agents, examples, CHANGELOG.md, CONTRIBUTING.md]
+watch: [nbiot_gym, luts, agents, README.md, CHANGELOG.md, CONTRIBUTING.md]
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
 
 theme:
   name: material
   font: false  # no web fonts: a reader's browser contacts nobody
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer]
 
 validation:
   omitted_files: warn
@@ -17,11 +21,9 @@ validation:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
-  - pymdownx.snippets:
-      check_paths: true
   - toc:
       permalink: true
-      toc_depth: 2
+      toc_depth: 3
 
 plugins:
   - search
@@ -44,36 +46,8 @@ plugins:
             show_signature_annotations: true
             show_source: false
 
+# The manual's pages come first, from the table in README.md.
 nav:
-  - Start:
-      - Overview: index.md
-      - installing.md
-      - tutorial.md
-      - glossary.md
-  - Learning:
-      - environment.md
-      - cell.md
-      - cell-agent.md
-      - policies.md
-      - own-policy.md
-      - scoring.md
-      - training.md
-      - general-agent.md
-      - studies.md
-      - examples.md
-      - files.md
-      - safety.md
-  - Radio:
-      - link.md
-      - tables.md
-      - budget.md
-  - Results:
-      - leaderboard.md
-      - capacity.md
-      - paper.md
-      - conformance.md
-      - published.md
-      - speed.md
   - API reference:
       - nbiot_gym: api/nbiot_gym.md
       - agents: api/agents.md
@@ -92,6 +66,3 @@ nav:
       - scoring: api/scoring.md
       - sim: api/sim.md
       - wrappers: api/wrappers.md
-  - Project:
-      - Changelog: changelog.md
-      - Contributing: contributing.md

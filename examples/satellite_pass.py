@@ -43,4 +43,3 @@ luts, olla = (
 for name, result in (("LUTS", luts), ("OLLA", olla)):
     low, high = result.cost_ci95
     print(f"{name} scores {result.cost:.2f} (95% interval {low:.2f} to {high:.2f})")
-print(f"cost: {olla.cost:.2f}")

@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+import nbiot_gym
 from nbiot_gym.compat.paths import MOVED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-OWN_POLICY = ROOT / "docs/own-policy.md"
+SCORING = ROOT / "docs/scoring.md"
+TRAINING = ROOT / "docs/training.md"
 TUTORIAL = ROOT / "docs/tutorial.md"
 
 
@@ -24,18 +26,30 @@ def blocks(page, language):
 
 def run_python_of(page):
     Path("page.py").write_text("\n".join(blocks(page, "python")))
-    return runpy.run_path("page.py")
+    runpy.run_path("page.py")
 
 
+def cost_of_luts(mode="ack"):
+    """On the episodes that the examples are scored on. An untrained agent costs far more."""
+    return nbiot_gym.score("luts", "basement", episodes=200, mode=mode).cost
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if blocks(p, "python") and p not in (OWN_POLICY, TUTORIAL)],
+    [p for p in PAGES if blocks(p, "python") and p not in (TRAINING, TUTORIAL)],
     ids=lambda p: p.name,
 )
-def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
+def test_the_python_of_a_page_raises_no_error(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    assert run_python_of(page).keys() & {"env", "phy", "result", "table", "session"}
+    run_python_of(page)
+
+
+@pytest.mark.slow
+def test_the_model_of_the_page_on_training_beats_luts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_python_of(TRAINING)
+    assert float(capsys.readouterr().out.split()[0]) < cost_of_luts()
 
 
 def costs_in(text):
@@ -48,6 +62,7 @@ def nack_marks(picture):
     return red - blue > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:This agent was trained for")
 def test_the_tutorial_prints_its_scores_and_draws_its_picture(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -89,21 +104,20 @@ def test_the_floors_in_the_manual_are_those_declared():
     floors = re.findall(r"\| `([\w-]+)` \| ([\d.]+) \|", (ROOT / "docs/installing.md").read_text())
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert floors
-    assert {f"{name}>={version}" for name, version in floors} <= set(declared)
+    assert {f"{name}>={version}" for name, version in floors} <= {entry.split(",")[0] for entry in declared}
 
 
+@pytest.mark.slow
 def test_ten_lines_of_policy_reach_the_leaderboard(tmp_path):
-    (policy,), (command, *_), (shown,) = (
-        blocks(OWN_POLICY, language) for language in ("python", "sh", "text")
-    )
+    (_, policy), (command,), (shown, _) = (blocks(SCORING, language) for language in ("python", "sh", "text"))
     assert len([line for line in policy.splitlines() if line]) <= 10
     (tmp_path / "mine.py").write_text(policy)
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    shell = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "COLUMNS": "200"}
     done = subprocess.run(
-        command, shell=True, cwd=tmp_path, env=os.environ | path, capture_output=True, text=True
+        command, shell=True, cwd=tmp_path, env=os.environ | shell, capture_output=True, text=True
     )
-    (row,) = (line.split()[:2] for line in shown.splitlines() if "mine:" in line)
-    assert row in [line.split()[:2] for line in done.stdout.splitlines()], done.stderr
+    (row,) = (line.split() for line in shown.splitlines() if "mine:" in line)
+    assert row in [line.split() for line in done.stdout.splitlines()], done.stderr
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -112,8 +126,43 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda file: file.name)
-def test_an_example_trains_and_prints_its_cost(example, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", [example.name, "2048"])
-    runpy.run_path(str(example))
-    assert float(capsys.readouterr().out.split("cost:")[1]) > 1
+def test_the_readme_lists_each_page_once():
+    listed = re.findall(r"^\| \[.+?\]\((.+?)\)", (ROOT / "README.md").read_text(), re.MULTILINE)
+    assert sorted(ROOT / path for path in ["README.md", *listed]) == sorted(PAGES)
+
+
+def test_each_figure_is_on_a_page():
+    shown = {name for page in PAGES for name in re.findall(r"figures/([\w-]+\.png)\)", page.read_text())}
+    assert {figure.name for figure in (ROOT / "docs/figures").iterdir()} == shown
+
+
+# The mode of each example that trains, and enough steps for it to beat LUTS.
+TRAINING_EXAMPLES = {
+    "dqn.py": ("ack", 16_384),
+    "maskable_ppo.py": ("ack", 16_384),
+    "one_file_ppo.py": ("ack", 40_960),
+    "recurrent_ppo.py": ("ack", 12_288),
+    "vector_loop.py": ("unack", 2_000_000),
+}
+
+
+def test_each_example_is_tested_and_in_the_manual():
+    examples = {file.name for file in (ROOT / "examples").glob("*.py")}
+    assert examples == {*TRAINING_EXAMPLES, "satellite_pass.py"}
+    assert examples == set(re.findall(r"^\| `(\w+\.py)`", TRAINING.read_text(), re.MULTILINE))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", TRAINING_EXAMPLES)
+def test_an_example_learns_to_beat_luts(example, monkeypatch, capsys):
+    mode, steps = TRAINING_EXAMPLES[example]
+    monkeypatch.setattr(sys, "argv", [example, str(steps)])
+    runpy.run_path(str(ROOT / "examples" / example))
+    assert float(capsys.readouterr().out.split("cost:")[1]) < 0.95 * cost_of_luts(mode)
+
+
+@pytest.mark.slow
+def test_the_satellite_example_prints_the_costs_in_the_manual(capsys):
+    runpy.run_path(str(ROOT / "examples/satellite_pass.py"))
+    printed = dict(re.findall(r"(\w+) scores (\S+)", capsys.readouterr().out))
+    assert f"| OLLA {printed['OLLA']}, LUTS {printed['LUTS']} |" in TRAINING.read_text()
