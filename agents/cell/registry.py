@@ -7,8 +7,8 @@ from nbiot_gym.agents.cell.agent import rule_policy, shipped_policy, stored_poli
 from nbiot_gym.agents.cell.policy import CellPolicy
 from nbiot_gym.agents.cell.scheduled import Scheduled
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
-from nbiot_gym.agents.cell.tuned import TUNED, shipped_pair
 from nbiot_gym.agents.policy import Policy
+from nbiot_gym.agents.tuned import TUNED, shipped_pair
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.utils.checks import InputError, check_choice, suggestion
 from nbiot_gym.utils.files import expanded

@@ -8,7 +8,7 @@ from typing import Any
 
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
-from nbiot_gym.experiments.shipping import COPIES_PREFIX
+from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.pinning import pinned
 from nbiot_gym.scenarios.scenario import Scenario

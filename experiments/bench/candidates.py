@@ -9,7 +9,7 @@ from nbiot_gym.agents.ppo.agent import agent_file
 from nbiot_gym.agents.registry import is_bound, is_trained
 from nbiot_gym.agents.sources import imported, is_import_path, policy_for
 from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.experiments.shipping import ShippedCode, ShippedFile
+from nbiot_gym.experiments.copies import ShippedCode, ShippedFile
 from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
 from nbiot_gym.scoring.playing import Predictor, score_batch
 from nbiot_gym.scoring.result import Score

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.cell.registry import CELL_POLICIES
-from nbiot_gym.agents.cell.tuned import TUNED
 from nbiot_gym.agents.registry import POLICIES, make_policy
+from nbiot_gym.agents.tuned import TUNED
 from nbiot_gym.cell.budget import control_repetitions, uplink_snr_db
 from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB, MAX_DEADLINE_S, CellScenario
-from nbiot_gym.cell.scoring import CAUSES, CellScore, score_cells
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output.results import Row
 from nbiot_gym.scoring import bootstrap_ci95
+from nbiot_gym.scoring.cell import CAUSES, CellScore, score_cells
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_integer, check_number, check_seed
 from nbiot_gym.utils.statistics import proportion_interval

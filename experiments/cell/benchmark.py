@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from nbiot_gym.cell.scoring import CellScore
 from nbiot_gym.experiments.cell.contenders import Contest, batches
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scoring import bootstrap_ci95
+from nbiot_gym.scoring.cell import CellScore
 from nbiot_gym.scoring.seeds import first_episode_seed
 from nbiot_gym.utils.checks import check_integer
 

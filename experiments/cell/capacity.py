@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from nbiot_gym.cell.budget import control_repetitions
-from nbiot_gym.cell.scoring import CellScore
 from nbiot_gym.experiments.cell import limits
 from nbiot_gym.experiments.cell.benchmark import scoring_seeds
 from nbiot_gym.experiments.cell.contenders import Contest
@@ -15,6 +14,7 @@ from nbiot_gym.experiments.cell.crossing import crossing, measure_around, rate_a
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.scoring.cell import CellScore
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import check_number
 

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from nbiot_gym.agents import POLICIES, make_policy
+from nbiot_gym.agents import POLICIES, make_policy, tuned
 from nbiot_gym.agents.as_trained import takes_masks
-from nbiot_gym.agents.cell import tuned
 from nbiot_gym.agents.cell.policy import CellPolicy
 from nbiot_gym.agents.cell.registry import CELL_POLICIES, make_cell_policy
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
@@ -15,9 +14,9 @@ from nbiot_gym.agents.policy import Policy
 from nbiot_gym.agents.ppo.agent import agent_file
 from nbiot_gym.agents.sources import imported, is_import_path, made_from, policy_for
 from nbiot_gym.cell import CellScenario, CellVectorEnv
-from nbiot_gym.cell.scoring import CellScore, score_cells
-from nbiot_gym.experiments.shipping import ShippedCode, ShippedFile
+from nbiot_gym.experiments.copies import ShippedCode, ShippedFile
 from nbiot_gym.scoring import Predictor
+from nbiot_gym.scoring.cell import CellScore, score_cells
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.files import expanded
 

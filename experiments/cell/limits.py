@@ -4,10 +4,10 @@ import warnings
 from dataclasses import replace
 
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
-from nbiot_gym.cell.scoring import CAUSES
 from nbiot_gym.experiments.cell.crossing import IDLE_STEP, MISSED_LIMIT, step_at
 from nbiot_gym.experiments.cell.steady import Steady
 from nbiot_gym.experiments.output.rows import Row
+from nbiot_gym.scoring.cell import CAUSES
 
 _OVERLOAD_STEPS = 4  # 19% above the capacity, at least
 _OVERLOAD_MISSED = 3 * MISSED_LIMIT  # nearer to the limit, any small relief would pass for the cure

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field, replace
 
 from nbiot_gym.cell import CellScenario
-from nbiot_gym.cell.scoring import CellScore
 from nbiot_gym.experiments.cell.contenders import Contender
 from nbiot_gym.experiments.cell.crossing import rate_at, rough_step, step_at
+from nbiot_gym.scoring.cell import CellScore
 from nbiot_gym.utils.checks import InputError
 
 SPAN = 5.0  # the deadlines in which arrivals count, by default

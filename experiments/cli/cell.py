@@ -63,7 +63,7 @@ def scenarios_from(names: list[str] | None, assignments: list[str] | None) -> li
 def _contests(
     scenarios: list[CellScenario], names: list[str] | None, versus: str | None, tuned: Path | None
 ) -> list["Contest"]:
-    from nbiot_gym.agents.cell.tuned import TUNED, tuned_rows
+    from nbiot_gym.agents.tuned import TUNED, tuned_rows
     from nbiot_gym.experiments.cell.contenders import Contender, Contest
 
     names = list(dict.fromkeys(names or [_PLAIN_PAIR, TUNED, "ppo"]))
@@ -226,7 +226,7 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Find the best scheduler, link policy and values, on episodes that no benchmark uses."""
-    from nbiot_gym.agents.cell.tuned import KIND, tuned_rows
+    from nbiot_gym.agents.tuned import KIND, tuned_rows
     from nbiot_gym.experiments.cell import tuning
 
     if update and overwrite:

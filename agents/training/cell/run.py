@@ -16,7 +16,7 @@ from nbiot_gym.agents.training.run import lean_torch, run_configuration
 from nbiot_gym.agents.training.run_folder import CELL_LEVEL_LINES, RunFolder
 from nbiot_gym.agents.training.stints import Curve, Measured, run_stints
 from nbiot_gym.cell import CellScenario, make_cell_scenario
-from nbiot_gym.cell.scoring import score_cells
+from nbiot_gym.scoring.cell import score_cells
 from nbiot_gym.scoring.seeds import first_episode_seed
 from nbiot_gym.utils import files
 

@@ -8,7 +8,7 @@ from nbiot_gym.agents.cell.agent import CellAgent, shipped_file
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.agents.shipped import FOLDER
 from nbiot_gym.cell import CellEnv, CellObservation, CellVectorEnv, make_cell_scenario
-from nbiot_gym.cell.scoring import score_cells
+from nbiot_gym.scoring.cell import score_cells
 from nbiot_gym.utils.checks import InputError
 
 

@@ -9,7 +9,7 @@ from helpers import bars_of, csv_rows
 
 from nbiot_gym.agents import make_policy
 from nbiot_gym.cell import make_cell_scenario
-from nbiot_gym.cell.scoring import CAUSES, score_cells
+from nbiot_gym.scoring.cell import CAUSES, score_cells
 from nbiot_gym.scoring.seeds import first_episode_seed
 
 SMALL = ["--scenario", "storm", "--set", "reports=20", "--set", "burst_s=1", "--episodes", 6]
