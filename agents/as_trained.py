@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nbiot_gym.sim.observation import observation_space
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.wrappers.unwrapping import simulator_of, simulators_of
+from nbiot_gym.wrappers.unwrapping import numbered_grants, simulators_of
 
 
 def is_sb3_model(model: Any) -> bool:
@@ -25,33 +24,12 @@ def takes_masks(model: Any) -> bool:
     return "action_masks" in inspect.signature(model.predict).parameters
 
 
-def was_normalised(model: Any) -> bool | None:
-    """Whether an SB3 model was trained under `VecNormalize`; None if it does not show.
-
-    A saved model lacks the statistics, but keeps its last observation. An on-policy one keeps a raw
-    observation beside it only under `VecNormalize`; an off-policy one always does.
-    """
-    raw = getattr(model, "_last_original_obs", None)
-    if raw is None:
-        return False
-    space, last = model.observation_space, model._last_obs
-    if last is not None and isinstance(space, spaces.Box):
-        if ((last < space.low) | (last > space.high)).any():
-            return True
-        if space == observation_space():  # most of its fields start at 0, so normalising leaves the bounds
-            return False
-        # Normalising changes every value but a constant 0, and gives no round ones.
-        if (((last == raw) & (last != 0)) | ((last == 0) & (raw != 0)) | (np.abs(last) == 1)).any():
-            return False
-    return True if hasattr(model, "rollout_buffer") else None
-
-
 class AsTrained:
     """Gives `model` the masks of `envs` if it takes any, and observations under frozen statistics.
 
     Args:
         vec_normalize: A `VecNormalize`, or its saved file, which is unpickled. False for none. By default, that
-            of an SB3 model's own environment.
+            of an SB3 model's own environment. A loaded model has none, and cannot tell.
         name: What messages call the model.
     """
 
@@ -59,10 +37,9 @@ class AsTrained:
         self._model = model
         self._envs = envs
         self._masked = takes_masks(model)
-        grants = simulator_of(envs).grants
-        self._flat_on_pairs = getattr(model, "action_space", None) == spaces.Discrete(
-            grants.first_ru.size
-        ) and envs.single_action_space == spaces.MultiDiscrete(list(grants.shape))
+        grants = numbered_grants(envs)
+        own_actions = getattr(model, "action_space", None)
+        self._flat_on_pairs = grants is not None and own_actions == spaces.Discrete(grants.first_ru.size)
         self._statistics = _statistics(model, vec_normalize, name)
         seen = _shapes(envs.single_observation_space)
         if is_sb3_model(model) and (
@@ -115,21 +92,13 @@ def _statistics(model: Any, given: Any, name: str) -> Any:
     if given is False or (given is None and not is_sb3_model(model)):
         return None
     if given is None:
-        own = model.get_vec_normalize_env()
-        normalised = own is None and was_normalised(model)
-        if normalised is None and (model.env is None or model._last_obs is None):
+        if model.get_env() is None:
             warnings.warn(
                 f"{name} does not show whether it was trained under VecNormalize, and plays without. Give its "
                 "statistics as vec_normalize= or --vec-normalize, or confirm with False or none.",
                 stacklevel=1,
             )
-        if normalised:
-            raise InputError(
-                f"{name} was trained under VecNormalize, and its statistics are missing. Give the file from "
-                "VecNormalize.save as vec_normalize= or --vec-normalize. If only rewards were normalised, "
-                "give vec_normalize=False or --vec-normalize none."
-            )
-        return own
+        return model.get_vec_normalize_env()
     loaded = given
     if isinstance(given, str | os.PathLike):
         try:

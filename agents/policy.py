@@ -1,8 +1,8 @@
-"""What all policies share: what they know of their link, and Stable-Baselines3's `predict`."""
+"""What the policies of a link share: what they know in advance, and their memory of each episode."""
 
 import copy
 import warnings
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from gymnasium import spaces
 
+from nbiot_gym.agents.base import BasePolicy, foreign_state
 from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import observation
@@ -97,8 +98,8 @@ def _common_part(believed: BlerTable, truth: BlerTable) -> BlerTable:
     return BlerTable(curves, believed.link, believed.made_by, believed.static, believed.name)
 
 
-class Policy(ABC):
-    """A policy that acts on a batch of observations, with a memory for each episode.
+class Policy(BasePolicy):
+    """A policy for a link. It acts on a batch of observations, with a memory for each episode.
 
     A subclass lists its `memory` as NumPy fields, fills it in `start`, and chooses in `act`. The memory travels
     in `predict`'s state, so one policy can serve any number of environments. Every memory also has `key`, a
@@ -110,16 +111,17 @@ class Policy(ABC):
     memory: ClassVar[Sequence[Any]] = ()
     search: ClassVar[dict[str, Sequence[float]]] = {}  # for each parameter, the values that tuning tries
     retransmission_parameters: ClassVar[Sequence[str]] = ()
-    is_bound: ClassVar[bool] = False
 
-    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
+    observation_size = observation.SIZE
+    action_parts = ("I_TBS", "log2 NR")
+
+    _arguments: tuple[tuple[Any, ...], dict[str, Any]] = ((), {})
     _last_call: _Call | None = None
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        """Note the arguments besides the setting, for `copy_for`."""
-        policy = super().__new__(cls)
-        policy._arguments = args[1:], {name: value for name, value in kwargs.items() if name != "setting"}
-        return policy
+    @classmethod
+    def setting_of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> Setting:
+        """`Setting.of`."""
+        return Setting.of(env, lut)
 
     @classmethod
     def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
@@ -131,6 +133,10 @@ class Policy(ABC):
         self.setting = setting
         self._memory_dtype = np.dtype([("key", np.uint64), ("sent_again", np.bool_), *self.memory])
         self._next_seed = 0
+
+    def _keep_arguments(self, *arguments: Any, **keywords: Any) -> None:
+        """A built-in policy's `__init__` passes all its arguments but the setting here, for `copy_for`."""
+        self._arguments = arguments, keywords
 
     def copy_for(self, env: Any) -> Self:
         """A copy that plays `env`, with the same parameters and all that it has learned.
@@ -172,10 +178,10 @@ class Policy(ABC):
         """The episodes that start from now on draw from `seed`, `seed + 1` and so on."""
         self._next_seed = seed
 
-    def separate_episodes(self, count: int) -> None:  # noqa: B027
+    def separate_episodes(self, count: int) -> None:
         """A benchmark calls this before a batch of `count` episodes, which must learn nothing from others."""
 
-    def start(self, obs: Observation, memory: Records) -> None:  # noqa: B027
+    def start(self, obs: Observation, memory: Records) -> None:
         """Fill the zeroed memory of episodes that begin."""
 
     @abstractmethod
@@ -187,33 +193,24 @@ class Policy(ABC):
         was_first = (obs.transmissions == 1) | (obs.is_new_block & ~memory["sent_again"])
         return np.asarray(obs.last_outcome * was_first)
 
-    def predict(
-        self,
-        observation: Any,
-        state: State | None = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Ints, State]:
-        """An action for one observation, or actions for a batch, and the state to pass to the next call."""
-        return self._predict(self.act, observation, state, episode_start)
+    def _sample_actions(self, obs: Observation, memory: Records) -> Ints:
+        """What `deterministic=False` plays."""
+        return self.act(obs, memory)
 
-    def _predict(self, act: Any, values: Any, state: State | None, episode_start: Any) -> tuple[Ints, State]:
-        values = _checked(values)
-        obs = Observation(values.reshape(-1, observation.SIZE))
+    def _is_unchanged(self, values: Floats32) -> bool:
+        return bool((values[:, observation.BLER : observation.HISTORY] >= 0).all())
+
+    def _predict_batch(
+        self, values: Floats32, state: State | None, episode_start: Any, deterministic: bool
+    ) -> tuple[Ints, State]:
+        obs = Observation(values)
         memory = self.recall(obs, state, episode_start)
         before = memory.copy()
-        actions = np.asarray(act(obs, memory))
-        if actions.shape != (len(memory), 2) or actions.dtype.kind not in "iu":
-            raise InputError(
-                f"{type(self).__name__}.act must return whole numbers of shape ({len(memory)}, 2), an "
-                f"[I_TBS, log2 NR] for each observation; got {actions.dtype} of shape {actions.shape}."
-            )
-        actions = actions.astype(np.int64, copy=False)
+        chosen = self.act(obs, memory) if deterministic else self._sample_actions(obs, memory)
+        actions = self._checked_actions(chosen, len(values))
         memory["sent_again"] = ~obs.is_new_block
-        self._last_call = _Call(obs.values.copy(), before, memory)
-        if self.setting.flat:
-            actions = self.setting.grants.flatten(actions)
-        return (actions[0] if values.ndim == 1 else actions), (memory,)
+        self._last_call = _Call(values.copy(), before, memory)
+        return (self.setting.grants.flatten(actions) if self.setting.flat else actions), (memory,)
 
     def recall(self, obs: Observation, state: State | None, episode_start: Any) -> Records:
         """A copy of the memory in `state`, started afresh for episodes that begin."""
@@ -235,10 +232,7 @@ class Policy(ABC):
         else:
             memory = np.array(state[0])
             if memory.shape != (count,) or memory.dtype != self._memory_dtype:
-                raise InputError(
-                    f"state does not belong to this policy and a batch of {count}. "
-                    "Pass what the last predict returned, or None to start afresh."
-                )
+                raise foreign_state(count)
         if starts := int(np.count_nonzero(starting)):
             fresh = np.zeros(starts, self._memory_dtype)
             seeds = np.uint64(self._next_seed) + np.arange(starts, dtype=np.uint64)
@@ -284,22 +278,3 @@ def next_uniforms(memory: Records) -> Floats:
     """A fresh number in [0, 1) for each episode."""
     memory["key"] = rng.words(memory["key"], 0)
     return rng.uniforms(memory["key"])
-
-
-def _checked(given: Any) -> Floats32:
-    if isinstance(given, tuple) and len(given) == 2 and isinstance(given[1], dict):
-        raise InputError("predict got the pair that reset returns. Unpack it: obs, info = env.reset().")
-    if isinstance(given, dict):
-        raise InputError("predict got a Dict observation. A Policy needs it unchanged by any wrapper.")
-    values = np.asarray(given, dtype=np.float32)
-    if values.ndim not in (1, 2) or values.shape[-1] != observation.SIZE or not np.isfinite(values).all():
-        raise InputError(
-            f"An observation is {observation.SIZE} finite numbers, and a batch has one a row; "
-            f"got an array of shape {values.shape}. A Policy needs them unchanged by any wrapper."
-        )
-    if (values[..., observation.BLER : observation.HISTORY] < 0).any():
-        raise InputError(
-            "This observation has a count below 0, so a wrapper such as NormalizeObservation has changed it. "
-            "A Policy needs it unchanged: play it on the environment without that wrapper."
-        )
-    return values

@@ -1,16 +1,22 @@
-"""Policies by name."""
+"""Policies by name, for every kind of environment."""
 
 import inspect
 import os
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 from nbiot_gym.agents import shipped
+from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, thompson, top_up
 from nbiot_gym.agents.baselines.filter_rule import FilterRule
 from nbiot_gym.agents.baselines.give_up import GiveUp
 from nbiot_gym.agents.baselines.optimum import Optimum
+from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy, shipped_file
+from nbiot_gym.agents.cell.policy import CellPolicy
+from nbiot_gym.agents.cell.scheduled import Scheduled
+from nbiot_gym.agents.cell.schedulers import SCHEDULERS
 from nbiot_gym.agents.general.agent import GeneralAgent, GeneralPolicy
 from nbiot_gym.agents.paper import heuristics
 from nbiot_gym.agents.paper.luts import Luts
@@ -19,11 +25,14 @@ from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
 from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
 from nbiot_gym.agents.trained import load_trained, policy_of
-from nbiot_gym.cell.unwrapping import cell_scenario_of
+from nbiot_gym.agents.tuned import TUNED
+from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
+from nbiot_gym.scoring.kinds import CELL, LINK, EnvKind, kind_of
 from nbiot_gym.utils import files
-from nbiot_gym.utils.checks import InputError, check_keywords, check_seed, suggestion
+from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, check_seed, suggestion
 from nbiot_gym.utils.files import PathLike
+from nbiot_gym.wrappers.unwrapping import scenario_of
 
 
 def shipped_agent(setting: Setting) -> AgentPolicy:
@@ -44,6 +53,24 @@ def shipped_general_agent(setting: Setting) -> GeneralPolicy:
 @cache
 def _general_agent() -> GeneralAgent:
     return GeneralAgent.load(shipped.FOLDER / "ppo-general.npz")
+
+
+def shipped_cell_agent(scenario: CellScenario) -> CellAgentPolicy:
+    """A cell's `ppo`: the shipped agent of the scenario most like this one."""
+    return CellAgentPolicy(scenario, CellAgent.load(shipped_file(scenario)))
+
+
+def starting_rule(scenario: CellScenario) -> CellAgentPolicy:
+    """`ppo-start`: the rule from which a cell's training starts. What learning adds is the difference to `ppo`."""
+    return CellAgentPolicy(scenario, None)
+
+
+def tuned_pair(scenario: CellScenario, pair: str | None = None, **parameters: Any) -> CellPolicy:
+    """`tuned`: a SCHEDULER+LINK with its values. By default, those that `cell tune` found for a cell like this."""
+    if pair is None:
+        return tuned_pair(scenario, **shipped.tuned_parameters(TUNED, scenario) | parameters)
+    scheduler, link = split_pair(pair)
+    return paired(scenario, scheduler, link, **parameters)
 
 
 # Each takes a `Setting`, then its own parameters. Add an entry to give a policy of your own a name.
@@ -72,6 +99,31 @@ POLICIES: dict[str, Callable[..., Policy]] = {
 }
 PAPER_POLICIES = ("luts", "itbs-nr", "nr-itbs", "itbs", "nr", "itbs-and-nr")
 
+# The same for a cell: each takes its scenario. Beside these, any SCHEDULER+LINK is a cell's policy.
+CELL_POLICIES: dict[str, Callable[..., CellPolicy]] = {
+    TUNED: tuned_pair,
+    "ppo": shipped_cell_agent,
+    "ppo-start": starting_rule,
+}
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """The policies of one kind of environment.
+
+    Attributes:
+        base: The subclass of `BasePolicy` that they derive from.
+        makers: By name.
+        schedulers: The names that may come before a + and a link's policy.
+    """
+
+    base: Any
+    makers: Mapping[str, Callable[..., BasePolicy]]
+    schedulers: Collection[str] = ()
+
+
+CATALOGUES = {LINK: Catalogue(Policy, POLICIES), CELL: Catalogue(CellPolicy, CELL_POLICIES, SCHEDULERS)}
+
 
 def is_bound(name: object) -> bool:
     """Whether this names a policy that reads the true SNR."""
@@ -84,14 +136,43 @@ def is_trained(name: str) -> bool:
 
 
 def parameter_defaults(name: str) -> dict[str, Any]:
-    """A policy's keywords and their untuned values, with those that it passes on to its base class."""
+    """A link policy's keywords and their untuned values, with those that it passes on to its base class."""
+    return _keywords(POLICIES[name]) or {}
+
+
+def _keywords(maker: Callable[..., Any]) -> dict[str, Any] | None:
+    """With their defaults. None if it passes further ones on, and they are checked there."""
     defaults: dict[str, Any] = {}
-    for maker in getattr(POLICIES[name], "__mro__", [POLICIES[name]]):
-        parameters = inspect.signature(maker).parameters.values()
+    for each in getattr(maker, "__mro__", [maker]):
+        parameters = inspect.signature(each).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty} | defaults
         if all(p.kind is not p.VAR_KEYWORD for p in parameters):
-            break
-    return defaults
+            return defaults
+    return None
+
+
+def split_pair(name: str, kind: EnvKind = CELL) -> tuple[str, str]:
+    """The two halves of SCHEDULER+LINK. Any other name has no scheduler, and is the second half."""
+    scheduler, plus, link = name.partition("+")
+    return (scheduler, link) if plus and scheduler in CATALOGUES[kind].schedulers else ("", name)
+
+
+def paired(
+    scenario: CellScenario,
+    scheduler: str,
+    link: str,
+    make_link: Callable[..., Any] | None = None,
+    /,
+    **parameters: Any,
+) -> Scheduled:
+    """SCHEDULER+LINK. `make_link` stands in for `make_policy`. The parameters are `Scheduled`'s and the link's."""
+    if is_bound(link):
+        raise InputError(
+            f"{link} reads the true SNR of a single link, so it cannot play in a cell. Choose another."
+        )
+    rules = {key: parameters.pop(key) for key in Scheduled.search if key in parameters}
+    choose = SCHEDULERS[check_choice("The scheduler", scheduler, SCHEDULERS)]
+    return Scheduled(scenario, choose, partial(make_link or make_policy, link, **parameters), **rules)
 
 
 def make_policy(
@@ -106,31 +187,52 @@ def make_policy(
         seed: For policies that draw random numbers.
         parameters: Those of the policy's class. Others keep the shipped tuned values.
     """
-    if cell := cell_scenario_of(env):
-        if lut is not None:
-            raise InputError("A cell runs on the shipped tables. Leave lut out.")
-        from nbiot_gym.agents.cell.registry import make_cell_policy
-
-        bounds = [known for known in POLICIES if is_bound(known)]
-        scheduler = make_cell_policy(os.fspath(name), cell, make_policy, bounds, **parameters)
-        scheduler.reseed(check_seed(seed))
-        return scheduler
-    policy: Policy
-    if name not in list(POLICIES) and files.holds(name, learned.KIND):
-        name, parameters = "luts-online", parameters | {"learned": name}
-    if isinstance(name, str) and name in POLICIES:
-        check_keywords(parameters, parameter_defaults(name), name)
-        setting = Setting.of(env, lut)
-        parameters = shipped.tuned_parameters(name, setting.scenario) | parameters
-        arguments = (setting, env) if is_bound(name) else (setting,)
-        policy = POLICIES[name](*arguments, **parameters)
+    kind, setting = kind_of(scenario_of(env)), setting_of(env, lut)
+    scheduler, link = split_pair(str(name), kind)
+    if isinstance(name, str) and name in CATALOGUES[kind].makers:
+        policy = _named(name, kind, env, setting, parameters)
+    elif scheduler:
+        policy = paired(setting, scheduler, link, **parameters)
     elif isinstance(name, str | os.PathLike) and name != "" and files.expanded(name).exists():
-        check_keywords(parameters, (), "a trained agent")
-        policy = policy_of(load_trained(name), Setting.of(env, lut))
+        policy = _stored(name, kind, env, setting, parameters)
     else:
-        raise InputError(
-            f"There is no policy or run folder {str(name)!r}.{suggestion(name, POLICIES)} "
-            f"The policies are: {', '.join(POLICIES)}."
-        )
+        raise _unknown(str(name), CATALOGUES[kind])
     policy.reseed(check_seed(seed))
     return policy
+
+
+def setting_of(env: Any, lut: BlerTable | PathLike | None = None) -> Any:
+    """What a policy is told of an environment in advance: a link's `Setting`, or a cell's scenario."""
+    return CATALOGUES[kind_of(scenario_of(env))].base.setting_of(env, lut)
+
+
+def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> BasePolicy:
+    maker = CATALOGUES[kind].makers[name]
+    if (keywords := _keywords(maker)) is not None:
+        check_keywords(parameters, keywords, name)
+    tuned = shipped.tuned_parameters(name, scenario_of(env)) if name != TUNED else {}
+    policy = maker(setting, *([env] if is_bound(name) else []), **tuned | parameters)
+    policy.tuned_as = name, {key: value for key, value in tuned.items() if key not in parameters}
+    return policy
+
+
+def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> BasePolicy:
+    if kind is LINK and files.holds(path, learned.KIND):
+        return _named("luts-online", kind, env, setting, parameters | {"learned": path})
+    check_keywords(parameters, (), "a trained agent")
+    agent = load_trained(path)
+    if isinstance(agent, CellAgent) and kind is not CELL:
+        raise InputError(f"{path} holds a cell agent. Play it on Cell-v0, or give it to cell bench.")
+    if kind is CELL and not isinstance(agent, CellAgent):
+        raise InputError(f"{path} holds an agent for a link. Give it a scheduler: oldest+{path}")
+    return policy_of(agent, setting)
+
+
+def _unknown(name: str, catalogue: Catalogue) -> InputError:
+    message = (
+        f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.makers)} "
+        f"The policies are: {', '.join(catalogue.makers)}"
+    )
+    if catalogue.schedulers:
+        message += f", and SCHEDULER+LINK, such as oldest+luts. The schedulers are: {', '.join(catalogue.schedulers)}"
+    return InputError(f"{message}.")

@@ -4,13 +4,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from nbiot_gym.agents.tuned import Key, load_tuned
+from nbiot_gym.cell.scenario import CELL_FIELDS, CELL_SCENARIOS, CellScenario
 from nbiot_gym.scenarios.scenario import FIELDS, IMPAIRMENTS, SCENARIOS, Scenario
-from nbiot_gym.utils import files
-from nbiot_gym.utils.stored_values import check_numbers
+from nbiot_gym.scoring.kinds import CELL, AnyScenario, EnvKind, kind_of
 
 FOLDER = Path(__file__).parent / "data"
-TUNED_KIND = "tuning"
 SCENARIO_NAMES = ("basement", "awgn", "steps", "alarm", "fading", "paper")  # each has its own agent
+CELL_NAMES = ("meters", "city", "storm")
 GENERAL = "mixed"  # its tuned values serve wherever the statistics are those of no scenario above
 
 # What a policy can see matters more than the link that it runs on.
@@ -63,35 +64,28 @@ def plain_agent_file(scenario: Scenario) -> Path:
     return FOLDER / f"plain-{_mode(scenario)}.npz"
 
 
-def tuned_rows(path: files.PathLike) -> dict[tuple[str, str, str], dict[str, Any]]:
-    """The rows of a file from `nbiot-gym tune`, by (policy, scenario, mode), each with its command and seed."""
-    header = files.load_json(path, TUNED_KIND)
-    made_by = {name: header.get(name) for name in ("command", "seed")}  # 0.1.0 kept them in the header alone
-    try:
-        for row in header["results"]:
-            check_numbers("parameters", dict(row["parameters"]))
-        return {
-            (row["policy"], row["scenario"], row["mode"]): {
-                **row,
-                "parameters": dict(row["parameters"]),
-                **{name: row.get(name, value) for name, value in made_by.items()},
-            }
-            for row in header["results"]
-        }
-    except (KeyError, TypeError, ValueError) as error:
-        raise files.damaged(path, TUNED_KIND, error) from error
+def _nearest_cell(scenario: CellScenario) -> str:
+    """The shipped cell with the same kind of arrivals that differs in the fewest fields."""
 
+    def distance(name: str) -> tuple[bool, int]:
+        named = CELL_SCENARIOS[name]
+        return (
+            (scenario.burst_s is None) != (named.burst_s is None),
+            sum(getattr(scenario, field) != getattr(named, field) for field in CELL_FIELDS),
+        )
 
-def load_tuned(path: files.PathLike) -> dict[tuple[str, str, str], dict[str, Any]]:
-    """The parameters in a file from `nbiot-gym tune`, by (policy, scenario, mode)."""
-    return {key: row["parameters"] for key, row in tuned_rows(path).items()}
+    return min(CELL_NAMES, key=distance)
 
 
 @cache
-def _shipped_tuned() -> dict[tuple[str, str, str], dict[str, Any]]:
-    return load_tuned(FOLDER / "tuned.json")
+def _tuned(kind: EnvKind) -> dict[Key, dict[str, Any]]:
+    return load_tuned(FOLDER / ("cell-tuned.json" if kind is CELL else "tuned.json"), kind)
 
 
-def tuned_parameters(policy: str, scenario: Scenario) -> dict[str, Any]:
-    """A policy's keywords for the scenario that `tuned_on` gives; empty if it has none."""
-    return dict(_shipped_tuned().get((policy, tuned_on(scenario), _mode(scenario)), {}))
+def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
+    """A policy's keywords, as tuned on the shipped scenario that suits this one; empty if it has none."""
+    if isinstance(scenario, CellScenario):
+        key = policy, _nearest_cell(scenario), ""
+    else:
+        key = policy, tuned_on(scenario), _mode(scenario)
+    return dict(_tuned(kind_of(scenario)).get(key, {}))

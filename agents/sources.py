@@ -7,16 +7,20 @@ import os
 import re
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
 from nbiot_gym.agents import shipped
 from nbiot_gym.agents.as_trained import AsTrained, is_sb3_model, takes_masks
+from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.policy import Policy, Setting
-from nbiot_gym.agents.registry import POLICIES, make_policy
+from nbiot_gym.agents.registry import CATALOGUES, make_policy, paired, split_pair
+from nbiot_gym.cell import CellScenario
+from nbiot_gym.scoring.kinds import kind_of
 from nbiot_gym.scoring.playing import Predictor
 from nbiot_gym.utils.checks import InputError, suggestion
-from nbiot_gym.wrappers.unwrapping import simulator_of
+from nbiot_gym.wrappers.unwrapping import scenario_of, simulator_of
 
 _IMPORT_PATH = re.compile(r"[\w.]+:[\w.]+")
 
@@ -51,10 +55,12 @@ def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: 
         vec_normalize: As in `AsTrained`.
         parameters: For a policy given by name.
     """
-    policy = made_from(source, envs, parameters)
-    if isinstance(policy, Policy):
+    policy = _made_from(source, envs, parameters)
+    if isinstance(policy, BasePolicy):
+        _check_kind(type(policy), source, envs)
         if vec_normalize is not None and vec_normalize is not False:
             raise InputError("A Policy reads observations as they are. Leave vec_normalize out.")
+    if isinstance(policy, Policy):
         if policy.setting.grants is simulator_of(envs).grants:  # it was made for these environments
             return policy
         moved = policy.copy_for(envs)
@@ -70,16 +76,9 @@ def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: 
 
 def _warn_of_other_tuning(policy: Policy, new: Setting) -> None:
     """Warn if it carries values that `make_policy` chose for another scenario: they can double its cost."""
-    name = next((name for name, maker in POLICIES.items() if maker is type(policy)), None)
-    if name is None:
-        return
-    there = shipped.tuned_parameters(name, policy.setting.scenario)
+    name, there = policy.tuned_as or ("", {})
     here = shipped.tuned_parameters(name, new.scenario)
-    kept = [
-        f"{key}={value}"
-        for key, value in policy._arguments[1].items()
-        if key in there and value == there[key] and value != here.get(key)
-    ]
+    kept = [f"{key}={value}" for key, value in there.items() if value != here.get(key)]
     if kept:
         warnings.warn(
             f"This {name} keeps values that were tuned for another scenario or mode ({', '.join(kept)}), and may "
@@ -88,23 +87,48 @@ def _warn_of_other_tuning(policy: Policy, new: Setting) -> None:
         )
 
 
-def made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
+def _label(source: Any) -> str:
+    return source if isinstance(source, str) else getattr(source, "__name__", None) or repr(source)
+
+
+def _check_kind(found: type[BasePolicy], source: Any, envs: Any) -> None:
+    if issubclass(found, CATALOGUES[kind_of(scenario_of(envs))].base):
+        return
+    if issubclass(found, Policy):
+        raise InputError(f"{_label(source)} is a link policy. Give it a scheduler: oldest+{_label(source)}")
+    raise InputError(f"{_label(source)} is not a policy for a link. Give it to cell bench.")
+
+
+def _own_link(path: str, envs: Any, **parameters: Any) -> Policy:
+    link = policy_for(path, envs, **parameters)
+    if not isinstance(link, Policy) or link.is_bound:
+        raise InputError(f"After the +, {path} must give a subclass of Policy that reads no true SNR.")
+    return link
+
+
+def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
     """The object with `predict` that a source of `policy_for` gives, as it is."""
-    label = source if isinstance(source, str) else getattr(source, "__name__", None) or repr(source)
+    label = _label(source)
     if isinstance(source, str | os.PathLike):
         if os.fspath(source).endswith(".zip"):
             raise InputError(
                 f"{source} looks like an SB3 model. Loading one unpickles it, which can run any code. "
                 "If you trust the file, give it as --sb3-model, or in Python load it and give the model."
             )
-        if not (isinstance(source, str) and is_import_path(source)):
+        scenario = scenario_of(envs)
+        scheduler, path = split_pair(os.fspath(source), kind_of(scenario))
+        if not (isinstance(source, str) and is_import_path(path)):
             return cast(Predictor, make_policy(source, envs, **parameters))
+        if scheduler and isinstance(scenario, CellScenario):
+            return paired(scenario, scheduler, path, _own_link, **parameters)
         source = imported(source)
     policy: Predictor = source
-    if inspect.isclass(source) and issubclass(source, Policy):
+    if inspect.isclass(source) and issubclass(source, BasePolicy):
+        _check_kind(source, label, envs)
         if inspect.isabstract(source):
-            raise InputError(f"{label} has no act. Define act(self, obs, memory) in a subclass of Policy.")
-        policy = source(Setting.of(envs), *([envs] if source.is_bound else []))
+            raise InputError(f"{label} has no act. Define it, as its base class describes.")
+        make: Callable[..., Predictor] = source
+        policy = make(source.setting_of(envs), *([envs] if source.is_bound else []))
     elif inspect.isclass(source) or (callable(source) and not hasattr(source, "predict")):
         signature = inspect.signature(source)
         arguments = [envs] if signature.parameters else []

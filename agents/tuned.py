@@ -1,56 +1,59 @@
-"""`tuned`: the pair and the values that `cell tune` found, and which of them suit a cell."""
+"""The files of tuned values that `tune` and `cell tune` write."""
 
-from functools import cache
+from collections.abc import Mapping
 from typing import Any
 
-from nbiot_gym.agents.shipped import FOLDER
-from nbiot_gym.cell import CELL_SCENARIOS, CellScenario
-from nbiot_gym.cell.scenario import CELL_FIELDS
+from nbiot_gym.scoring.kinds import CELL, LINK, AnyScenario, EnvKind
 from nbiot_gym.utils import files
 from nbiot_gym.utils.stored_values import check_numbers
 
-TUNED = "tuned"
-KIND = "cell tuning"
-SHIPPED_FILE = FOLDER / "cell-tuned.json"
-SHIPPED_SCENARIOS = ("meters", "city", "storm")
+TUNED = "tuned"  # the policy that plays a cell's row. Its parameter `pair` is that row's SCHEDULER+LINK.
+TUNED_KIND = "tuning"
+_FILE_KINDS = {LINK: TUNED_KIND, CELL: "cell tuning"}
 
+Key = tuple[str, str, str]  # policy, scenario, mode
 Row = dict[str, Any]
 
 
-def nearest_scenario(scenario: CellScenario) -> str:
-    """The shipped scenario with the same kind of arrivals that differs in the fewest fields."""
-
-    def distance(name: str) -> tuple[bool, int]:
-        named = CELL_SCENARIOS[name]
-        return (
-            (scenario.burst_s is None) != (named.burst_s is None),
-            sum(getattr(scenario, field) != getattr(named, field) for field in CELL_FIELDS),
-        )
-
-    return min(SHIPPED_SCENARIOS, key=distance)
+def key_of(policy: str, scenario: AnyScenario) -> Key:
+    """Under which a file keeps this policy's values. A cell has no mode."""
+    return policy, scenario.name, getattr(scenario, "mode", "")
 
 
-def tuned_rows(path: files.PathLike) -> dict[str, Row]:
-    """The rows of a file from `cell tune`, by scenario. Each has a `policy` and its `parameters`."""
-    header = files.load_json(path, KIND)
+def _key_of_row(row: Row, kind: EnvKind) -> Key:
+    return (TUNED, row["scenario"], "") if kind is CELL else (row["policy"], row["scenario"], row["mode"])
+
+
+def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
+    """A file's rows. Each has its `policy`, `parameters`, `command` and `seed`."""
+    header = files.load_json(path, _FILE_KINDS[kind])
+    made_by = {name: header.get(name) for name in ("command", "seed")}  # for rows that lack their own
     try:
-        rows = {
-            row["scenario"]: {**row, "policy": str(row["policy"]), "parameters": dict(row["parameters"])}
+        rows = [
+            row
+            | {"policy": str(row["policy"]), "parameters": dict(row["parameters"])}
+            | {name: row.get(name, value) for name, value in made_by.items()}
             for row in header["results"]
-        }
-        for row in rows.values():
+        ]
+        for row in rows:
             check_numbers("parameters", row["parameters"])
+        return {_key_of_row(row, kind): row for row in rows}
     except (KeyError, TypeError, ValueError) as error:
-        raise files.damaged(path, KIND, error) from error
-    return rows
+        raise files.damaged(path, _FILE_KINDS[kind], error) from error
 
 
-@cache
-def _shipped_rows() -> dict[str, Row]:
-    return tuned_rows(SHIPPED_FILE)
+def load_tuned(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, dict[str, Any]]:
+    """The keywords of each policy in a file."""
+    return {
+        key: ({"pair": row["policy"]} if kind is CELL else {}) | row["parameters"]
+        for key, row in tuned_rows(path, kind).items()
+    }
 
 
-def shipped_pair(scenario: CellScenario) -> tuple[str, dict[str, Any]]:
-    """The "SCHEDULER+LINK" and its keywords that `tuned` stands for in this cell."""
-    row = _shipped_rows()[nearest_scenario(scenario)]
-    return row["policy"], dict(row["parameters"])
+def save_tuned(
+    path: files.PathLike, kind: EnvKind, earlier: Mapping[Key, Row], rows: list[Row], made_by: Row
+) -> None:
+    """Write `rows`, and those of `earlier` that they do not replace."""
+    stored = {**earlier, **{_key_of_row(row, kind): row for row in rows}}
+    header = made_by | {"versions": files.versions(), "results": [*stored.values()]}
+    files.save_json(files.expanded(path), _FILE_KINDS[kind], header)

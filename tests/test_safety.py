@@ -12,15 +12,15 @@ import numpy as np
 import pytest
 from typer.main import get_command
 
-from nbiot_gym.agents.shipped import FOLDER, load_tuned
+from nbiot_gym.agents.shipped import FOLDER
 from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.agents.training.run import train
+from nbiot_gym.agents.training.run import Training, train
 from nbiot_gym.agents.training.run_folder import RunFolder
+from nbiot_gym.agents.tuned import load_tuned
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.seed_study import train_seeds
-from nbiot_gym.experiments.bench.trainee import specialist
 from nbiot_gym.experiments.cli import app
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
@@ -141,7 +141,9 @@ def test_a_swap_that_was_cut_short_is_finished(run, finished):
 def test_a_study_that_fails_keeps_its_earlier_runs(finished, tmp_path):
     shutil.copytree(finished, tmp_path / "seed1")
     with pytest.raises(KeyboardInterrupt):
-        train_seeds(tmp_path, specialist(SCENARIO), TINY, [0, 1], Workers(1), True, on_progress=stop)
+        train_seeds(
+            tmp_path, Training.of("specialist", SCENARIO, TINY), [0, 1], Workers(1), True, on_progress=stop
+        )
     assert [path.name for path in tmp_path.iterdir()] == ["seed1"]
     assert contents(tmp_path / "seed1") == contents(finished)
 

@@ -15,9 +15,9 @@ from helpers import COMMAND, python, wait_until
 from nbiot_gym import score
 from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.ppo.agent import Agent
-from nbiot_gym.agents.shipped import load_tuned
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run import train
+from nbiot_gym.agents.tuned import load_tuned
 from nbiot_gym.luts import BlerTable, InputError, LearnedTable
 from nbiot_gym.utils import files
 

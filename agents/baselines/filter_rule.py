@@ -57,6 +57,7 @@ class FilterRule(Policy):
             check_flag("own_statistics", own_statistics) or shipped.tuned_on(scenario) != shipped.GENERAL
         )
         self.snr_filter = SnrFilter.of(scenario if is_told else _with_general_statistics(scenario))
+        self._keep_arguments(margin_db, caution, again_db, last_db, give_up_db, own_statistics)
 
     def start(self, obs: Observation, memory: Records) -> None:
         """Set the belief about the SNR to the filter's prior."""

@@ -17,6 +17,7 @@ class Fixed(Policy):
         self, setting: Setting, design_snr_db: float = -20.0, itbs: int | None = None, nr: int | None = None
     ) -> None:
         super().__init__(setting)
+        self._keep_arguments(design_snr_db, itbs, nr)
         table = setting.table
         tbs = setting.scenario.tbs
         if itbs is None and nr is None:

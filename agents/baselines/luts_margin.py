@@ -15,6 +15,7 @@ class LutsMargin(Luts):
     def __init__(self, setting: Setting, margin_db: float = 1.0) -> None:
         super().__init__(setting)
         self._margin_db = check_snr_db(margin_db, "margin_db")
+        self._keep_arguments(margin_db)
 
     def act(self, obs: Observation, memory: Records) -> Ints:
         """Actions (n, 2) that meet the BLER target at the estimate less the margin."""

@@ -57,6 +57,7 @@ class Nbla(ItbsNr):
         self._band = check_number("band", band, 0, 1000)
         self._period_blocks = check_integer("period_blocks", period_blocks, 1, 10**6)
         self._failures_to_move = check_number("failures_to_move", failures_to_move, 0.001, 1000)
+        self._keep_arguments(target, period_blocks, band, failures_to_move, start_itbs, start_margin_db)
 
     @classmethod
     def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:

@@ -111,6 +111,7 @@ class Olla(Luts):
         super().__init__(setting)
         self._loop = OuterLoop(target, margin_db, step_db, early_step_db, limit_db)
         self._schedule_ru = setting.table.schedule(setting.scenario.tbs, setting.scenario.bler_target).ru
+        self._keep_arguments(target, margin_db, step_db, early_step_db, limit_db)
 
     def act(self, obs: Observation, memory: Records) -> Ints:
         """Move the margin by the last outcome, and look up actions (n, 2) below the estimate by that much."""
@@ -128,3 +129,4 @@ class TextbookOlla(Olla):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting, target=0.1, margin_db=0.0, step_db=1.0, early_step_db=0.0, limit_db=80.0)
+        self._keep_arguments()

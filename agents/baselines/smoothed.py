@@ -62,6 +62,7 @@ class Smoothed(Policy):
         self._top_up = check_number("top_up", top_up, 0.001, 100)
         self._growth = check_number("growth", growth, 0.1, 10)
         self._last_top_up = check_number("last_top_up", last_top_up, 0.001, 100)
+        self._keep_arguments(smoothing, jump_db, give_up_db, top_up, growth, last_top_up, trust)
 
     @abstractmethod
     def margin_db(self, obs: Observation, memory: Records) -> Floats:

@@ -63,6 +63,7 @@ class Thompson(Smoothed):
         self._exploration = check_number("exploration", exploration, 0, 10)
         self._margin_db = check_snr_db(margin_db, "margin_db")
         self._caution = check_number("caution", caution, -10, 10)
+        self._keep_arguments(prior_db, noise_db, forgetting, exploration, margin_db, caution, **shared)
 
     def start(self, obs: Observation, memory: Records) -> None:
         """Begin at the prior, around the first estimate."""

@@ -25,6 +25,7 @@ class TopUp(Smoothed):
     ) -> None:
         super().__init__(setting, **shared)
         self._loop = OuterLoop(target, margin_db, step_db, early_step_db, limit_db)
+        self._keep_arguments(target, margin_db, step_db, early_step_db, limit_db, **shared)
 
     def margin_db(self, obs: Observation, memory: Records) -> Floats:
         """The outer loop's margin in dB after the last outcome, (n,)."""

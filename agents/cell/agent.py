@@ -15,7 +15,6 @@ from nbiot_gym.cell import CellObservation, CellScenario
 from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Array, Ints
-from nbiot_gym.utils.checks import check_keywords
 from nbiot_gym.utils.stored_values import check_made_by
 
 KIND = "cell agent"
@@ -88,20 +87,3 @@ def shipped_file(scenario: CellScenario) -> Path:
     """The shipped agent whose scenario differs from this one in the fewest fields."""
     nearest = min(_SHIPPED_FOR, key=lambda name: len(_differences(CELL_SCENARIOS[name].describe(), scenario)))
     return shipped.FOLDER / f"cell-ppo-{nearest}.npz"
-
-
-def stored_policy(path: files.PathLike, scenario: CellScenario, /, **parameters: Any) -> CellAgentPolicy:
-    """The agent of a run's folder, or of a file."""
-    check_keywords(parameters, (), "a trained agent")
-    return CellAgentPolicy(scenario, CellAgent.load(path))
-
-
-def shipped_policy(scenario: CellScenario, /, **parameters: Any) -> CellAgentPolicy:
-    """`ppo`: the shipped agent of the scenario most like this one."""
-    return stored_policy(shipped_file(scenario), scenario, **parameters)
-
-
-def rule_policy(scenario: CellScenario, /, **parameters: Any) -> CellAgentPolicy:
-    """`ppo-start`: the rule from which training starts. What learning adds is the difference to `ppo`."""
-    check_keywords(parameters, (), "ppo-start")
-    return CellAgentPolicy(scenario, None)

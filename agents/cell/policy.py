@@ -1,59 +1,57 @@
-"""What all policies of a cell share: Stable-Baselines3's `predict`."""
+"""What the policies of a cell share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
+from nbiot_gym.agents.base import BasePolicy, foreign_state
 from nbiot_gym.cell import CellObservation, CellScenario
-from nbiot_gym.cell.kernels.layout import OCCUPIED
-from nbiot_gym.utils.arrays import Ints
+from nbiot_gym.cell.kernels import layout
+from nbiot_gym.luts import BlerTable
+from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.files import PathLike
+from nbiot_gym.wrappers.unwrapping import scenario_of
 
 
-class CellPolicy(ABC):
+class CellPolicy(BasePolicy):
     """A policy that acts on a batch of observations of `Cell-v0`.
 
     Its state is a dict that `act` changes in place. A loop may drop it, if the policy serves one batch alone.
     """
 
+    observation_size = layout.SIZE
+    action_parts = ("slot", "width", "I_TBS", "log2 NR")
+
     def __init__(self, scenario: CellScenario) -> None:
         self.scenario = scenario
         self._last_state: dict[str, Any] = {}
 
-    def reseed(self, seed: int) -> None:  # noqa: B027
-        """Seed whatever the policy draws."""
+    @classmethod
+    def setting_of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> CellScenario:
+        """The cell's scenario."""
+        scenario = scenario_of(env)
+        if not isinstance(scenario, CellScenario):
+            raise InputError(f"{cls.__name__} is a policy for a cell. Play it on Cell-v0, or in cell bench.")
+        if lut is not None:
+            raise InputError("A cell runs on the shipped tables. Leave lut out.")
+        return scenario
 
     @abstractmethod
     def act(self, obs: CellObservation, state: dict[str, Any]) -> Ints:
         """Actions (n, 4) for n observations. `state` is empty at first."""
 
-    def predict(
-        self,
-        observation: Any,
-        state: dict[str, Any] | None = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
+    def _is_unchanged(self, values: Floats32) -> bool:
+        return bool(np.isin(CellObservation(values).slots[..., layout.OCCUPIED], (0, 1)).all())
+
+    def _predict_batch(
+        self, values: Floats32, state: Any, episode_start: Any, deterministic: bool
     ) -> tuple[Ints, dict[str, Any]]:
-        """An action for one observation, or actions for a batch, and the state to pass to the next call."""
-        if isinstance(observation, tuple) and len(observation) == 2 and isinstance(observation[1], dict):
-            raise InputError("predict got the pair that reset returns. Unpack it: obs, info = env.reset().")
-        values = np.asarray(observation, dtype=np.float32)
-        obs = CellObservation(np.atleast_2d(values))
-        if values.ndim > 2 or not (
-            np.isfinite(values).all() and np.isin(obs.slots[..., OCCUPIED], (0, 1)).all()
-        ):
-            raise InputError(
-                "A cell's policy needs finite observations, one a row, unchanged by any wrapper."
-            )
-        count = len(obs.values)
+        count = len(values)
         if state is None:
             state = self._last_state if self._last_state.get("count") == count else {}
         if not isinstance(state, dict) or state.setdefault("count", count) != count:
-            raise InputError(
-                f"state does not belong to this policy and a batch of {count}. "
-                "Pass what the last predict returned, or None to start afresh."
-            )
+            raise foreign_state(count)
         self._last_state = state
-        actions = np.asarray(self.act(obs, state))
-        return (actions[0] if values.ndim == 1 else actions), state
+        return self._checked_actions(self.act(CellObservation(values), state), count), state

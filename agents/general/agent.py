@@ -96,6 +96,7 @@ class GeneralPolicy(NetworkPolicy):
 
     def __init__(self, setting: Setting, agent: GeneralAgent) -> None:
         super().__init__(setting)
+        self._keep_arguments(agent)
         self.agent, self.knowledge = agent, Knowledge.of(setting)
 
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:

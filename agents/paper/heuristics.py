@@ -57,6 +57,7 @@ class Heuristic(Policy):
         start_margin_db: float = 0.0,
     ) -> None:
         super().__init__(setting)
+        self._keep_arguments(window_blocks, failures, start_itbs, start, start_margin_db)
         self._window_blocks = check_integer("window_blocks", window_blocks, 1, 10_000)
         self._failures = check_integer("failures", failures, 1, 10_000)
         self._start_margin_db = check_snr_db(start_margin_db, "start_margin_db")

@@ -40,6 +40,7 @@ class LutsOnline(ItbsNr):
         window_blocks: int = 6,
     ) -> None:
         super().__init__(setting, window_blocks)
+        self._keep_arguments(precomputed, learned, window_blocks)
         precomputed = setting.table_given if precomputed is None else check_flag("precomputed", precomputed)
         self._prior = setting.table if precomputed else None
         self._learned = learned

@@ -150,6 +150,7 @@ class AgentPolicy(NetworkPolicy):
 
     def __init__(self, setting: Setting, agent: Agent) -> None:
         super().__init__(setting)
+        self._keep_arguments(agent)
         changed = warn_of_differences(agent.made_by, setting.scenario)
         encoding = agent.encoding
         if setting.table_given or set(changed) & {"tbs", "lut", *LINK_FIELDS}:

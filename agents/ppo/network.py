@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nbiot_gym.agents.policy import Policy, State
+from nbiot_gym.agents.policy import Policy
 from nbiot_gym.agents.ppo.encoding import CHOICES
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils import rng
@@ -75,16 +75,5 @@ class NetworkPolicy(Policy):
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:
         """The network's likeliest actions (n, 2), or with `sample` drawn ones."""
 
-    def predict(
-        self,
-        observation: Any,
-        state: State | None = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-    ) -> tuple[Ints, State]:
-        """As `Policy.predict`, but `deterministic=False` draws the actions."""
-
-        def act(obs: Observation, memory: Records) -> Ints:
-            return self.act(obs, memory, sample=not deterministic)
-
-        return self._predict(act, observation, state, episode_start)
+    def _sample_actions(self, obs: Observation, memory: Records) -> Ints:
+        return self.act(obs, memory, sample=True)

@@ -67,6 +67,7 @@ class PlainPolicy(NetworkPolicy):
 
     def __init__(self, setting: Setting, agent: PlainAgent) -> None:
         super().__init__(setting)
+        self._keep_arguments(agent)
         warn_of_differences(agent.made_by, setting.scenario)
         self.agent = agent
 

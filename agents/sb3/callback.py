@@ -6,7 +6,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from nbiot_gym.agents import events
-from nbiot_gym.agents.curves import curve_score, log_fixed_policies
+from nbiot_gym.agents.curves import log_fixed_policies, measure
 from nbiot_gym.agents.registry import PAPER_POLICIES
 from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.files import PathLike, expanded
@@ -63,8 +63,7 @@ class ScoreCallback(BaseCallback):
 
     def _log(self) -> None:
         steps = self.num_timesteps
-        result = curve_score(self.model, self._scenario, self._wrapper)
-        scalars = events.score_scalars(result, self._scenario.blocks)
-        events.write_events(self._run, {steps: scalars}, {steps: events.action_counts(result)})
-        self.costs[steps] = result.cost
+        point, scalars, histograms = measure(self.model, self._scenario, self._wrapper)
+        events.write_events(self._run, {steps: scalars}, {steps: histograms})
+        self.costs[steps] = point["cost"]
         self._next_step = steps + self._every_steps

@@ -8,7 +8,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.agents.as_trained import AsTrained, was_normalised
+from nbiot_gym.agents.as_trained import AsTrained
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError
 
@@ -37,15 +37,12 @@ class Sb3Model(AsTrained):
             model = getattr(importlib.import_module(package), algorithm).load(file, device="cpu")
         except ImportError as error:
             raise InputError(f"{file} needs a package that is missing ({error}). Install it.") from error
-        normalised = was_normalised(model)
-        if vec_normalize is None and normalised is not False:
-            vec_normalize = statistics_beside(file)
-            if vec_normalize and normalised is None:
-                warnings.warn(
-                    f"{file} is scored with the statistics in {vec_normalize}. "
-                    "If they are another model's, give --vec-normalize none.",
-                    stacklevel=1,
-                )
+        if vec_normalize is None and (vec_normalize := statistics_beside(file)):
+            warnings.warn(
+                f"{file} is scored with the statistics in {vec_normalize}. Confirm that with --vec-normalize "
+                "and their path. If they are another model's, give --vec-normalize none.",
+                stacklevel=1,
+            )
         super().__init__(model, envs, vec_normalize, str(file))
 
 

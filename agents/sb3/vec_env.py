@@ -1,6 +1,7 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 from typing import Any
 
 import gymnasium
@@ -55,22 +56,34 @@ class Sb3VecEnv(VecEnv):
         self._step_info = step_info
         self._envs: Any = self.native if wrapper is None else _wrapped(self.native, wrapper)
         super().__init__(self.num_envs, self._envs.single_observation_space, self._envs.single_action_space)
+        self._next_seeds: list[int] | None = None
+        self.set_options()
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """At the next `reset`, environment i starts from `seed + i`. None draws a seed."""
+        first = int(np.random.default_rng().integers(2**32)) if seed is None else seed
+        self._next_seeds = [first + row for row in range(self.num_envs)]
+        return self._next_seeds
+
+    def set_options(self, options: list[dict[str, Any]] | dict[str, Any] | None = None) -> None:
+        """Options for the next `reset`: one dict, or a list with one for each environment."""
+        self._next_options = deepcopy(
+            options if isinstance(options, list) else [options or {}] * self.num_envs
+        )
 
     def reset(self) -> Floats32:
         """Start every episode anew, with what `seed` and `set_options` gave. Gives a row of observations each."""
-        if len(self._options) != self.num_envs:
-            raise InputError(
-                f"set_options takes one dict, or a list of {self.num_envs}; got {len(self._options)}."
-            )
-        shared = all(data_equivalence(own, self._options[0], exact=True) for own in self._options)
-        options = dict(self._options[0] or {}) if shared else None
-        observations, _ = self._envs.reset(seed=self._seeds, options=options)
-        for row, own in enumerate(self._options):
+        seeds, each = self._next_seeds, self._next_options
+        if len(each) != self.num_envs:
+            raise InputError(f"set_options takes one dict, or a list of {self.num_envs}; got {len(each)}.")
+        shared = all(data_equivalence(own, each[0], exact=True) for own in each)
+        observations, _ = self._envs.reset(seed=seeds, options=dict(each[0] or {}) if shared else None)
+        for row, own in enumerate(each):
             if own and not shared:
                 mask = np.arange(self.num_envs) == row
-                observations, _ = self._envs.reset(seed=self._seeds, options=own | {"reset_mask": mask})
-        self._reset_seeds()
-        self._reset_options()
+                observations, _ = self._envs.reset(seed=seeds, options=own | {"reset_mask": mask})
+        self._next_seeds = None
+        self.set_options()
         return np.asarray(observations)
 
     def step_async(self, actions: Ints) -> None:
@@ -103,9 +116,12 @@ class Sb3VecEnv(VecEnv):
         """Close the window, if one is open."""
         self._envs.close()
 
+    def _rows(self, indices: VecEnvIndices) -> Iterable[int]:
+        return range(self.num_envs) if indices is None else [indices] if isinstance(indices, int) else indices
+
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """The native environment's attribute, once for each index."""
-        return [getattr(self.native, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self.native, attr_name) for _ in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Always raises `InputError`, because a scenario is frozen."""
@@ -120,10 +136,10 @@ class Sb3VecEnv(VecEnv):
                 f"The only method of single environments is 'action_masks', not {method_name!r}."
             )
         masks = action_masks_of(self._envs)
-        return [masks[row] for row in self._get_indices(indices)]
+        return [masks[row] for row in self._rows(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         """False for each index: there are no single environments to wrap."""
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._rows(indices)]

@@ -1,4 +1,4 @@
-"""Training our own agent: the recipe, the learner, and the folder of a run.
+"""Training our own agents: one run and one learner, and in `kinds` what each kind of agent gives them.
 
 The names below load on first use, because they need torch, and reading a recipe or a run does not.
 """
@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 __all__ = ["Recipe", "curve_score", "lean_torch", "train"]
 
-_HOMES = {"Recipe": "training.recipe", "curve_score": "curves"}
+_HOMES = {"Recipe": "training.recipe", "curve_score": "curves", "lean_torch": "training.learner"}
 
 if TYPE_CHECKING:
     from nbiot_gym.agents.curves import curve_score
+    from nbiot_gym.agents.training.learner import lean_torch
     from nbiot_gym.agents.training.recipe import Recipe
-    from nbiot_gym.agents.training.run import lean_torch, train
+    from nbiot_gym.agents.training.run import train
 else:
 
     def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 """Stable-Baselines3's PPO, driven a rollout at a time, with its whole state as plain arrays."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,53 +9,49 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecEnv
+from torch.distributions import Distribution
 
-from nbiot_gym.agents.ppo.encoding import Encoding
 from nbiot_gym.agents.ppo.network import Layers
+from nbiot_gym.agents.training.learning_env import LearningEnv
 from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.agents.training.training_env import TrainingEnv
-from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.agents.training.torch_state import module_state, restore_module
 from nbiot_gym.scoring.seeds import first_episode_seed
 from nbiot_gym.utils.arrays import Array
+from nbiot_gym.utils.stored_values import check_array
 
 
-class PpoLearner(ABC):
-    """One PPO model. A subclass says what it plays, and what else it learns from each rollout."""
+class Learner:
+    """One PPO model, with this `network`, on the environment that `make_env` gives for a count."""
 
-    def __init__(self, env: VecEnv, recipe: Recipe, seed: int, **ppo_arguments: Any) -> None:
+    def __init__(
+        self, make_env: Callable[[int], LearningEnv], network: Any, recipe: Recipe, seed: int
+    ) -> None:
         self._recipe = recipe
         self._seed = seed
-        arguments: dict[str, Any] = {"policy": "MlpPolicy"} | recipe.ppo_arguments() | ppo_arguments
-        self._model = PPO(env=env, seed=library_seed(seed, 0), **arguments)
+        torch.manual_seed(_library_seed(seed, 0))  # an environment may hold a network too
+        self.env = make_env(recipe.environments)
+        arguments = recipe.ppo_arguments() | self.env.ppo_arguments()
+        self._model = PPO(network, self.env, seed=_library_seed(seed, 0), **arguments)
         self._model.set_logger(Logger(None, []))
         self.rollouts_done = 0
 
-    @abstractmethod
-    def _begin_episodes(self, first_seed: int) -> None:
-        """Set what the environment plays from its next reset on."""
-
-    @abstractmethod
-    def _end_rollout(self, remaining: float) -> None:
-        """Called after PPO has learned from a rollout, with the share of the training that was still to come."""
-
     def learn(self, rollouts: int, on_rollout: Callable[[], None]) -> dict[str, float]:
-        """Train on fresh episodes. The result depends on `state()` alone. Returns SB3's diagnostics."""
+        """Train on fresh episodes. The result depends on `state()` alone. Returns diagnostics."""
         model = self._model
         recipe = self._recipe
         part = 1 + self.rollouts_done
-        model.set_random_seed(library_seed(self._seed, part))
-        self._begin_episodes(first_episode_seed(self._seed, "train", part))
+        model.set_random_seed(_library_seed(self._seed, part))
+        self.env.seed(first_episode_seed(self._seed, "train", part))
         for rollout in range(rollouts):
             remaining = 1 - self.rollouts_done / recipe.rollouts
             model.lr_schedule = ConstantSchedule(recipe.learning_rate * remaining)
             model.ent_coef = recipe.entropy_bonus * remaining
             # Restarting SB3's step count is what makes it reset the environments.
             model.learn(recipe.rollout_size, log_interval=None, reset_num_timesteps=rollout == 0)  # type: ignore[arg-type]
-            self._end_rollout(remaining)
+            own = self.env.end_rollout(recipe.learning_rate * remaining)
             self.rollouts_done += 1
             on_rollout()
-        logged = {name: float(value) for name, value in model.logger.name_to_value.items()}
+        logged = {name: float(value) for name, value in model.logger.name_to_value.items()} | own
         del logged["train/n_updates"]
         if model.ep_info_buffer:
             logged["rollout/ep_rew_mean"] = float(np.mean([episode["r"] for episode in model.ep_info_buffer]))
@@ -69,60 +65,33 @@ class PpoLearner(ABC):
         return [(m.weight.detach().numpy().T.copy(), m.bias.detach().numpy().copy()) for m in linear]
 
     def state(self) -> dict[str, Array]:
-        """All that training depends on, by name: the network, Adam's moments and the progress."""
+        """All that training depends on, by name: the network, Adam's moments, the environment's own, the progress."""
         policy = self._model.policy
-        return {"rollouts_done": np.array(self.rollouts_done)} | module_state(policy, policy.optimizer)
+        progress = {"rollouts_done": np.array(self.rollouts_done)}
+        return progress | module_state(policy, policy.optimizer) | self.env.state()
 
     def restore(self, arrays: Mapping[str, Any]) -> None:
-        """Go on from the arrays that `state` gave."""
+        """Go on from the arrays that `state` gave. Raises `KeyError` or `ValueError` if they do not fit."""
+        check_array("rollouts_done", arrays["rollouts_done"], ())
         self.rollouts_done = int(arrays["rollouts_done"])
         restore_module(self._model.policy, self._model.policy.optimizer, arrays)
+        self.env.restore(arrays)
 
 
-class Learner(PpoLearner):
-    """PPO on one scenario, through the hand-written filter."""
-
-    def __init__(self, scenario: Scenario, encoding: Encoding, recipe: Recipe, seed: int) -> None:
-        self._env = TrainingEnv(recipe.environments, scenario, encoding)
-        super().__init__(self._env, recipe, seed)
-
-    def _begin_episodes(self, first_seed: int) -> None:
-        self._env.seed(first_seed)
-
-    def _end_rollout(self, remaining: float) -> None:
-        self._env.update_bonus()
-
-    def state(self) -> dict[str, Array]:
-        """With the bonus."""
-        return super().state() | {"block_bonus": np.array(self._env.block_bonus)}
-
-    def restore(self, arrays: Mapping[str, Any]) -> None:
-        """With the bonus."""
-        super().restore(arrays)
-        self._env.block_bonus = float(arrays["block_bonus"])
-
-
-def library_seed(seed: int, part: int) -> int:
+def _library_seed(seed: int, part: int) -> int:
     """What seeds torch and NumPy for a part of a run."""
     return first_episode_seed(seed, "train", part) % 2**32
 
 
-def module_state(module: torch.nn.Module, adam: torch.optim.Optimizer, prefix: str = "") -> dict[str, Array]:
-    """A network's parameters and Adam's moments, by name."""
-    arrays = {}
-    for name, parameter in module.named_parameters():
-        arrays[f"{prefix}network/{name}"] = parameter.detach().numpy()
-        arrays |= {f"{prefix}adam/{name}/{k}": v.numpy() for k, v in adam.state[parameter].items()}
-    return arrays
-
-
-def restore_module(
-    module: torch.nn.Module, adam: torch.optim.Optimizer, arrays: Mapping[str, Any], prefix: str = ""
-) -> None:
-    """The reverse of `module_state`."""
-    for name, parameter in module.named_parameters():
-        parameter.data.copy_(torch.tensor(arrays[f"{prefix}network/{name}"]))
-        adam.state[parameter] = {
-            moment: torch.tensor(arrays[f"{prefix}adam/{name}/{moment}"])
-            for moment in ("step", "exp_avg", "exp_avg_sq")
-        }
+@contextmanager
+def lean_torch() -> Iterator[None]:
+    """One thread, since the networks are too small to gain from more and a seed then gives one agent; and no
+    check of the network's own output at every call. Afterwards that check is at torch's default."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        Distribution.set_default_validate_args(__debug__)

@@ -71,9 +71,10 @@ class Recipe:
         """`steps`, rounded up to whole rollouts."""
         return self.rollouts * self.rollout_size
 
-    def next_stint(self, rollouts_done: int) -> int:
-        """Rollouts until the next checkpoint. Early ones are close together, where the curve is steep."""
-        return min(max(1, rollouts_done // 2), self.rollouts_per_checkpoint)
+    def rollouts_to_checkpoint(self, rollouts_done: int, close_early: bool = True) -> int:
+        """With `close_early`, the first checkpoints are close together, where the curve is steep."""
+        most = self.rollouts_per_checkpoint
+        return min(max(1, rollouts_done // 2), most) if close_early else most
 
     def is_scored(self, steps: int, last_scored_steps: int) -> bool:
         """Whether a checkpoint gets a point on the learning curve. Scoring every early one would take too long."""

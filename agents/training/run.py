@@ -1,92 +1,181 @@
-"""Training a PPO agent into a run's folder."""
+"""A training run, for every kind of agent: learn, score, and save a checkpoint that the run can resume from."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import torch
-from torch.distributions import Distribution
-
-from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo import agent as agent_file
-from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
-from nbiot_gym.agents.ppo.encoding import Encoding
-from nbiot_gym.agents.training.learner import Learner
+from nbiot_gym.agents import curves, events
+from nbiot_gym.agents.registry import setting_of
+from nbiot_gym.agents.trained import Trained, load_trained, policy_of
+from nbiot_gym.agents.training.kinds import AGENT_KINDS, AgentKind
+from nbiot_gym.agents.training.learner import Learner, lean_torch
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run_folder import RunFolder
-from nbiot_gym.agents.training.stints import Course, run_stints
-from nbiot_gym.cell import CellScenario
-from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.scenarios.lookup import make_scenario
-from nbiot_gym.scenarios.pinning import pinned
-from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scoring.kinds import AnyScenario
 from nbiot_gym.utils import files
-from nbiot_gym.utils.checks import check_seed
+from nbiot_gym.utils.checks import InputError, check_choice, check_seed
+from nbiot_gym.utils.csv_output import write_csv
+from nbiot_gym.utils.stored_values import check_made_by
 
-
-def run_configuration(
-    scenario: Scenario | CellScenario, recipe: Recipe, seed: int, command: str | None
-) -> dict[str, Any]:
-    """What run.json records."""
-    return {
-        "agent": "specialist",
-        "command": command,
-        "seed": check_seed(seed),
-        "scenario": scenario.describe(),
-        "recipe": dataclasses.asdict(recipe),
-        "warm_start": None,
-        "versions": files.versions("stable-baselines3", "torch"),
-    }
+Curve = list[dict[str, Any]]
 
 
 def train(
     out: files.PathLike,
-    scenario: Scenario | str = "basement",
+    scenario: AnyScenario | str | None = None,
     recipe: Recipe | None = None,
     seed: int = 0,
     overwrite: bool = False,
     command: str | None = None,
     on_progress: Callable[[int, int], None] = lambda steps, total: None,
     on_checkpoint: Callable[[], None] = lambda: None,
-) -> Agent:
-    """Train an agent, or resume the same training from its last checkpoint.
+    *,
+    agent: str = "specialist",
+) -> Any:
+    """Train an agent into the folder `out`, or resume the same training from its last checkpoint. Gives the agent.
 
     Args:
+        scenario: By default "basement", or for a cell "meters". The general agent takes none.
+        recipe: By default that of the kind of agent.
         command: The command line to record with the run.
         on_checkpoint: Called once a checkpoint is saved. If it raises, the run can be resumed from there.
+        agent: "specialist", "plain", "general" or "cell".
     """
-    scenario = pinned(make_scenario(scenario))
-    recipe = recipe or Recipe()
-    setting = Setting.of(NbiotVectorEnv(1, scenario))
-    encoding = Encoding.of(setting)
-    configuration = run_configuration(scenario, recipe, seed, command)
-    with RunFolder(Path(out)).writing(configuration, overwrite) as folder:
-        if folder.agent.exists():
-            return Agent.load(folder.agent)
-        with lean_torch():
-            learner = Learner(scenario, encoding, recipe, seed)
-            course = Course(
-                name="ppo",
-                kind=agent_file.KIND,
-                scenario=scenario,
-                snapshot=lambda curve: Agent(learner.layers(), encoding, configuration | {"curve": curve}),
-                policy=lambda agent: AgentPolicy(setting, agent),
+    return Training.of(agent, scenario, recipe, seed, command).run(out, overwrite, on_progress, on_checkpoint)
+
+
+@dataclass(frozen=True)
+class Training:
+    """All that decides a trained agent. The fields are the arguments of `train`."""
+
+    agent: str
+    scenario: AnyScenario
+    recipe: Recipe
+    seed: int
+    command: str | None
+
+    @classmethod
+    def of(
+        cls,
+        agent: str,
+        scenario: Any,
+        recipe: Recipe | None = None,
+        seed: int = 0,
+        command: str | None = None,
+    ) -> Self:
+        """With the kind's defaults, and the scenario's files read."""
+        kind = AGENT_KINDS[check_choice("agent", agent, AGENT_KINDS)]
+        return cls(agent, kind.make_scenario(scenario), recipe or kind.recipe, seed, command)
+
+    def __post_init__(self) -> None:
+        if self.recipe.environments % self.kind.group_size:
+            raise InputError(
+                f"The {self.agent} agent trains in groups of {self.kind.group_size}, so environments must be a "
+                f"multiple of that; got {self.recipe.environments}."
             )
-            return run_stints(folder, learner, recipe, course, on_progress, on_checkpoint)
+
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with a user's values in its recipe."""
+        return dataclasses.replace(self, recipe=self.recipe.with_values(values))
+
+    @property
+    def kind(self) -> AgentKind:
+        """What `agent` names."""
+        return AGENT_KINDS[self.agent]
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        """What run.json records."""
+        return {
+            "agent": self.agent,
+            "command": self.command,
+            "seed": check_seed(self.seed),
+            "scenario": self.scenario.describe(),
+            "recipe": dataclasses.asdict(self.recipe),
+            "warm_start": self.kind.warm_start,
+            "versions": files.versions("stable-baselines3", "torch"),
+        }
+
+    def run(
+        self,
+        out: files.PathLike,
+        overwrite: bool = False,
+        on_progress: Callable[[int, int], None] = lambda steps, total: None,
+        on_checkpoint: Callable[[], None] = lambda: None,
+    ) -> Trained:
+        """Train from the folder's last checkpoint to the end, and store the agent."""
+        with RunFolder(Path(out)).writing(self.configuration, overwrite) as folder, lean_torch():
+            if folder.agent.exists():
+                return load_trained(folder.agent)
+            return _Run(self, folder).finish(on_progress, on_checkpoint)
 
 
-@contextmanager
-def lean_torch() -> Iterator[None]:
-    """One thread, since the networks are too small to gain from more and a seed then gives one agent; and no
-    check of the network's own output at every call."""
-    threads = torch.get_num_threads()
-    checks = Distribution._validate_args
-    torch.set_num_threads(1)
-    Distribution.set_default_validate_args(False)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
-        Distribution.set_default_validate_args(checks)
+class _Run:
+    """A training under way: its learner, its curve so far, and its folder."""
+
+    def __init__(self, training: Training, folder: RunFolder) -> None:
+        self._kind, self._scenario, self._recipe = training.kind, training.scenario, training.recipe
+        self._configuration = training.configuration
+        self._folder = folder
+        self._curve: Curve = []
+        self._learner = Learner(
+            lambda count: self._kind.make_env(count, self._scenario),
+            self._kind.network,
+            self._recipe,
+            training.seed,
+        )
+
+    @property
+    def _steps(self) -> int:
+        return self._learner.rollouts_done * self._recipe.rollout_size
+
+    def finish(self, on_progress: Callable[[int, int], None], on_checkpoint: Callable[[], None]) -> Trained:
+        folder, learner, recipe = self._folder, self._learner, self._recipe
+        if checkpoint := folder.last_checkpoint():
+            self._restore(checkpoint)
+        else:
+            on_progress(0, recipe.total_steps)
+            curves.log_fixed_policies(
+                folder.tensorboard, self._scenario, recipe.total_steps, *self._kind.reward_tags
+            )
+            self._add_point({})
+        while (left := recipe.rollouts - learner.rollouts_done) > 0:
+            rollouts = recipe.rollouts_to_checkpoint(
+                learner.rollouts_done, self._kind.close_early_checkpoints
+            )
+            diagnostics = learner.learn(
+                min(rollouts, left), lambda: on_progress(self._steps, recipe.total_steps)
+            )
+            if recipe.is_scored(self._steps, self._curve[-1]["steps"]):
+                self._add_point(diagnostics)
+            self._agent().save(folder.checkpoint(self._steps), learner.state())
+            on_checkpoint()
+        write_csv(folder.curve, self._curve)
+        agent = self._agent()
+        agent.save(folder.agent)  # last, because it marks the run as finished
+        return agent
+
+    def _agent(self) -> Trained:
+        return self._learner.env.agent(self._learner.layers(), self._configuration | {"curve": self._curve})
+
+    def _add_point(self, diagnostics: dict[str, float]) -> None:
+        measured = curves.measure(lambda envs: policy_of(self._agent(), setting_of(envs)), self._scenario)
+        self._curve.append({"steps": self._steps} | measured.point)
+        events.write_events(
+            self._folder.tensorboard / self._kind.policy_name,
+            {self._steps: measured.scalars | diagnostics},
+            {self._steps: measured.histograms},
+        )
+
+    def _restore(self, checkpoint: Path) -> None:
+        header, arrays = files.load_arrays(checkpoint, self._kind.file_kind)
+        try:
+            self._learner.restore(arrays)
+            self._curve = list(check_made_by(header["made_by"])["curve"])
+            if not self._curve:
+                raise KeyError("its curve")
+        except (KeyError, TypeError, ValueError) as error:
+            damage = files.damaged(checkpoint, self._kind.file_kind, error)
+            raise InputError(f"{damage} Or delete it, to resume from the checkpoint before.") from error

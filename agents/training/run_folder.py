@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nbiot_gym.agents.curves import FIXED_POLICIES
 from nbiot_gym.agents.ppo.agent import FILE_NAME
 from nbiot_gym.agents.registry import POLICIES
 from nbiot_gym.scenarios.scenario import Scenario
@@ -18,7 +19,6 @@ from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.stored_values import check_made_by
 
 KIND = "run"
-CELL_LEVEL_LINES = ("oldest+luts", "tuned")  # the policies beside a cell's agent in TensorBoard
 _NEXT_RUN = f"{files.DRAFT_PREFIX}next"
 _STEPS = "[0-9]" * 12
 _IDENTITY = ("agent", "scenario", "recipe", "seed")
@@ -64,7 +64,7 @@ class RunFolder:
         return [
             *(file for file in (self.agent, self.curve) if file.is_file()),
             *self._checkpoints(),
-            *(file for file in events if file.parent.name in (*POLICIES, *CELL_LEVEL_LINES)),
+            *(file for file in events if file.parent.name in (*POLICIES, *FIXED_POLICIES)),
         ]
 
     @contextmanager

@@ -1,4 +1,4 @@
-"""Scoring policies side by side on paired episodes."""
+"""Scoring policies side by side on paired episodes, in any kind of environment."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,13 +10,15 @@ from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.scenarios.pinning import pinned
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.playing import episode_batches
-from nbiot_gym.scoring.result import Score, bootstrap_ci95
+from nbiot_gym.scoring.kinds import AnyScenario, kind_of
+from nbiot_gym.scoring.playing import batches_of, episode_seeds
+from nbiot_gym.scoring.result import bootstrap_ci95
 from nbiot_gym.utils.checks import InputError
 
 BEST_BASELINE = "best-baseline"
+
+Pair = tuple[Candidate, Any]  # with a scenario
 
 
 @dataclass(frozen=True)
@@ -24,59 +26,75 @@ class Entry:
     """One policy's result in one scenario."""
 
     candidate: Candidate
-    scenario: Scenario
-    score: Score
+    scenario: Any
+    score: Any  # a `Scenario` with a `Score`, or a `CellScenario` with a `CellScore`
 
     @property
     def key(self) -> dict[str, Any]:
         """The columns that say whose a row is."""
-        return {
-            "policy": self.candidate.label,
-            "scenario": self.scenario.name,
-            "mode": self.scenario.mode,
-            "bound": self.candidate.is_bound,
-        }
+        return row_key(self.candidate, self.scenario)
 
 
-def _score_task(candidate: Candidate, scenario: Scenario, seeds: range) -> Score:
+def row_key(candidate: Candidate, scenario: AnyScenario) -> dict[str, Any]:
+    """The columns that say whose a row is. A cell has neither modes nor a bound."""
+    key = {"policy": candidate.label, "scenario": scenario.name}
+    return (
+        key | {"mode": scenario.mode, "bound": candidate.is_bound} if isinstance(scenario, Scenario) else key
+    )
+
+
+def checked_and_packed(pairs: Sequence[Pair]) -> list[Pair]:
+    """The pairs, ready for any worker. A mistake shows here, before any work and under the user's own paths."""
+    for candidate, scenario in pairs:
+        candidate.check(scenario)
+    packed: dict[int, Candidate] = {}
+    for candidate, scenario in pairs:
+        if id(candidate) not in packed:
+            packed[id(candidate)] = candidate.packed(kind_of(scenario))
+    return [
+        (packed[id(candidate)].with_parameters(scenario, candidate.parameters(scenario)), scenario)
+        for candidate, scenario in pairs
+    ]
+
+
+def _score_task(candidate: Candidate, scenario: AnyScenario, seeds: range) -> Any:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AgentMismatchWarning)  # `run_benchmark` has warned once
+        warnings.simplefilter("ignore", AgentMismatchWarning)  # `checked_and_packed` has warned once
         warnings.filterwarnings("ignore", f".*{COPIES_PREFIX}")  # and so it has of the files that were copied
         return candidate.score(scenario, seeds)
 
 
 def run_benchmark(
     candidates: Sequence[Candidate],
-    scenarios: Sequence[Scenario],
+    scenarios: Sequence[AnyScenario],
     episodes: int,
     seed: int,
     workers: Workers | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Entry]:
     """Score each candidate in each scenario. The bound is left out of scenarios with fading."""
-    batches = episode_batches(episodes, seed, "test")
+    seeds = episode_seeds(episodes, seed, "test")
+    scenarios = [kind_of(scenario).pinned(scenario) for scenario in scenarios]
     pairs = [
-        (c, scenario)
-        for scenario in map(pinned, scenarios)
-        for c in candidates
-        if not (c.is_bound and scenario.fades)
+        (candidate, scenario)
+        for scenario in scenarios
+        for candidate in candidates
+        if not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
     ]
-    for candidate, scenario in pairs or [(candidates[0], scenarios[0])]:  # a mistake shows before any work
-        candidate.check(scenario)
-    packed = {id(candidate): candidate.packed() for candidate in candidates}
     tasks = [
-        partial(_score_task, packed[id(candidate)], scenario, seeds)
-        for candidate, scenario in pairs
-        for seeds in batches
+        partial(_score_task, packed, scenario, batch)
+        for packed, scenario in checked_and_packed(pairs or [(candidates[0], scenarios[0])])
+        for batch in batches_of(scenario, seeds)
     ]
-    parts = iter((workers or Workers()).map(tasks, on_progress))
-    return [
-        Entry(candidate, scenario, Score.join([next(parts) for _ in batches]))
-        for candidate, scenario in pairs
-    ]
+    scores = iter((workers or Workers()).map(tasks, on_progress))
+    entries = []
+    for candidate, scenario in pairs:
+        parts = [next(scores) for _ in batches_of(scenario, seeds)]
+        entries.append(Entry(candidate, scenario, parts[0].join(parts)))
+    return entries
 
 
-def _reference(entries: Sequence[Entry], scenario: Scenario, versus: str) -> Entry:
+def _reference(entries: Sequence[Entry], scenario: AnyScenario, versus: str) -> Entry:
     rivals = [
         entry
         for entry in entries
@@ -85,36 +103,24 @@ def _reference(entries: Sequence[Entry], scenario: Scenario, versus: str) -> Ent
     ]
     if not rivals:
         raise InputError(f"There is no {versus} on {scenario.name} to compare with. Choose another --versus.")
-    return min(rivals, key=lambda entry: entry.score.cost)
+    return min(rivals, key=lambda entry: entry.score.mean(entry.score.metric))
 
 
 def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
     """A row for each entry, with its paired difference from the policy `versus`."""
     rows = []
     for entry in entries:
-        score = entry.score
+        score, metric = entry.score, entry.score.metric
         reference = _reference(entries, entry.scenario, versus)
-        low, high = bootstrap_ci95(score.episodes["cost"] - reference.score.episodes["cost"])
-        costs = {
-            "cost": score.cost,
-            "cost_ci95": list(score.cost_ci95),
+        low, high = bootstrap_ci95(score.episodes[metric] - reference.score.episodes[metric])
+        compared = {
+            metric: score.mean(metric),
+            f"{metric}_ci95": list(score.ci95(metric)),
             "versus": reference.candidate.label,
-            "cost_difference": score.cost - reference.score.cost,
-            "cost_difference_ci95": [low, high],
+            f"{metric}_difference": score.mean(metric) - reference.score.mean(metric),
+            f"{metric}_difference_ci95": [low, high],
             "verdict": "win" if high < 0 else "loss" if low > 0 else "tie",
         }
-        # From the episodes, so that each equals the `Score`'s to the last bit.
-        means = {
-            name: getattr(score, name)
-            for name in ("loss_rate", "ru_per_block", "performance", "transmissions_per_block")
-        }
-        rows.append(
-            entry.key
-            | costs
-            | score.tally.metrics()
-            | {"cost": score.cost}
-            | means
-            | {"mean_return": score.mean_return, "wrapper": entry.candidate.wrapper}
-            | {"changes": entry.scenario.changes}
-        )
+        wrapper = {"wrapper": entry.candidate.wrapper} if isinstance(entry.scenario, Scenario) else {}
+        rows.append(entry.key | compared | score.means() | wrapper | {"changes": entry.scenario.changes})
     return rows

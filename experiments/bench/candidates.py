@@ -1,22 +1,24 @@
 """What can enter a benchmark: a built-in policy, a trained run, a user's code, or an SB3 model."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nbiot_gym.agents import POLICIES, Guided, shipped
 from nbiot_gym.agents.ppo.agent import agent_file
-from nbiot_gym.agents.registry import is_bound, is_trained
+from nbiot_gym.agents.registry import CATALOGUES, is_bound, is_trained, split_pair
 from nbiot_gym.agents.sources import imported, is_import_path, policy_for
-from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.experiments.copies import ShippedCode, ShippedFile
+from nbiot_gym.agents.tuned import Key, key_of
+from nbiot_gym.experiments.copies import CodeCopy, FileCopy
 from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
-from nbiot_gym.scoring.playing import Predictor, score_batch
-from nbiot_gym.scoring.result import Score
+from nbiot_gym.scoring.kinds import LINK, AnyScenario, EnvKind, MakeMeter, kind_of
+from nbiot_gym.scoring.playing import Predictor, batches_of, score_batch
 from nbiot_gym.scoring.wrapped import WrappedEpisodes, Wrapper
 from nbiot_gym.utils.checks import InputError, suggestion
 from nbiot_gym.utils.files import expanded
-from nbiot_gym.wrappers import BlockBonus, FlatActions, simulator_of
+from nbiot_gym.wrappers import BlockBonus, FlatActions
+from nbiot_gym.wrappers.unwrapping import scenario_of
 
 WRAPPERS: dict[str, Wrapper] = {"guided": Guided, "block-bonus": BlockBonus, "flat-actions": FlatActions}
 NO_STATISTICS = "none"
@@ -27,7 +29,8 @@ class Candidate:
     """A recipe for a policy, which a worker process can follow.
 
     Attributes:
-        source: A name, a run's folder, `module:name`, or with `sb3` the path of a model.
+        source: A name, a run's folder, `module:name`, a scheduler and + before any of those, or with `sb3`
+            the path of a model.
         tuned: Parameters by (policy, scenario, mode), in place of the shipped ones.
         wrapper: What it plays through: a key of `WRAPPERS`, that class's name, or `module:name`.
         vec_normalize: A model's `VecNormalize` file, or "none". By default, one beside the model.
@@ -38,11 +41,11 @@ class Candidate:
     label: str
     source: str
     sb3: bool = False
-    tuned: Mapping[tuple[str, str, str], Mapping[str, Any]] = field(default_factory=dict)
+    tuned: Mapping[Key, Mapping[str, Any]] = field(default_factory=dict)
     wrapper: str | None = None
     vec_normalize: str | None = None
-    files: Mapping[str, ShippedFile] = field(default_factory=dict)
-    code: ShippedCode = field(default_factory=lambda: ShippedCode({}))
+    files: Mapping[str, FileCopy] = field(default_factory=dict)
+    code: tuple[CodeCopy, ...] = ()
 
     @property
     def is_bound(self) -> bool:
@@ -59,71 +62,82 @@ class Candidate:
         """Whether it is a user's model or code, and no built-in policy or trained run."""
         return self.sb3 or is_import_path(self.source)
 
-    def parameters(self, scenario: Scenario) -> dict[str, Any]:
+    def parameters(self, scenario: AnyScenario) -> dict[str, Any]:
         """The user's tuned values for this scenario, else the shipped ones."""
-        own = self.tuned.get((self.source, scenario.name, scenario.mode))
+        own = self.tuned.get(key_of(self.source, scenario))
         return dict(shipped.tuned_parameters(self.source, scenario) if own is None else own)
+
+    def with_parameters(self, scenario: AnyScenario, parameters: Mapping[str, Any]) -> "Candidate":
+        """A copy that plays these in that scenario, and in every variant that keeps its name."""
+        return replace(self, tuned={key_of(self.source, scenario): parameters})
 
     def is_untuned(self, scenario: Scenario) -> bool:
         """Whether it runs on shipped values, although they are for another scenario or the user gave others.
 
         `survey` is meant to be played on the values of `mixed`.
         """
-        if (self.source, scenario.name, scenario.mode) in self.tuned or not self.parameters(scenario):
+        if key_of(self.source, scenario) in self.tuned or not self.parameters(scenario):
             return False
         elsewhere = scenario.name not in SCENARIOS or scenario.replace(phy="table").changes
         return bool(self.tuned or elsewhere)
 
-    def packed(self) -> "Candidate":
+    def packed(self, kind: EnvKind) -> "Candidate":
         """A copy that carries the user's files and code as they are now, so that any worker scores just those."""
         files = {}
+        scheduler, source = split_pair(self.source, kind)
         paths = [self.wrapper] if self.wrapper and is_import_path(self.wrapper) else []
         if self.sb3:
             from nbiot_gym.agents.sb3.saved_model import statistics_beside
 
-            files["source"] = ShippedFile.of(self.source, "SB3 model")
+            files["source"] = FileCopy.of(self.source, "SB3 model")
             statistics = self.vec_normalize or statistics_beside(expanded(self.source))
             if statistics and statistics != NO_STATISTICS:
-                files["vec_normalize"] = ShippedFile.of(statistics, "VecNormalize file")
-        elif is_import_path(self.source):
-            paths.append(self.source)
-        elif self.source not in POLICIES:
-            files["source"] = ShippedFile.of(agent_file(self.source), "policy")
+                files["vec_normalize"] = FileCopy.of(statistics, "VecNormalize file")
+        elif is_import_path(source):
+            paths.append(source)
+        elif source not in CATALOGUES[LINK if scheduler else kind].makers:
+            files["source"] = FileCopy.of(agent_file(source), "policy")
         for path in paths:
             imported(path)
-        modules = [path.partition(":")[0].removesuffix(".py") for path in paths]
-        return replace(self, files=files, code=ShippedCode.of(modules))
+        code = (CodeCopy.of(path.partition(":")[0].removesuffix(".py")) for path in paths)
+        return replace(self, files=files, code=tuple(filter(None, code)))
 
-    def _unpacked(self) -> "Candidate":
+    def _unpacked(self, kind: EnvKind) -> "Candidate":
         statistics = self.files.get("vec_normalize")
-        if statistics and self.vec_normalize is None:  # found beside the model, so there it goes again
-            statistics = replace(statistics, name="vecnormalize.pkl")
-            return replace(self, files={}, source=self.files["source"].local_path(beside=statistics))
+        scheduler, _ = split_pair(self.source, kind)
+        source = "+".join(filter(None, [scheduler, self.files["source"].local_path()]))
         given = statistics.local_path() if statistics else self.vec_normalize
-        return replace(self, files={}, source=self.files["source"].local_path(), vec_normalize=given)
+        return replace(self, files={}, source=source, vec_normalize=given)
 
     def make(self, envs: Any) -> Predictor:
         """Build the policy for these environments. A user's module is imported, and an SB3 model unpickled."""
+        scenario = scenario_of(envs)
         if self.files:
-            return self._unpacked().make(envs)
+            return self._unpacked(kind_of(scenario)).make(envs)
         if self.sb3:
             from nbiot_gym.agents.sb3.saved_model import Sb3Model
 
             return Sb3Model(self.source, envs, self.vec_normalize != NO_STATISTICS and self.vec_normalize)
-        return policy_for(self.source, envs, **self.parameters(simulator_of(envs).scenario))
+        return policy_for(self.source, envs, **self.parameters(scenario))
 
-    def check(self, scenario: Scenario) -> None:
+    def check(self, scenario: AnyScenario) -> None:
         """Build the wrapper and the policy once, so that a mistake shows before any work."""
         if self.wrapper is None:
-            self.make(NbiotVectorEnv(1, scenario))
+            self.make(kind_of(scenario).make_envs(1, scenario))
         else:
             self.make(WrappedEpisodes(wrapper_named(self.wrapper), scenario, range(1)).envs)
 
-    def score(self, scenario: Scenario, seeds: range) -> Score:
-        """Play one episode for each seed, through the wrapper if there is one."""
-        with self.code.in_force():
+    def score(self, scenario: AnyScenario, seeds: range, make_meter: MakeMeter | None = None) -> Any:
+        """Play one episode for each seed, through the wrapper if there is one. See `score_batch`."""
+        with ExitStack() as stack:
+            for code in self.code:
+                stack.enter_context(code.in_force())
             wrapper = None if self.wrapper is None else wrapper_named(self.wrapper)
-            return score_batch(self.make, scenario, seeds, wrapper)
+            parts = [
+                score_batch(self.make, scenario, batch, wrapper, make_meter=make_meter)
+                for batch in batches_of(scenario, seeds)
+            ]
+        return parts[0].join(parts)
 
 
 def wrapper_named(name: str) -> Wrapper:

@@ -1,24 +1,27 @@
 """Training one recipe with several seeds, on workers.
 
 A task trains from one checkpoint to the next in a scratch folder, and sends back the new files. So workers
-need not share a disk with this process, and a killed worker or Ctrl-C costs one stint.
+need not share a disk with this process, and a killed worker or Ctrl-C costs the steps since a checkpoint.
 """
 
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nbiot_gym.agents.trained import Trained, load_trained
-from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run_folder import RunFolder
-from nbiot_gym.experiments.bench.trainee import Trainee
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Job, Workers
 from nbiot_gym.utils import claims, files
 from nbiot_gym.utils.checks import InputError, check_seed
+
+if TYPE_CHECKING:
+    from nbiot_gym.agents.training.run import Training  # which needs torch, and reading a study does not
 
 Contents = dict[str, bytes]  # by path within a run's folder
 
@@ -26,7 +29,7 @@ Contents = dict[str, bytes]  # by path within a run's folder
 _ONE_TRAINING_A_PROCESS = threading.Lock()
 
 
-class _StintEndedError(Exception):
+class _AtCheckpointError(Exception):
     """Leaves a training at a checkpoint."""
 
 
@@ -47,12 +50,10 @@ def runs_in(study: Path) -> list[Path]:
 
 def train_seeds(
     study: Path,
-    trainee: Trainee,
-    recipe: Recipe,
+    training: "Training",
     seeds: Sequence[int],
     workers: Workers,
     overwrite: bool = False,
-    command: str | None = None,
     on_progress: Callable[[int, int], None] = lambda steps, total: None,
     on_claimed: Callable[[RunFolder], None] = lambda folder: None,
 ) -> dict[Path, Trained]:
@@ -72,10 +73,10 @@ def train_seeds(
         workers.run([])  # a scheduler that does not answer is found before any run is begun
         folders = {}
         for seed, home in homes.items():
-            configuration = trainee.configuration(recipe=recipe, seed=seed, command=command)
+            configuration = replace(training, seed=seed).configuration
             folders[seed] = runs.enter_context(home.writing(configuration, overwrite))
             on_claimed(folders[seed])
-        _train_all(folders, trainee, recipe, workers, command, on_progress)
+        _train_all(folders, training, workers, on_progress)
         for home in homes.values() if overwrite else ():
             results.clear_results(home.path)
     return {home.path: load_trained(home.agent) for home in homes.values()}
@@ -83,20 +84,18 @@ def train_seeds(
 
 def _train_all(
     folders: Mapping[int, RunFolder],
-    trainee: Trainee,
-    recipe: Recipe,
+    training: "Training",
     workers: Workers,
-    command: str | None,
     on_progress: Callable[[int, int], None],
 ) -> None:
     def report() -> None:
-        on_progress(sum(map(steps_done, folders.values())), len(folders) * recipe.total_steps)
+        on_progress(sum(map(steps_done, folders.values())), len(folders) * training.recipe.total_steps)
 
     def job(seed: int, folder: RunFolder) -> Job:
-        train = partial(trainee.train, recipe=recipe, seed=seed, command=command)
+        own = replace(training, seed=seed)
         while not folder.agent.exists():
             state = [file for file in (folder.configuration, folder.last_checkpoint()) if file]
-            _write(folder, (yield partial(_train_stint, train, _read(folder, state))))
+            _write(folder, (yield partial(_train_to_checkpoint, own, _read(folder, state))))
             report()
 
     report()
@@ -109,15 +108,15 @@ def steps_done(folder: RunFolder) -> int:
     return int(checkpoint.stem.removeprefix("step-")) if checkpoint else 0
 
 
-def _train_stint(train: Callable[..., Trained], state: Contents) -> Contents:
+def _train_to_checkpoint(training: "Training", state: Contents) -> Contents:
     def stop() -> None:
-        raise _StintEndedError
+        raise _AtCheckpointError
 
     with _ONE_TRAINING_A_PROCESS, tempfile.TemporaryDirectory() as scratch:
         folder = RunFolder(Path(scratch))
         _write(folder, state)
-        with suppress(_StintEndedError):
-            train(folder.path, on_checkpoint=stop)
+        with suppress(_AtCheckpointError):
+            training.run(folder.path, on_checkpoint=stop)
         contents = _read(folder, [file for file in folder.path.rglob("*") if file.is_file()])
     return {name: content for name, content in contents.items() if name not in state}
 

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.agents.cell.registry import CELL_POLICIES
-from nbiot_gym.agents.registry import POLICIES, make_policy
-from nbiot_gym.agents.tuned import TUNED
+from nbiot_gym.agents.registry import CELL_POLICIES, POLICIES, make_policy
 from nbiot_gym.cell.budget import control_repetitions, uplink_snr_db
 from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB, MAX_DEADLINE_S, CellScenario
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output.results import Row
-from nbiot_gym.scoring import bootstrap_ci95
-from nbiot_gym.scoring.cell import CAUSES, CellScore, score_cells
+from nbiot_gym.scoring import bootstrap_ci95, score_batch
+from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_integer, check_number, check_seed
 from nbiot_gym.utils.statistics import proportion_interval
@@ -78,7 +76,7 @@ def budget_rows(
     makers = {name: _maker(name, cell) for name in policies}
     rows: list[Row] = []
     for name, maker in makers.items():
-        row = {"policy": name, **link, **_figures(device, score_cells(maker, cell, seeds))}
+        row = {"policy": name, **link, **_figures(device, score_batch(maker, cell, seeds))}
         _check_period(device, row)
         _warn_of_misses(row, cell)
         rows.append(row)
@@ -87,7 +85,7 @@ def budget_rows(
 
 def _maker(name: str, cell: CellScenario) -> Callable[[CellVectorEnv], Any]:
     """The policy is made for the losses of `meters`: a range of this device's alone would tell it the true SNR."""
-    could_be_a_cells = "+" in name or name in (TUNED, *CELL_POLICIES)
+    could_be_a_cells = "+" in name or name in CELL_POLICIES
     is_link = name in POLICIES or not could_be_a_cells or ("+" in name and files.expanded(name).exists())
     losses_db = (*CellScenario().loss_range_db, *cell.loss_range_db)
     envs = CellVectorEnv(1, cell.replace(coupling_loss_db=(min(losses_db), max(losses_db))))

@@ -6,15 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.budget import control_repetitions
+from nbiot_gym.experiments.bench.benchmark import checked_and_packed, row_key
+from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.cell import limits
-from nbiot_gym.experiments.cell.benchmark import scoring_seeds
-from nbiot_gym.experiments.cell.contenders import Contest
 from nbiot_gym.experiments.cell.crossing import crossing, measure_around, rate_at, step_at
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scoring.cell import CellScore
+from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import check_number
 
@@ -46,7 +48,9 @@ def search(steady: Steady) -> Capacity:
 
 
 def run(
-    contests: Sequence[Contest],
+    candidates: Sequence[Candidate],
+    scenarios: Sequence[CellScenario],
+    versus: str,
     episodes: int,
     span: float,
     every_hours: float,
@@ -54,32 +58,29 @@ def run(
     workers: Workers,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> tuple[list[Row], list[Row]]:
-    """A row for each cell and policy, and a row for each rate that it was measured at."""
-    seeds, span = scoring_seeds(seed, episodes), check_number("span", span, 1, 1000)
+    """A row for each cell and policy, against the policy `versus`; and a row for each rate that was played."""
+    seeds, span = episode_seeds(episodes, seed, "test"), check_number("span", span, 1, 1000)
     every_hours = check_number("--every", every_hours, 0.001, 1e5)
-    for contest in contests:
-        check_has_rate(contest.scenario)
-    tasks = [
-        partial(search, Steady(contender, contest.scenario, seeds, span))
-        for contest in contests
-        for contender in contest.contenders
-    ]
+    for scenario in scenarios:
+        check_has_rate(scenario)
+    pairs = checked_and_packed([(candidate, scenario) for scenario in scenarios for candidate in candidates])
+    tasks = [partial(search, Steady(packed, scenario, seeds, span)) for packed, scenario in pairs]
     searches = iter(workers.map(tasks, on_progress))
     rows: list[Row] = []
     by_rate: list[Row] = []
-    for contest in contests:
-        found = {contender.label: next(searches) for contender in contest.contenders}
-        deepest = control_repetitions(contest.scenario, np.array(contest.scenario.loss_range_db[1:]))
-        for contender in contest.contenders:
-            own, key = found[contender.label], contest.key(contender)
+    for scenario in scenarios:
+        found = {candidate.label: next(searches) for candidate in candidates}
+        deepest = control_repetitions(scenario, np.array(scenario.loss_range_db[1:]))
+        for candidate in candidates:
+            own, key = found[candidate.label], row_key(candidate, scenario) | {"changes": scenario.changes}
             rows.append(
                 {
                     **key,
                     "reports_per_s": own.reports_per_s,
                     "reports_per_s_ci95": _interval(own.resampled_per_s),
                     "devices": int(own.reports_per_s * 3600 * every_hours),
-                    "versus": contest.versus,
-                    **_against(own, found[contest.versus]),
+                    "versus": versus,
+                    **_against(own, found[versus]),
                     **own.diagnosis,
                     **_at_capacity(own),
                     "control_repetitions": int(deepest[0]),

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from nbiot_gym.cell import CellScenario
-from nbiot_gym.experiments.cell.contenders import Contender
+from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.cell.crossing import rate_at, rough_step, step_at
-from nbiot_gym.scoring.cell import CellScore
+from nbiot_gym.scoring.cell import CellMeter, CellScore
 from nbiot_gym.utils.checks import InputError
 
 SPAN = 5.0  # the deadlines in which arrivals count, by default
@@ -38,7 +39,7 @@ class Steady:
         span: Reports count if they arrive within about this many deadlines after the warm-up.
     """
 
-    contender: Contender
+    candidate: Candidate
     scenario: CellScenario
     seeds: range
     span: float = SPAN
@@ -55,7 +56,10 @@ class Steady:
         warm_up = math.ceil(_WARM_UP * per_deadline)
         end = warm_up + max(_FEWEST_COUNTED, math.ceil(self.span * per_deadline))
         loaded = self.scenario.replace(rate_per_s=rate_at(step), reports=end + math.ceil(per_deadline))
-        return self.contender.play(loaded, self.seeds, slice(warm_up, end))
+        score: CellScore = self.candidate.score(
+            loaded, self.seeds, partial(CellMeter, counted=slice(warm_up, end))
+        )
+        return score
 
     def briefly(self) -> "Steady":
         """The same on few episodes."""

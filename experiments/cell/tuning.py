@@ -1,22 +1,23 @@
 """Finding the best scheduler, link policy and values for a cell, on episodes that no benchmark uses."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from nbiot_gym.agents import POLICIES, shipped
 from nbiot_gym.agents.cell.scheduled import Scheduled
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
-from nbiot_gym.agents.registry import is_bound, parameter_defaults
+from nbiot_gym.agents.registry import is_bound, parameter_defaults, split_pair
+from nbiot_gym.agents.tuned import TUNED, Row
 from nbiot_gym.cell import CellScenario
-from nbiot_gym.experiments.bench.tuning import Point, minimise, nearest_index, tunable
-from nbiot_gym.experiments.cell.contenders import Contender
+from nbiot_gym.experiments.bench.tuner import Space, Trial, Tuner
+from nbiot_gym.experiments.bench.tuning import tunable
 from nbiot_gym.experiments.cell.crossing import IDLE_STEP, rate_at
 from nbiot_gym.experiments.cell.steady import Steady, has_rate
-from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.scoring.seeds import first_episode_seed
+from nbiot_gym.experiments.workers import Task, Workers
+from nbiot_gym.scoring.cell import CellScore
+from nbiot_gym.scoring.playing import MAX_EPISODES, episode_seeds
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, check_choice, check_integer
 
 _LATENCY_WEIGHT = 0.02  # for a mean latency of one deadline. It breaks ties, and steadies a noisy share.
@@ -35,75 +36,49 @@ _PLAIN_RULES = {
     "release_share": 0.0,
 }
 
-Row = dict[str, Any]
-
 
 def default_links() -> list[str]:
     """Every link policy that is written by hand and has values to tune, and `luts`."""
     return ["luts", *tunable()]
 
 
-@dataclass(frozen=True)
-class _Pair:
-    scheduler: str
-    link: str
-    rules: Mapping[str, float]
-    link_values: Mapping[str, Any]
-    cost: float = math.inf
-    missed: float = math.nan
-    trials: int = 0
-
-    @property
-    def contender(self) -> Contender:
-        name = f"{self.scheduler}+{self.link}"
-        return Contender(name, name, {**self.rules, **self.link_values})
+def _link_of(trial: Trial) -> str:
+    return split_pair(trial.parameters["pair"])[1]
 
 
-def _untuned(link: str, scenario: CellScenario) -> _Pair:
+def _untuned(link: str, scenario: CellScenario) -> Trial:
     """Every searched value is spelled out, so that a later tuning of the links leaves the result as it is."""
     values = parameter_defaults(link) | shipped.tuned_parameters(link, scenario.link_scenario())
-    searched = getattr(POLICIES[link], "search", ())
-    return _Pair(
-        "oldest", link, _PLAIN_RULES, {key: values[key] for key in searched if values[key] is not None}
-    )
+    searched = {key: values[key] for key in getattr(POLICIES[link], "search", ()) if values[key] is not None}
+    return Trial(TUNED, {"pair": f"oldest+{link}", **_PLAIN_RULES, **searched})
 
 
-def _scored(pair: _Pair, scenario: CellScenario, seeds: range) -> _Pair:
-    means = pair.contender.play(scenario, seeds).means()
-    missed, latency_ms = means["missed"] or 0.0, means["latency_ms"] or 0.0
-    cost = missed + _LATENCY_WEIGHT * latency_ms / (1000 * scenario.deadline_s)
-    return replace(pair, cost=cost, missed=missed, trials=1)
+def _under_rules_of(ruled: Trial, trial: Trial) -> Trial:
+    """One trial's link policy, with another's scheduler and rules."""
+    scheduler, _ = split_pair(ruled.parameters["pair"])
+    rules = {key: ruled.parameters[key] for key in Scheduled.search}
+    return Trial(TUNED, {**trial.parameters, "pair": f"{scheduler}+{_link_of(trial)}", **rules})
 
 
-def _searched(
-    pair: _Pair, scenario: CellScenario, seeds: range, trials: int, seed: int, with_link: bool
-) -> _Pair:
-    """The best pair near this one. The rules alone are scanned first; with the link's values, the start is good."""
-    maker: Any = POLICIES[pair.link]
-    link_space = maker.search_space(scenario.link_scenario()) if with_link and pair.link_values else {}
-    space = Scheduled.search | {key: axis for key, axis in link_space.items() if key not in _IDLE_PARAMETERS}
-    schedulers, given = list(SCHEDULERS), pair.contender.parameters
-
-    @cache
-    def at(point: Point) -> _Pair:
-        values = {key: axis[index] for (key, axis), index in zip(space.items(), point[1:], strict=True)}
-        rules = {key: values.pop(key) for key in Scheduled.search}
-        return _scored(
-            _Pair(schedulers[point[0]], pair.link, rules, {**pair.link_values, **values}), scenario, seeds
-        )
-
-    start = (
-        schedulers.index(pair.scheduler),
-        *(nearest_index(axis, given.get(key)) for key, axis in space.items()),
-    )
-    sizes = [len(schedulers), *map(len, space.values())]
-    best = minimise(lambda point: at(point).cost, start, sizes, trials, seed, scans=not with_link)
-    return replace(at(best), trials=at.cache_info().currsize)
+def _space(trial: Trial, scenario: CellScenario, with_link: bool) -> Space:
+    link = _link_of(trial)
+    maker: Any = POLICIES[link]
+    link_space = maker.search_space(scenario.link_scenario()) if with_link and link in tunable() else {}
+    return {
+        "pair": [f"{scheduler}+{link}" for scheduler in SCHEDULERS],
+        **Scheduled.search,
+        **{key: axis for key, axis in link_space.items() if key not in _IDLE_PARAMETERS},
+    }
 
 
-def _near_capacity(pair: _Pair, scenario: CellScenario, seeds: range) -> CellScenario:
-    """Short episodes a little above this pair's capacity. Without one, the scenario's own load."""
-    if not has_rate(scenario) or (step := Steady(pair.contender, scenario, seeds).rough_step()) == IDLE_STEP:
+def _cost(deadline_s: float, score: CellScore) -> float:
+    return score.missed + _LATENCY_WEIGHT * (score.means()["latency_ms"] or 0.0) / (1000 * deadline_s)
+
+
+def _near_capacity(trial: Trial, scenario: CellScenario, seeds: range) -> CellScenario:
+    """Short episodes a little above this trial's capacity. Without one, the scenario's own load."""
+    steady = Steady(trial.candidate(scenario), scenario, seeds)
+    if not has_rate(scenario) or (step := steady.rough_step()) == IDLE_STEP:
         return scenario
     return _shortened(scenario.replace(rate_per_s=round(rate_at(step + _STEPS_ABOVE), 3)))
 
@@ -124,40 +99,40 @@ def _tune_one(
     workers: Workers,
     on_stage: Callable[[int], None],
 ) -> Row:
-    first = first_episode_seed(seed, "tune")
-    seeds, fresh = (
-        range(first, first + episodes),
-        range(first + episodes, first + (1 + _FINAL_EPISODES) * episodes),
-    )
-    stages: list[list[_Pair]] = []
+    all_seeds = episode_seeds((1 + _FINAL_EPISODES) * episodes, seed, "tune")
+    seeds, fresh = all_seeds[:episodes], all_seeds[episodes:]
+    cost = partial(_cost, scenario.deadline_s)
+    stages: list[list[Trial]] = []
 
-    def stage(work: Callable[..., _Pair], pairs: Sequence[_Pair], *arguments: Any) -> list[_Pair]:
+    def stage(tasks: Iterable[Task]) -> list[Trial]:
         on_stage(len(stages))
-        done = workers.map([partial(work, pair, *arguments) for pair in pairs])
-        stages.append(sorted(done, key=lambda pair: pair.cost))
+        stages.append(sorted(workers.map(list(tasks)), key=lambda trial: trial.cost))
         return stages[-1]
 
-    screened = stage(_scored, [_untuned(link, scenario) for link in links], _shortened(scenario), seeds)
+    screen = Tuner(_shortened(scenario), seeds, cost)
+    screened = stage(partial(screen.played, _untuned(link, scenario)) for link in links)
     (loaded,) = workers.map([partial(_near_capacity, screened[0], scenario, seeds)])
-    (ruled,) = stage(_searched, screened[:1], loaded, seeds, trials, seed, False)
-    shortlist = [
-        replace(pair, scheduler=ruled.scheduler, rules=ruled.rules) for pair in screened[:_SHORTLIST]
-    ]
-    finalists = stage(_scored, shortlist, loaded, seeds)[:_FINALISTS]
-    finalists = stage(_searched, finalists, loaded, seeds, trials, seed, True)
+    tuner = Tuner(loaded, seeds, cost)
+    (ruled,) = stage([partial(tuner.searched, screened[0], _space(screened[0], loaded, False), trials, seed)])
+    shortlist = stage(partial(tuner.played, _under_rules_of(ruled, one)) for one in screened[:_SHORTLIST])
+    finalists = stage(
+        partial(tuner.searched, one, _space(one, loaded, True), trials, seed, scans=False)
+        for one in shortlist[:_FINALISTS]
+    )
     # A search flatters its winner, so fresh episodes decide.
-    final = stage(_scored, [screened[0], ruled, *finalists], loaded, fresh)
-    untuned = next(pair for pair in final if pair.contender == screened[0].contender)
+    final = stage(partial(Tuner(loaded, fresh, cost).played, one) for one in (screened[0], ruled, *finalists))
+    untuned = next(trial for trial in final if trial.parameters == screened[0].parameters)
+    parameters = dict(final[0].parameters)
     return {
-        "policy": final[0].contender.source,
+        "policy": parameters.pop("pair"),
         "scenario": scenario.name,
         "changes": scenario.changes,
-        "parameters": final[0].contender.parameters,
+        "parameters": parameters,
         "rate_per_s": loaded.rate_per_s if has_rate(loaded) else None,
-        "missed": final[0].missed,
-        "untuned_policy": untuned.contender.source,
-        "untuned_missed": untuned.missed,
-        "trials": sum(pair.trials for pairs in stages for pair in pairs),
+        "missed": final[0].score.missed,
+        "untuned_policy": untuned.parameters["pair"],
+        "untuned_missed": untuned.score.missed,
+        "trials": sum(trial.count for done in stages for trial in done),
     }
 
 
@@ -177,7 +152,7 @@ def tune(
     """
     trials, episodes = (
         check_integer("trials", trials, 1, 10**6),
-        check_integer("episodes", episodes, 1, 10**6),
+        check_integer("episodes", episodes, 1, MAX_EPISODES // (1 + _FINAL_EPISODES)),
     )
     fair = [name for name in POLICIES if not is_bound(name)]
     links = [check_choice("A link policy", link, fair) for link in dict.fromkeys(links)]

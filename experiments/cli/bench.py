@@ -7,14 +7,12 @@ from typing import Annotated
 
 from typer import Option
 
-from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.results import Row
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.utils.checks import InputError, check_choice
-
-_FEWEST_EPISODES = 30
+from nbiot_gym.utils.checks import InputError
 
 
 def _difference(row: Row) -> str:
@@ -69,6 +67,7 @@ def _print_over_seeds(rows: Sequence[Row]) -> None:
         output.print_table(cheapest_first, columns, f"Cost over seeds: {results.board_title(own)}")
 
 
+@options.takes_trace_flags
 def bench(
     scenario: options.Scenarios = None,
     mode: options.Modes = None,
@@ -92,15 +91,6 @@ def bench(
     tuned: Annotated[Path | None, Option(help="Values from `tune`, in place of the shipped ones.")] = None,
     lut: options.Lut = None,
     phy: options.Phy = None,
-    snr_trace: options.SnrTrace = None,
-    snr_column: options.SnrColumn = None,
-    trace_start: options.TraceStart = None,
-    trace_part: options.TracePart = None,
-    trace_unit: options.TraceUnit = None,
-    trace_offset_db: options.TraceOffset = None,
-    trace_device: options.TraceDevice = None,
-    trace_gaps: options.TraceGaps = None,
-    trace_order: options.TraceOrder = None,
     fields: options.Fields = None,
     episodes: options.Episodes = 1000,
     seed: options.Seed = 0,
@@ -122,10 +112,12 @@ def bench(
             show_default="a file beside it",
         ),
     ] = None,
+    *,
+    trace_flags: options.Flags,
 ) -> None:
     """Score policies on paired episodes."""
     from nbiot_gym.agents import POLICIES
-    from nbiot_gym.agents.shipped import load_tuned
+    from nbiot_gym.agents.tuned import key_of, load_tuned
     from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
     from nbiot_gym.experiments.bench.episodes import write_episodes
@@ -137,32 +129,17 @@ def bench(
         with_studies_opened,
     )
 
-    scenarios = options.scenarios_from(
-        scenario,
-        mode,
-        fields,
-        lut=lut,
-        phy=phy,
-        snr_trace=snr_trace,
-        snr_column=snr_column,
-        trace_start=trace_start,
-        trace_part=trace_part,
-        trace_unit=trace_unit,
-        trace_offset_db=trace_offset_db,
-        trace_device=trace_device,
-        trace_gaps=trace_gaps,
-        trace_order=trace_order,
-    )
+    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy, **trace_flags)
     values = load_tuned(tuned) if tuned else {}
+    candidates = [Candidate(name, name, tuned=values) for name in with_studies_opened(policy or POLICIES)]
     if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
         raise InputError(f"{tuned} has no values for these scenarios and modes. Run tune with the same ones.")
-    candidates = [Candidate(name, name, tuned=values) for name in with_studies_opened(policy or POLICIES)]
+    if tuned and not any(key_of(one.source, played) in values for one in candidates for played in scenarios):
+        names = ", ".join(dict.fromkeys(key[0] for key in values))
+        output.warn(f"--tuned has no effect: {tuned} has values for {names} alone. Give one as --policy.")
     candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
     candidates = as_trained(candidates, wrapper, vec_normalize)
-    labels = [candidate.label for candidate in sorted(candidates, key=lambda candidate: candidate.is_bound)]
-    versus = check_choice(
-        "--versus", versus or ("luts" if "luts" in labels else labels[0]), [*labels, BEST_BASELINE]
-    )
+    versus = comparing.versus_from(versus, candidates, BEST_BASELINE)
     groups = seed_groups(candidates)
     folder = results.output_folder(out, "bench", overwrite)
     with output.progress("Scoring") as on_progress:
@@ -177,12 +154,7 @@ def bench(
         )
     if any(row["too_few_seeds"] for row in over_seeds):
         output.warn(f"With fewer than {ENOUGH_SEEDS} seeds, intervals over seeds come out too narrow.")
-    if episodes < _FEWEST_EPISODES:
-        output.warn(f"With fewer than {_FEWEST_EPISODES} episodes, bootstrap intervals come out too narrow.")
-    made_by = {"seed": seed, "episodes": episodes, "scenarios": [played.describe() for played in scenarios]}
-    made_by["parameters"] = [
-        entry.key | used for entry in entries if (used := entry.candidate.parameters(entry.scenario))
-    ]
+    made_by = comparing.made_by(candidates, scenarios, seed, episodes)
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(
         folder, rows, "benchmark", {"command": output.command_line(), **made_by}, by_snr, over_seeds
@@ -194,4 +166,4 @@ def bench(
     else:
         print_leaderboard(rows)
         _print_over_seeds(over_seeds)
-    output.note(f"The report is {folder / 'report.html'}; its data and plots lie beside it.")
+    comparing.point_to_report(folder)

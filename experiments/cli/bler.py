@@ -6,12 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from nbiot_gym.experiments.cli import options, output
-from nbiot_gym.luts import Link
 
 
-@options.with_link_flags
+@options.takes_link_flags
 def bler(
-    link: Link,
     tbs: options.Tbs = 256,
     itbs: Annotated[int, Option(help="Coding level.")] = 1,
     nr: Annotated[int, Option(help="Repetitions.")] = 128,
@@ -24,10 +22,13 @@ def bler(
     precision: Annotated[
         str, Option(help="The turbo decoder's integers: int16, or the faster int8.")
     ] = "int16",
+    *,
+    link_flags: options.Flags,
 ) -> None:
     """Simulate one grant's BLER on the bit-true link."""
     from nbiot_gym.experiments.link.bler_curve import bler_rows
 
+    link = options.link_from(link_flags)
     rows = bler_rows(link, tbs, itbs, nr, snr or [-24.0], blocks, seed, precision)
     columns = {
         "SNR (dB)": "{snr_db:g}",

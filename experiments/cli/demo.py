@@ -6,13 +6,13 @@ from typer import Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.cli.bench import print_leaderboard
-from nbiot_gym.experiments.cli.training_progress import train_with_progress
+from nbiot_gym.experiments.cli.training import train_with_progress
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.utils.claims import checked_path
 
-DEMO_STEPS = 4_000_000
+DEMO_STEPS = 500_000
 
 
 def demo(
@@ -26,10 +26,10 @@ def demo(
     """Train PPO on `basement`, and score it beside LUTS and the five heuristics."""
     from nbiot_gym.agents import PAPER_POLICIES
     from nbiot_gym.agents.curves import curve_score
+    from nbiot_gym.agents.training.run import Training
     from nbiot_gym.agents.training.run_folder import RunFolder
     from nbiot_gym.experiments.bench.benchmark import result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate
-    from nbiot_gym.experiments.bench.trainee import specialist
     from nbiot_gym.experiments.output.figures.benchmark import plot_demo
     from nbiot_gym.scoring.playing import episode_batches
 
@@ -38,12 +38,11 @@ def demo(
     interrupted = out and RunFolder(out).configuration.exists() and not (out / results.INDEX).exists()
     folder = results.output_folder(out, "demo", overwrite or bool(interrupted))
     scenario = make_scenario("basement")
-    trainee = specialist(scenario)
-    recipe = trainee.default_recipe.with_values({"steps": steps})
-    configuration = trainee.configuration(recipe=recipe, seed=seed, command=output.command_line())
+    training = Training.of("specialist", scenario, seed=seed, command=output.command_line())
+    training = training.with_values({"steps": steps})
     # An earlier demo stays whole until this one is scored too.
-    with RunFolder(folder).writing(configuration, overwrite) as run:
-        agent = train_with_progress(run.path, trainee, recipe, seed, overwrite=False)
+    with RunFolder(folder).writing(training.configuration, overwrite) as run:
+        agent = train_with_progress(run.path, training, overwrite=False)
         policies = [Candidate("ppo", str(run.path)), *(Candidate(name, name) for name in PAPER_POLICIES)]
         with output.progress(f"Scoring on {episodes:,} unseen episodes") as on_progress:
             rows = result_rows(

@@ -12,8 +12,12 @@ from nbiot_gym.utils.claims import hold, writing_file
 def export(
     policy: Annotated[str, Argument(help="A run's folder, or a shipped agent: ppo or ppo-general.")] = "ppo",
     scenario: Annotated[
-        str, Option(help="Chooses ppo's agent, or a general agent's link, size and penalties.")
-    ] = "basement",
+        str | None,
+        Option(
+            help="Where it will play. It chooses among ppo's agents.",
+            show_default="a specialist's own, else basement",
+        ),
+    ] = None,
     mode: options.Mode = None,
     out: Annotated[Path, Option(help="The ONNX file.")] = Path("agent.onnx"),
     overwrite: options.Overwrite = False,
@@ -25,7 +29,7 @@ def export(
     from nbiot_gym.agents.export import export_agent
 
     out = hold(writing_file(out, overwrite))
-    played = options.scenario_from(scenario, fields, mode=mode, lut=lut)
-    agent = export_agent(policy, played, out, overwrite, adapt=bool(fields or lut))
+    played = options.scenario_from(scenario or "basement", fields, mode=mode, lut=lut)
+    agent = export_agent(policy, played, out, overwrite, adapt=bool(scenario or mode or fields or lut))
     rows = [{"out": str(out), "made_by": agent.made_by["command"] or "a script"}]
     output.show(rows, {"file": "{out}", "trained by": "{made_by}"}, as_json)

@@ -5,25 +5,28 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Context, Option, Typer
+from typer import Argument, Option, Typer
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output.results import Row
 from nbiot_gym.experiments.tables import table_build
 from nbiot_gym.experiments.tables.extract import grants_at
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.luts import BlerTable, LearnedTable, Link, learned, shipped, table_export
+from nbiot_gym.luts import BlerTable, LearnedTable, learned, shipped, table_export
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.learned import ROW_WIDTH_DB
-from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_snr_db
 from nbiot_gym.utils.claims import hold, writing_file
 
 app = Typer(no_args_is_help=True, help="Build, learn, show, import and export BLER tables.")
 
+_TBS = 256
+_PREFIX = "nbiot"
+
 TableFile = Annotated[Path | None, Argument(help="The table.", show_default="the shipped one")]
 SameAsFile = Annotated[Path | None, Option(help="The same as FILE.")]
+Tbs = Annotated[int | None, Option(help="Payload bits.", show_default=str(_TBS))]
 
 
 def _one_of(file: Path | None, lut: Path | None) -> Path | None:
@@ -32,18 +35,10 @@ def _one_of(file: Path | None, lut: Path | None) -> Path | None:
     return file or lut
 
 
-def _is_given(context: Context, name: str) -> bool:
-    source = context.get_parameter_source(name)
-    return source is not None and source.name == "COMMANDLINE"
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
-
-
-def _open(file: Path | None, link: Link, tbs: int) -> BlerTable:
+def _open(file: Path | None, link_flags: options.Flags, tbs: int) -> BlerTable:
+    link = options.link_from(link_flags)
     table = BlerTable.load(file, link) if file else BlerTable.for_link(link, None, tbs)
-    if link != Link() and (differences := table.link.differences(link)):
+    if differences := table.link.differences(dataclasses.replace(table.link, **link_flags) if file else link):
         raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
     return table
 
@@ -57,9 +52,8 @@ def _show_written(table: BlerTable, out: Path, as_json: bool) -> None:
 
 
 @app.command()
-@options.with_link_flags
+@options.takes_link_flags
 def build(
-    link: Link,
     tbs: Annotated[
         list[int] | None, Option(help="Payload bits. Repeat for more.", show_default="256")
     ] = None,
@@ -71,10 +65,13 @@ def build(
     out: Annotated[Path | None, Option(help="The .npz file.", show_default="named after the link")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    *,
+    link_flags: options.Flags,
 ) -> None:
     """Measure a table on the bit-true link. The same line resumes it; more blocks or sizes extend it."""
     if all_sizes and tbs:
         raise InputError("--all-sizes covers every --tbs. Give one of the two.")
+    link = options.link_from(link_flags)
     out = hold(writing_file(out or Path(shipped.file_name(link)), overwrite=True))
     payloads = None if all_sizes else tbs or [256]
     with output.progress("Measuring curves") as on_progress:
@@ -124,18 +121,19 @@ def _show_learned(table: LearnedTable, snr_db: float | None, as_json: bool) -> N
 
 
 @app.command()
-@options.with_link_flags
+@options.takes_link_flags
 def show(
-    link: Link,
     file: TableFile = None,
     lut: SameAsFile = None,
-    tbs: options.Tbs = 256,
+    tbs: Tbs = None,
     snr: Annotated[float | None, Option(help="List the grants at this SNR in dB, with their QoS.")] = None,
     every_grant: Annotated[
         bool, Option("--all", help="With --snr, list grants that others beat too.")
     ] = False,
-    bler_target: options.BlerTarget = "0.05",
+    bler_target: options.BlerTarget = None,
     as_json: options.Json = False,
+    *,
+    link_flags: options.Flags,
 ) -> None:
     """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II."""
     file = _one_of(file, lut)
@@ -143,13 +141,20 @@ def show(
     snr = None if snr is None else check_snr_db(snr, "--snr")
     if file and files.holds(file, learned.KIND):
         kept = LearnedTable.load(file)
-        if tbs not in (256, kept.grants.tbs) or target not in (0.05, kept.bler_target):
+        if tbs not in (None, kept.grants.tbs) or (bler_target and target != kept.bler_target):
             raise InputError(
                 f"{file} was learned for {kept.grants.tbs} bits and the target {kept.bler_target:g} alone."
             )
+        if unused := [*map(options.flag_of, link_flags), *["--all"] * every_grant]:
+            output.warn(
+                f"A learned table has its own link and one grant a row, whatever {' or '.join(unused)} says."
+            )
         _show_learned(kept, snr, as_json)
         return
-    table = _open(file, link, tbs)
+    if every_grant and snr is None:
+        output.warn("--all has no effect without --snr. Add an SNR, or leave --all out.")
+    tbs = _TBS if tbs is None else tbs
+    table = _open(file, link_flags, tbs)
     rows: Sequence[Row]
     columns: output.Columns
     if snr is None:
@@ -174,24 +179,24 @@ def show(
 
 
 @app.command("import")
-@options.with_link_flags
+@options.takes_link_flags
 def import_table(
-    link: Link,
     file: Annotated[Path, Argument(help="A CSV, TSV or xlsx file. FILE.xlsx#NAME picks a worksheet.")],
     tbs: Annotated[int | None, Option(help="Payload bits, if the file has no such column.")] = None,
     out: Annotated[Path | None, Option(help="The .npz file.", show_default="FILE's name, here")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     *,
-    context: Context,
+    link_flags: options.Flags,
 ) -> None:
     """Check a table of your own, and store it with its link."""
+    link = options.link_from(link_flags)
     table = BlerTable.load(file, link, tbs)
-    for name in LINK_FIELDS:
-        if _is_given(context, name) and getattr(link, name) != getattr(table.link, name):
+    for name in link_flags:
+        if getattr(link, name) != getattr(table.link, name):
             raise InputError(
                 f"{file} names its own link, with {name}={getattr(table.link, name)!r}. "
-                f"Leave {_flag(name)} out. To give the curves another link, import them from a CSV "
+                f"Leave {options.flag_of(name)} out. To give the curves another link, import them from a CSV "
                 "file that names none, such as `lut export` writes."
             )
     if tbs is not None and file.suffix.lower() in (".npz", ".json"):
@@ -203,27 +208,29 @@ def import_table(
 
 
 @app.command()
-@options.with_link_flags
+@options.takes_link_flags
 def export(
-    link: Link,
     file: TableFile = None,
     lut: SameAsFile = None,
     out: Annotated[Path, Option(help="Ends in .csv or .json for the points, or .h for C.")] = Path(
         "table.csv"
     ),
-    tbs: options.Tbs = 256,
-    bler_target: options.BlerTarget = "0.05",
-    prefix: Annotated[str, Option(help="Of the names in the C header.")] = "nbiot",
+    tbs: Tbs = None,
+    bler_target: options.BlerTarget = None,
+    prefix: Annotated[str | None, Option(help="Of the names in the C header.", show_default=_PREFIX)] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
     *,
-    context: Context,
+    link_flags: options.Flags,
 ) -> None:
     """Write a table's points, or the SNR thresholds for one size and target as a C header."""
-    table = _open(_one_of(file, lut), link, tbs)
+    shaping = {"tbs": tbs, "bler_target": bler_target, "prefix": prefix}
+    unused = [options.flag_of(name) for name, value in shaping.items() if value is not None]
+    tbs = _TBS if tbs is None else tbs
+    target = options.bler_target_from(bler_target)
+    table = _open(_one_of(file, lut), link_flags, tbs)
     out = hold(writing_file(out, overwrite))
-    table_export.export(table, out, tbs, options.bler_target_from(bler_target), prefix, overwrite)
-    unused = [_flag(name) for name in ("tbs", "bler_target", "prefix") if _is_given(context, name)]
+    table_export.export(table, out, tbs, target, _PREFIX if prefix is None else prefix, overwrite)
     if unused and out.suffix.lower() != ".h":
         output.warn(
             f"{out} holds every point of the table, whatever {' or '.join(unused)} says. "

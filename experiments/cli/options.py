@@ -4,7 +4,7 @@ import ast
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +13,7 @@ from typer import Option
 
 from nbiot_gym.experiments.cli import output
 from nbiot_gym.luts import BlerTable
-from nbiot_gym.luts.link import CHOICES, LINK_FIELDS, Link
+from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.pinning import pinned
@@ -21,6 +21,9 @@ from nbiot_gym.scenarios.scenario import MODES, SCENARIOS, Scenario
 from nbiot_gym.scenarios.table_link import with_fields
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.sheets.text_files import plain_text
+
+Command = Callable[..., None]
+Flags = dict[str, Any]  # those that were given, by the name of their field
 
 _TEXT_FIELDS = ("name", "lut", "snr_trace", "snr_column", "trace_device", "trace_unit")
 SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}, or a .toml file."
@@ -80,8 +83,31 @@ TraceOrder = Annotated[
         help="Play rows in the order of time or of the file.", show_default="time", rich_help_panel="Trace"
     ),
 ]
+_TRACE_FLAGS = {
+    "snr_trace": SnrTrace,
+    "snr_column": SnrColumn,
+    "trace_start": TraceStart,
+    "trace_part": TracePart,
+    "trace_unit": TraceUnit,
+    "trace_offset_db": TraceOffset,
+    "trace_device": TraceDevice,
+    "trace_gaps": TraceGaps,
+    "trace_order": TraceOrder,
+}
+RecipeValues = Annotated[
+    list[str] | None,
+    Option(metavar="FIELD=VALUE", help="A value of PPO, such as gamma=0.9. Repeat for more."),
+]
 Tbs = Annotated[int, Option(help="Payload bits.")]
-BlerTarget = Annotated[str, Option("--bler-target", "--qos", help="The BLER to meet, or good, poor or bad.")]
+BlerTarget = Annotated[
+    str | None,
+    Option(
+        "--bler-target",
+        "--qos",
+        help="The BLER to meet, or good, poor or bad.",
+        show_default=str(Scenario.bler_target),
+    ),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 
 
@@ -125,6 +151,7 @@ def _table_summary(scenario: Scenario) -> str:
 def _scenario(name: str, assignments: list[str] | None, **flags: Any) -> Scenario:
     fields = assigned("--set", "snr_db=-20", assignments, **flags)
     scenario = pinned(with_fields(make_scenario(name), fields))
+    _warn_of_idle_fields(scenario, {name: f"--set {name}" for name in fields})
     if len(scenario.trace_db) > scenario.blocks and scenario.trace_start == "first":
         warnings.warn(
             f"Every episode plays the first {scenario.blocks} of the trace's {len(scenario.trace_db):,} rows. "
@@ -143,15 +170,45 @@ def scenarios_from(
         for name in (SCENARIOS if names == ["all"] else dict.fromkeys(names or ["basement"]))
         for mode in (MODES if modes == ["all"] else dict.fromkeys(modes) if modes else [None])
     ]
-    if len({(scenario.name, scenario.mode) for scenario in scenarios}) < len(scenarios):
-        raise InputError("Two scenarios have the same name, so their results would mix. Give each its own.")
+    refuse_same_names([(scenario.name, scenario.mode) for scenario in scenarios])
     _say_what_was_read(scenarios)
     return scenarios
 
 
-def bler_target_from(text: str) -> float:
+def refuse_same_names(names: Sequence[object]) -> None:
+    """Scenarios are told apart by these in results."""
+    if len(set(names)) < len(names):
+        raise InputError("Two scenarios have the same name, so their results would mix. Give each its own.")
+
+
+def flag_of(field: str) -> str:
+    """The flag that sets a field."""
+    return f"--{field.replace('_', '-')}"
+
+
+def link_from(flags: Flags) -> Link:
+    """The link that its flags describe."""
+    link = Link(**flags)
+    _warn_of_idle_fields(link, {name: flag_of(name) for name in flags})
+    return link
+
+
+def _warn_of_idle_fields(link: Link, given: Mapping[str, str]) -> None:
+    """`given` has the user's spelling of each field that was set."""
+    reasons = {
+        "doppler_hz": not link.fades and "the channel is awgn",
+        "estimation_ms": link.channel_estimation == "ideal" and "the channel estimation is ideal",
+        "receiver": link.downlink and "the downlink has no turbo decoder",
+        "tones": link.downlink and link.tones == 1 and "the downlink always takes 12 tones",
+    }
+    for name, reason in reasons.items():
+        if reason and name in given:
+            output.warn(f"{given[name]} has no effect, since {reason}. Leave it out.")
+
+
+def bler_target_from(text: str | None) -> float:
     """The BLER that `--bler-target` asks for, as a number or as a QoS class."""
-    return check_bler_target(_literal(text))
+    return Scenario.bler_target if text is None else check_bler_target(_literal(text))
 
 
 def _literal(text: str) -> Any:
@@ -174,23 +231,38 @@ _LINK_HELP = {
 }
 
 
-def with_link_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's parameter `link` into a flag for each field of `Link`."""
-    flags = []
-    for field in dataclasses.fields(Link):
-        choices = f": {', '.join(map(str, CHOICES[field.name]))}" if field.name in CHOICES else ""
-        option = Option(help=f"{_LINK_HELP[field.name]}{choices}.", rich_help_panel="Link")
-        annotation = Annotated[field.type, option]  # type: ignore[name-defined]
-        flags.append(
-            Parameter(field.name, Parameter.KEYWORD_ONLY, default=field.default, annotation=annotation)
-        )
+def _link_flag(field: Any) -> Any:
+    choices = f": {', '.join(map(str, CHOICES[field.name]))}" if field.name in CHOICES else ""
+    shown = field.default is not None and str(field.default)
+    option = Option(help=f"{_LINK_HELP[field.name]}{choices}.", show_default=shown, rich_help_panel="Link")
+    return Annotated[field.type | None, option]
+
+
+def _with_flags(name: str, flags: Mapping[str, Any], command: Command) -> Command:
+    """Turn a command's parameter `name` into these flags. It gets a dict of those that were given."""
 
     @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        link = Link(**{name: arguments.pop(name) for name in LINK_FIELDS})
-        command(link, **arguments)
+    def run(*values: Any, **keywords: Any) -> None:
+        given = {flag: value for flag in flags if (value := keywords.pop(flag, None)) is not None}
+        command(*values, **keywords, **{name: given})
 
-    parameters = [*list(signature(command).parameters.values())[1:], *flags]
+    parameters = [parameter for parameter in signature(command).parameters.values() if parameter.name != name]
+    parameters += [
+        Parameter(flag, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for flag, annotation in flags.items()
+    ]
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def takes_link_flags(command: Command) -> Command:
+    """A flag for each field of `Link`, in place of the parameter `link_flags`."""
+    return _with_flags(
+        "link_flags", {field.name: _link_flag(field) for field in dataclasses.fields(Link)}, command
+    )
+
+
+def takes_trace_flags(command: Command) -> Command:
+    """The flags of a measured trace, in place of the parameter `trace_flags`."""
+    return _with_flags("trace_flags", _TRACE_FLAGS, command)

@@ -1,10 +1,10 @@
 """What holds for every command, with no line in its own file."""
 
-from collections import Counter
+import sys
+from collections.abc import Sequence
 from typing import Any
 
-from typer import Context
-from typer.core import TyperGroup
+from typer.core import TyperGroup, TyperOption
 
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.claims import command_scope
@@ -13,24 +13,27 @@ from nbiot_gym.utils.claims import command_scope
 class Commands(TyperGroup):
     """Refuses a repeated option that takes one value, and keeps a command's claims until it ends."""
 
-    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
-        """The command that `args` name, once its options are checked."""
-        resolved = super().resolve_command(ctx, args)
-        command: Any = resolved[1]
-        rest = list(resolved[2])
-        while isinstance(command, TyperGroup) and rest and rest[0] in command.commands:
-            command = command.commands[rest.pop(0)]
-        if command is not None:
-            # Resilient, because the command's own parsing reports every other mistake.
-            _, _, given = command.make_parser(Context(command, resilient_parsing=True)).parse_args(rest)
-            for option, count in Counter(given).items():
-                if count > 1 and not option.multiple and not getattr(option, "is_flag", False):
-                    raise InputError(
-                        f"{' or '.join(option.opts)} takes one value, and is given {count} times. Give it once."
-                    )
-        return resolved
-
-    def invoke(self, ctx: Any) -> Any:
-        """Run the command."""
+    def main(self, args: Sequence[str] | None = None, *more: Any, **keywords: Any) -> Any:
+        """Run the command that `args` name."""
+        _refuse_repeats(self, sys.argv[1:] if args is None else args)
         with command_scope():
-            return super().invoke(ctx)
+            return super().main(args, *more, **keywords)
+
+
+def _refuse_repeats(command: Any, line: Sequence[str]) -> None:
+    """Typer would let the last one win. It reports every other mistake itself."""
+    given: list[TyperOption] = []
+    words = iter(line)
+    for word in words:
+        if isinstance(command, TyperGroup):
+            command = command.commands.get(word, command)
+            continue
+        flag, equals, _ = word.partition("=")
+        option = next((each for each in command.params if flag in each.opts), None)
+        if not isinstance(option, TyperOption) or option.is_flag:
+            continue
+        if option in given and not option.multiple:
+            raise InputError(f"{' or '.join(option.opts)} takes one value, and is repeated. Give it once.")
+        given.append(option)
+        if not equals:
+            next(words, None)  # its value

@@ -1,7 +1,7 @@
 """Scoring a policy: playing paired episodes, the metrics of that play, and the seeds that keep tests apart."""
 
+from nbiot_gym.scoring.kinds import BATCH_EPISODES
 from nbiot_gym.scoring.playing import (
-    BATCH_EPISODES,
     MAX_EPISODES,
     PolicySource,
     Predictor,

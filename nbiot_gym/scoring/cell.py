@@ -1,18 +1,16 @@
-"""Scoring a cell's policy on paired episodes."""
+"""A cell's score, and how it follows from the episodes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from nbiot_gym.cell.env import CellVectorEnv
-from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.kernels.downlink import VALID_SHARE
 from nbiot_gym.cell.kernels.state import FATES, TONES
-from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.cell.simulator import Cells
-from nbiot_gym.scoring import Predictor, bootstrap_ci95
+from nbiot_gym.scoring.result import EpisodeScores
 from nbiot_gym.utils.arrays import Records
 
 CAUSES = tuple(fate.replace(" ", "_") for fate in FATES[2:])
@@ -22,7 +20,7 @@ CELL_TOTALS = np.dtype([(name, np.float64) for name in (*_BY_REPORT, *_BY_EPISOD
 
 
 @dataclass(frozen=True, eq=False)
-class CellScore:
+class CellScore(EpisodeScores):
     """What a policy did in a cell.
 
     Attributes:
@@ -33,7 +31,7 @@ class CellScore:
             in which no further control message could be booked, and of the preambles.
     """
 
-    episodes: Records
+    metric = "missed"
 
     @classmethod
     def join(cls, parts: Sequence["CellScore"]) -> "CellScore":
@@ -43,19 +41,17 @@ class CellScore:
     @property
     def missed(self) -> float:
         """The share of reports that were missed."""
-        return float(self.episodes["missed"].mean())
+        return self.mean("missed")
 
     @property
     def missed_ci95(self) -> tuple[float, float]:
         """Its bootstrap interval over episodes."""
-        return bootstrap_ci95(self.episodes["missed"])
+        return self.ci95("missed")
 
     def means(self) -> dict[str, float | None]:
         """Each field over all episodes. Times are None if no report was delivered."""
         delivered = 1 - self.episodes["missed"]
-        means: dict[str, float | None] = {
-            name: float(self.episodes[name].mean()) for name in CELL_TOTALS.names or ()
-        }
+        means: dict[str, float | None] = {name: self.mean(name) for name in CELL_TOTALS.names or ()}
         for name in ("latency_ms", "access_ms"):
             means[name] = (
                 float(np.nan_to_num(self.episodes[name]) @ delivered / delivered.sum())
@@ -65,40 +61,30 @@ class CellScore:
         return means
 
 
-def score_cells(
-    make_policy: Callable[[CellVectorEnv], Predictor],
-    scenario: CellScenario,
-    seeds: range,
-    counted: slice = slice(None),
-) -> CellScore:
-    """Play one episode for each seed, side by side.
+class CellMeter:
+    """Follows a batch of `Cell-v0`.
 
     Args:
-        make_policy: Makes the policy for a vector environment.
-        scenario: The cell.
-        seeds: Those of the episodes.
         counted: The reports that count. Leaving out the first and the last gives the steady state.
     """
-    envs = CellVectorEnv(len(seeds), scenario)
-    policy, cells = make_policy(envs), envs.simulator
-    if hasattr(policy, "reseed"):
-        policy.reseed(seeds.start)
-    envs.reset(seed=seeds.start)
-    state, starting = None, np.ones(len(seeds), dtype=bool)
-    results, returns = np.zeros(len(seeds), clock.RESULT), np.zeros(len(seeds))
-    while cells.running.any():
-        actions, state = policy.predict(
-            cells.observations, state=state, episode_start=starting, deterministic=True
-        )
-        results["reward"], starting = 0, np.zeros(len(seeds), dtype=bool)
-        cells.step(cells.checked_actions(actions, (len(seeds), 4)), results)
-        returns += results["reward"]
-    episodes = np.zeros(len(seeds), CELL_TOTALS)
-    episodes["reward"] = returns / scenario.reports
-    for row in range(len(seeds)):
-        for name, value in _totals(cells, row, counted).items():
-            episodes[name][row] = value
-    return CellScore(episodes)
+
+    def __init__(self, envs: CellVectorEnv, seeds: range, counted: slice = slice(None)) -> None:
+        self._cells = envs.simulator
+        self._counted = counted
+        self._returns = np.zeros(len(seeds))
+
+    def add(self, outcomes: Records) -> None:
+        """Count one step."""
+        self._returns += outcomes["reward"]
+
+    def score(self) -> CellScore:
+        """The score, from the fate of each report."""
+        episodes = np.zeros(len(self._returns), CELL_TOTALS)
+        episodes["reward"] = self._returns / self._cells.scenario.reports
+        for row in range(len(episodes)):
+            for name, value in _totals(self._cells, row, self._counted).items():
+                episodes[name][row] = value
+        return CellScore(episodes)
 
 
 def _totals(cells: Cells, row: int, counted: slice) -> dict[str, Any]:

@@ -1,37 +1,29 @@
-"""Scoring a policy on paired episodes."""
+"""Scoring a policy on paired episodes, in any kind of environment."""
 
 import math
 import pkgutil
-import warnings
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from typing import Any, Protocol
 
 import numpy as np
-from gymnasium import spaces
 
-from nbiot_gym.envs.vector import NbiotVectorEnv
+from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.scenarios.lookup import make_scenario
-from nbiot_gym.scenarios.own_snr import run_process
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.metrics import SUMS, Recorder
-from nbiot_gym.scoring.result import TOTALS, Score
+from nbiot_gym.scoring.kinds import BATCH_EPISODES, AnyScenario, MakeMeter, kind_of
+from nbiot_gym.scoring.result import Score
 from nbiot_gym.scoring.seeds import first_episode_seed
-from nbiot_gym.scoring.unfinished import charge_unfinished
 from nbiot_gym.scoring.wrapped import WrappedEpisodes, Wrapper
-from nbiot_gym.sim import harq
 from nbiot_gym.utils.arrays import Floats32, Records
 from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.files import PathLike
-from nbiot_gym.wrappers.unwrapping import simulator_of
+from nbiot_gym.wrappers.unwrapping import numbered_grants
 
 MAX_EPISODES = 1_000_000
-BATCH_EPISODES = 1024
 _SAMPLE_BLOCKS = 100
 _UNLIMITED_SAMPLE_BLOCKS = 25
 _UNLIMITED_THINNING = 4
-
-# Policies lie in the layer above this one, so the function that makes them is looked up when it is needed.
-_POLICY_FOR = "nbiot_gym.agents.sources:policy_for"
 
 
 class Predictor(Protocol):
@@ -40,7 +32,7 @@ class Predictor(Protocol):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
-        """Actions (n, 2) or flat ones (n,) for observations (n, 38), and the state for the next call."""
+        """An action for each row of observations, and the state for the next call."""
 
 
 PolicySource = Predictor | Callable[..., Predictor] | PathLike
@@ -57,8 +49,7 @@ class _Player:
         self._policy = policy
         self._state = None
         self._starting = np.ones(len(seeds), dtype=bool)
-        self._grants = simulator_of(envs).grants
-        self._takes_pairs = envs.single_action_space == spaces.MultiDiscrete(list(self._grants.shape))
+        self._grants = numbered_grants(envs)
 
     def actions(self, observations: Any) -> Any:
         predicted = self._policy.predict(
@@ -68,7 +59,7 @@ class _Player:
             raise InputError("A policy's predict must return a pair, (actions, state); state may be None.")
         actions, self._state = predicted
         self._starting = np.zeros_like(self._starting)
-        if self._takes_pairs and np.shape(actions) == self._starting.shape:  # the numbering of FlatActions
+        if self._grants and np.shape(actions) == self._starting.shape:
             return self._grants.unflatten(actions)
         return actions
 
@@ -81,55 +72,57 @@ def play(
     Yields each step's new observations and its array of `harq.OUTCOME`, all zero for episodes that are over.
     With `separate`, no episode learns from another. Without, a policy object itself plays, and goes on learning.
     """
-    envs = NbiotVectorEnv(len(seeds), scenario)
+    envs = kind_of(scenario).make_envs(len(seeds), scenario)
     itself = not separate and hasattr(source, "predict") and not isinstance(source, type)
-    policy = source if itself else pkgutil.resolve_name(_POLICY_FOR)(source, envs, vec_normalize)
-    player = _Player(policy, envs, seeds, separate)
-    observations, _ = envs.reset(seed=seeds.start)
+    policy = source if itself else _policy_for(source, envs, vec_normalize)
+    for outcomes in _steps(_Player(policy, envs, seeds, separate), envs, seeds):
+        yield envs.simulator.observations.copy(), outcomes
+
+
+def _policy_for(source: PolicySource, envs: Any, vec_normalize: Any) -> Any:
+    """Policies lie in the layer above this one, so the function that makes them is looked up when it is needed."""
+    return pkgutil.resolve_name("nbiot_gym.agents.sources:policy_for")(source, envs, vec_normalize)
+
+
+def _steps(player: _Player, envs: BatchEnv, seeds: range) -> Iterator[Records]:
+    """The simulator is stepped itself, since the environment would begin a new episode where one ends."""
+    envs.reset(seed=seeds.start)
     simulator = envs.simulator
     while simulator.running.any():
-        outcomes = np.zeros(len(seeds), dtype=harq.OUTCOME)
-        simulator.step(simulator.checked_actions(player.actions(observations), (len(seeds), 2)), outcomes)
-        observations = simulator.observations.copy()
-        yield observations, outcomes
+        actions = player.actions(simulator.observations.copy())
+        outcomes = np.zeros(len(seeds), envs.outcome_dtype)
+        simulator.step(simulator.checked_actions(actions, envs.action_space.shape), outcomes)
+        yield outcomes
 
 
-def _play_wrapped(
-    source: PolicySource, scenario: Scenario, seeds: range, wrapper: Wrapper, vec_normalize: Any
-) -> Iterator[Records]:
-    episodes = WrappedEpisodes(wrapper, scenario, seeds)
-    try:
-        policy = pkgutil.resolve_name(_POLICY_FOR)(source, episodes.envs, vec_normalize)
-        player = _Player(policy, episodes.envs, seeds)
-        observations = episodes.reset()
-        yield from episodes.collect()  # a wrapper may send grants of its own at reset
-        while episodes.running:
-            observations = episodes.step(player.actions(observations))
-            yield from episodes.collect()
-    finally:
-        episodes.envs.close()
+def _wrapped_steps(player: _Player, episodes: WrappedEpisodes) -> Iterator[Records]:
+    observations = episodes.reset()
+    yield from episodes.collect()  # a wrapper may send grants of its own at reset
+    while episodes.running:
+        observations = episodes.step(player.actions(observations))
+        yield from episodes.collect()
 
 
 def score_batch(
     source: PolicySource,
-    scenario: Scenario,
+    scenario: AnyScenario,
     seeds: range,
     wrapper: Wrapper | None = None,
     vec_normalize: Any = None,
-) -> Score:
-    """Score one episode for each seed, played side by side. The arguments are those of `score`."""
-    recorder = Recorder(scenario.link, len(seeds))
-    if wrapper is None:
-        for _, outcomes in play(source, scenario, seeds, vec_normalize=vec_normalize):
-            recorder.add(outcomes)
-    else:
-        for outcomes in _play_wrapped(source, scenario, seeds, wrapper, vec_normalize):
-            recorder.add(outcomes)
-    charge_unfinished(recorder, scenario, seeds)
-    means = dict(zip(SUMS, recorder.episodes.T / scenario.blocks, strict=True))
-    means["lost"] = 1 - means["delivered"]
-    totals = np.array(np.rec.fromarrays([means[name] for name in TOTALS.names or ()], TOTALS))
-    return Score(totals, recorder.tally(), recorder.returns)
+    make_meter: MakeMeter | None = None,
+) -> Any:
+    """Score one episode for each seed, played side by side: a `Score` on a link, and a `CellScore` in a cell.
+
+    `make_meter` replaces that of the environment's kind. The other arguments are those of `score`.
+    """
+    kind = kind_of(scenario)
+    wrapped = None if wrapper is None else WrappedEpisodes(wrapper, scenario, seeds)
+    with closing(wrapped.envs if wrapped else kind.make_envs(len(seeds), scenario)) as envs:
+        player = _Player(_policy_for(source, envs, vec_normalize), envs, seeds)
+        meter = (make_meter or kind.make_meter)(envs, seeds)
+        for outcomes in _wrapped_steps(player, wrapped) if wrapped else _steps(player, envs, seeds):
+            meter.add(outcomes)
+        return meter.score()
 
 
 def sample_of(scenario: Scenario, blocks: int) -> tuple[Scenario, int]:
@@ -146,11 +139,24 @@ def sample_of(scenario: Scenario, blocks: int) -> tuple[Scenario, int]:
     return scenario.replace(blocks=min(scenario.blocks, _SAMPLE_BLOCKS)), episodes
 
 
+def episode_seeds(episodes: int, seed: int, purpose: str) -> range:
+    """The seeds of a run's episodes."""
+    first = first_episode_seed(seed, purpose)
+    return range(first, first + check_integer("episodes", episodes, 1, MAX_EPISODES))
+
+
+def _in_parts(seeds: range, size: int) -> list[range]:
+    return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+
+
+def batches_of(scenario: AnyScenario, seeds: range) -> list[range]:
+    """The seeds, in the parts that are played side by side. They do not depend on the workers, so no result does."""
+    return _in_parts(seeds, kind_of(scenario).batch_episodes(scenario))
+
+
 def episode_batches(episodes: int, seed: int, purpose: str) -> list[range]:
     """The seeds of a run's episodes, in ranges of at most `BATCH_EPISODES`."""
-    first = first_episode_seed(seed, purpose)
-    seeds = range(first, first + check_integer("episodes", episodes, 1, MAX_EPISODES))
-    return [seeds[start : start + BATCH_EPISODES] for start in range(0, episodes, BATCH_EPISODES)]
+    return _in_parts(episode_seeds(episodes, seed, purpose), BATCH_EPISODES)
 
 
 def score(
@@ -177,17 +183,4 @@ def score(
     """
     played = make_scenario(scenario, **fields)
     batches = episode_batches(episodes, seed, purpose)
-    _check_paired(played)
     return Score.join([score_batch(policy, played, seeds, wrapper, vec_normalize) for seeds in batches])
-
-
-def _check_paired(scenario: Scenario) -> None:
-    if scenario.snr_process is None:
-        return
-    first, again = (run_process(scenario.snr_process, 0, scenario.blocks) for _ in range(2))
-    if not np.array_equal(first, again):
-        warnings.warn(
-            "snr_process gave other SNRs for the same seed, so this score is neither paired nor reproducible. "
-            "Draw only from the generator that it is given.",
-            stacklevel=3,
-        )

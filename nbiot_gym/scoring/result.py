@@ -1,7 +1,9 @@
 """A score: what a policy did in each episode, with its means and their intervals."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -20,12 +22,42 @@ def bootstrap_ci95(values: Floats) -> tuple[float, float]:
     return float(low), float(high)
 
 
+@dataclass(frozen=True, eq=False)
+class EpisodeScores(ABC):
+    """What a policy did, in any kind of environment.
+
+    Attributes:
+        episodes: A record for each episode.
+        metric: The field by which policies are ranked. Lower is better.
+    """
+
+    episodes: Records
+    metric: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """One score of the episodes of all parts, in order."""
+
+    @abstractmethod
+    def means(self) -> dict[str, Any]:
+        """The figures of a row of results, by name."""
+
+    def mean(self, name: str) -> float:
+        """The mean of any field of `episodes`."""
+        return float(self.episodes[name].mean())
+
+    def ci95(self, name: str) -> tuple[float, float]:
+        """The 95% bootstrap interval of that mean."""
+        return bootstrap_ci95(self.episodes[name])
+
+
 TOTALS = np.dtype([(name, np.float64) for name in ("cost", "ru", "lost", "transmissions")])
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
-    """What a policy did.
+class Score(EpisodeScores):
+    """What a policy did on a link.
 
     Attributes:
         episodes: For each episode, its means per block: `cost`, `ru`, `lost` and `transmissions`. A block
@@ -34,9 +66,9 @@ class Score:
         returns: For each episode, the sum of the rewards that it was paid under the scenario's `reward`.
     """
 
-    episodes: Records
     tally: Tally
     returns: Floats = field(default_factory=lambda: np.zeros(0))
+    metric = "cost"
 
     @classmethod
     def join(cls, parts: Sequence["Score"]) -> "Score":
@@ -46,6 +78,11 @@ class Score:
             Tally.join([part.tally for part in parts]),
             np.concatenate([part.returns for part in parts]),
         )
+
+    def means(self) -> dict[str, Any]:
+        """The tally's metrics and the return. Those that are properties here equal them to the last bit."""
+        own = ("cost", "loss_rate", "ru_per_block", "performance", "transmissions_per_block", "mean_return")
+        return self.tally.metrics() | {name: getattr(self, name) for name in own}
 
     @property
     def grants(self) -> Ints:
@@ -59,7 +96,7 @@ class Score:
     @property
     def cost(self) -> float:
         """The mean cost of a block: minus its return under the default reward, whatever `reward` is."""
-        return float(self.episodes["cost"].mean())
+        return self.mean("cost")
 
     @property
     def mean_return(self) -> float:
@@ -71,24 +108,20 @@ class Score:
         """The 95% bootstrap interval of `cost`, over episodes."""
         return self.ci95("cost")
 
-    def ci95(self, name: str) -> tuple[float, float]:
-        """The interval of the mean of any field of `episodes`."""
-        return bootstrap_ci95(self.episodes[name])
-
     @property
     def loss_rate(self) -> float:
         """The share of blocks that were not delivered, from 0 to 1."""
-        return float(self.episodes["lost"].mean())
+        return self.mean("lost")
 
     @property
     def ru_per_block(self) -> float:
         """The mean RUs spent on a block, delivered or not."""
-        return float(self.episodes["ru"].mean())
+        return self.mean("ru")
 
     @property
     def transmissions_per_block(self) -> float:
         """The mean number of grants that a block took, its first included."""
-        return float(self.episodes["transmissions"].mean())
+        return self.mean("transmissions")
 
     @property
     def performance(self) -> float:

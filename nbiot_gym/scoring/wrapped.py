@@ -101,7 +101,9 @@ class WrappedEpisodes:
         envs: The vector environment that a policy sees.
     """
 
-    def __init__(self, wrapper: Wrapper, scenario: Scenario, seeds: range) -> None:
+    def __init__(self, wrapper: Wrapper, scenario: object, seeds: range) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError("Only a link is scored through a wrapper. Leave the wrapper out.")
         if not callable(wrapper):
             raise InputError(
                 f"wrapper must be a function that wraps an environment; got {wrapper!r}. "

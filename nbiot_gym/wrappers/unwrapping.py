@@ -1,32 +1,62 @@
-"""Finding the simulator and the masks beneath any wrappers."""
+"""Finding the scenario, the simulator and the masks beneath any wrappers."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.spaces import MultiDiscrete
 from gymnasium.vector import VectorWrapper
 
+from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.envs.simulator import Simulator
+from nbiot_gym.luts import Grants
+from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.utils.arrays import Bools
 from nbiot_gym.utils.checks import InputError
 
 
-def simulators_of(env: Any) -> list[Simulator]:
-    """The simulators beneath an environment, single or vector, Gymnasium's or SB3's."""
+def _attributes(env: Any, name: str) -> list[Any]:
+    """That attribute of an environment or of each in a vector of them, Gymnasium's or SB3's; empty if it has none."""
     inner = getattr(env, "unwrapped", env)
     try:
-        found = [inner.simulator] if hasattr(inner, "simulator") else list(inner.get_attr("simulator"))
+        return [getattr(inner, name)] if hasattr(inner, name) else list(inner.get_attr(name))
     except AttributeError:
-        found = []
+        return []
+
+
+def _refusal(env: Any) -> InputError:
+    return InputError(f"Expected an nbiot-gym environment, from gym.make or gym.make_vec; got {env!r}.")
+
+
+def scenario_of(env: Any) -> Scenario | CellScenario:
+    """The scenario of a link or a cell, single or vector, Gymnasium's or SB3's."""
+    found = _attributes(env, "scenario")
+    if not found or not isinstance(found[0], Scenario | CellScenario):
+        raise _refusal(env)
+    return found[0]
+
+
+def simulators_of(env: Any) -> list[Simulator]:
+    """The simulators beneath a link's environment, single or vector, Gymnasium's or SB3's."""
+    found = _attributes(env, "simulator")
     if not found or not isinstance(found[0], Simulator):
-        raise InputError(f"Expected an nbiot-gym environment, from gym.make or gym.make_vec; got {env!r}.")
+        raise _refusal(env)
     return found
 
 
 def simulator_of(env: Any) -> Simulator:
     """The first of `simulators_of`: its `scenario`, `grants` and `table` are those of the environment."""
     return simulators_of(env)[0]
+
+
+def numbered_grants(envs: Any) -> Grants | None:
+    """A link's grants, if this vector environment takes them as pairs. A policy may then give the numbers of
+    `FlatActions` in their place."""
+    if not isinstance(scenario_of(envs), Scenario):
+        return None
+    grants = simulator_of(envs).grants
+    return grants if envs.single_action_space == MultiDiscrete(list(grants.shape)) else None
 
 
 def layers_of(env: Any) -> Iterator[Any]:

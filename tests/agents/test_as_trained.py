@@ -1,4 +1,6 @@
 import json
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +10,6 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from nbiot_gym import score
 from nbiot_gym.agents import Guided
-from nbiot_gym.agents.as_trained import was_normalised
 from nbiot_gym.envs import NbiotEnv
 from nbiot_gym.scoring import episode_batches
 from nbiot_gym.utils.checks import InputError
@@ -52,7 +53,7 @@ def test_a_normalised_model_gets_its_frozen_statistics_live_or_saved(cli):
     assert score(model, vec_normalize=False, **options).cost != pytest.approx(expected)
     assert np.array_equal(env.obs_rms.mean, mean)
     model.save("model.zip")
-    with pytest.raises(InputError, match="statistics are missing"):
+    with pytest.warns(UserWarning, match="does not show whether it was trained under VecNormalize"):
         score(PPO.load("model.zip"), **options)
     with pytest.raises(InputError, match="Give the wrapper"):
         score(model, episodes=1)
@@ -64,10 +65,29 @@ def test_a_normalised_model_gets_its_frozen_statistics_live_or_saved(cli):
     assert luts["mean_return"] == pytest.approx(-BLOCKS * luts["cost"])
 
 
-@pytest.mark.parametrize("wrapper", [FlatActions, Guided])
-@pytest.mark.parametrize("normalised", [False, True])
-def test_an_off_policy_model_never_passes_for_the_other_kind(wrapper, normalised):
-    env = DummyVecEnv([lambda: wrapper(NbiotEnv())])
-    model = DQN("MlpPolicy", VecNormalize(env) if normalised else env, buffer_size=100, seed=0, device="cpu")
-    found = {was_normalised(model.learn(4, reset_num_timesteps=False)) for _ in range(20)}
-    assert found <= {normalised, None}
+def test_a_loaded_model_cannot_tell_its_statistics_so_the_user_says(cli):
+    model = DQN("MlpPolicy", Guided(NbiotEnv()), buffer_size=100, seed=0, device="cpu")
+    model.save("model.zip")
+    quick = partial(score, episodes=EPISODES, blocks=BLOCKS, wrapper=Guided)
+    with warnings.catch_warnings(action="error"):
+        assert quick(model).cost == quick(DQN.load("model.zip"), vec_normalize=False).cost
+    line = [
+        "bench",
+        "--policy",
+        "luts",
+        "--sb3-model",
+        "model.zip",
+        "--wrapper",
+        "guided",
+        "--set",
+        "blocks=2",
+        "--episodes",
+        30,
+        "--workers",
+        1,
+    ]
+    assert "does not show whether" in cli(*line).stderr
+    VecNormalize(model.get_env()).save("vecnormalize.pkl")
+    assert "scored with the statistics in vecnormalize.pkl" in cli(*line).stderr
+    for answer in ("none", "vecnormalize.pkl"):
+        assert "Warning" not in cli(*line, "--vec-normalize", answer).stderr

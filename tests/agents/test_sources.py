@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from nbiot_gym import score
-from nbiot_gym.agents import Ladder, Policy, Setting, make_policy
+from nbiot_gym.agents import POLICIES, Ladder, Policy, Setting, make_policy
 from nbiot_gym.agents.policy import LostStateWarning
 from nbiot_gym.envs import NbiotEnv
 from nbiot_gym.links.table_link import coverage, thresholds_db
@@ -50,6 +50,16 @@ def test_an_object_made_elsewhere_plays_as_one_made_here_with_its_parameters(fie
     made = partial(make_policy, "luts-margin", margin_db=-2.5)
     assert quick(made(NbiotEnv()), **fields).cost == quick(made, **fields).cost
     assert quick(Robust(Setting.of(NbiotEnv())), **fields).cost == quick(Robust, **fields).cost
+
+
+@pytest.mark.parametrize("name", [name for name, maker in POLICIES.items() if getattr(maker, "search", None)])
+def test_a_moved_policy_keeps_each_of_its_parameters(name):
+    maker, here = POLICIES[name], NbiotEnv(tbs=504)
+    values = {key: axis[len(axis) // 3] for key, axis in maker.search.items()}
+    moved, made = maker(Setting.of(NbiotEnv()), **values).copy_for(here), maker(Setting.of(here), **values)
+    for policy in (moved, made):
+        del policy.setting
+    assert pickle.dumps(moved) == pickle.dumps(made)
 
 
 def test_an_object_warns_only_if_it_carries_values_tuned_elsewhere():

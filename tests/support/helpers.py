@@ -78,3 +78,12 @@ def episode(env, policy, seed):
         infos.append(info)
         done = terminated or truncated
     return infos
+
+
+def learner_of(agent, scenario, recipe):
+    """The learner that `train` makes for this kind of agent, with seed 0."""
+    from nbiot_gym.agents.training.kinds import AGENT_KINDS
+    from nbiot_gym.agents.training.learner import Learner
+
+    kind = AGENT_KINDS[agent]
+    return Learner(lambda count: kind.make_env(count, scenario), kind.network, recipe, 0)

@@ -1,1 +1,1 @@
-"""Training the cell's agent: its environment and reward, its networks, and its run."""
+"""What the cell's agent trains with: its environment and reward, and its networks."""

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from nbiot_gym.agents.cell import encoding, offers
+from nbiot_gym.agents.cell.agent import CellAgent
+from nbiot_gym.agents.ppo.network import Layers
 from nbiot_gym.agents.training.cell import truth
+from nbiot_gym.agents.training.discounting import Discount
+from nbiot_gym.agents.training.learning_env import LearningEnv
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.scenario import MAX_RATE_PER_S
@@ -26,13 +29,11 @@ def scenarios_to_play(scenario: CellScenario) -> list[CellScenario]:
     return [scenario.replace(rate_per_s=min(load * scenario.rate_per_s, MAX_RATE_PER_S)) for load in LOADS]
 
 
-class CellTrainingEnv(VecEnv):
+class CellTrainingEnv(LearningEnv):
     """The reward is the fall in expected misses: those so far, plus the risk of each live report.
 
     Over an episode that adds up to minus its misses and a constant, so the best policy is unchanged.
-
-    Attributes:
-        elapsed_s: For each step since the list was cleared, how long it took in each cell.
+    `gamma` is the discount for a second. The critic learns from whole rollouts.
     """
 
     def __init__(self, count: int, scenario: CellScenario) -> None:
@@ -45,10 +46,17 @@ class CellTrainingEnv(VecEnv):
         self._encoding = encoding.CellEncoding(scenario)
         self._results = np.zeros(count, clock.RESULT)
         self._infos: list[dict[str, Any]] = [{} for _ in range(count)]
-        self.first_seed = 0
-        self.elapsed_s: list[Any] = []
+        self._discount = Discount(critic_lambda=1.0)
         observed = spaces.Box(-np.inf, np.inf, (offers.SIZE + truth.FEATURES,), np.float32)
         super().__init__(count, observed, spaces.Discrete(encoding.CHOICES))
+
+    def agent(self, layers: Layers, made_by: dict[str, Any]) -> CellAgent:
+        """A cell's agent."""
+        return CellAgent(layers, made_by)
+
+    def ppo_arguments(self) -> dict[str, Any]:
+        """The discount by time."""
+        return self._discount.ppo_arguments()
 
     def reset(self) -> Floats32:
         """Start from `first_seed`. The rule plays each cell for a random while, so that they are out of step."""
@@ -61,7 +69,6 @@ class CellTrainingEnv(VecEnv):
         for step in range(_WARM_UP_STEPS):
             self._play(encoding.choose(self._describe(), None))
             self._start((restarts == step) | self._results["terminated"])
-        self.elapsed_s.clear()
         return self._observe()
 
     def step_async(self, actions: Ints) -> None:
@@ -75,7 +82,7 @@ class CellTrainingEnv(VecEnv):
         ended = self._results["terminated"].copy()
         self._start(ended)
         described = self._observe()
-        self.elapsed_s.append((self._results["time_ms"] - time_ms) / 1000)
+        self._discount.periods.append((self._results["time_ms"] - time_ms) / 1000)
         rewards = misses - np.where(ended, self._results["missed"], self._misses)
         return described, rewards.astype(np.float32), ended, self._infos
 
@@ -100,24 +107,3 @@ class CellTrainingEnv(VecEnv):
             truth.assess(self._encoding.known, cells.tables, cells.state, described[rows], self._misses[rows])
         self._time_ms = np.concatenate([cells.now_ms for _, cells in self._groups])
         return described
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """Stable-Baselines3 asks for `render_mode` alone, and there is none."""
-        return [None] * self.num_envs
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """There are no single environments to set it on."""
-        raise AttributeError(attr_name)
-
-    def env_method(
-        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
-    ) -> list[Any]:
-        """There are no single environments to call it on."""
-        raise AttributeError(method_name)
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        """None is."""
-        return [False] * self.num_envs

@@ -1,1 +1,1 @@
-"""Training `ppo-general`: the scenarios that it meets, its environment, and its two learners."""
+"""What `ppo-general` trains with: the scenarios that it meets, its environment, and its tracker's training."""

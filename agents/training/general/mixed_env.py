@@ -1,74 +1,104 @@
 """Many scenarios side by side as one Stable-Baselines3 `VecEnv`, seen through the tracker."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
-from stable_baselines3.common.buffers import RolloutBuffer
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvStepReturn
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from nbiot_gym.agents.general import decision
+from nbiot_gym.agents.general.agent import TRACKER_UNITS, GeneralAgent
 from nbiot_gym.agents.general.array_api import NUMPY
 from nbiot_gym.agents.general.clues import read_clues
 from nbiot_gym.agents.general.knowledge import Knowledge
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND
+from nbiot_gym.agents.ppo.network import Layers
+from nbiot_gym.agents.training.discounting import Discount
+from nbiot_gym.agents.training.general.curriculum import draw_scenarios
 from nbiot_gym.agents.training.general.tracker_learner import TrackerLearner
+from nbiot_gym.agents.training.learning_env import LearningEnv
+from nbiot_gym.agents.training.torch_state import module_state, restore_module
 from nbiot_gym.envs import NbiotVectorEnv
-from nbiot_gym.scenarios import Scenario
 from nbiot_gym.sim import harq
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints
+from nbiot_gym.utils.arrays import Array, Floats32, Ints
 
 GROUP_SIZE = 32  # environments that share a scenario
 _USUAL_COST = 3.0  # given back for each block, which keeps rewards near 0 and of size 1
+_TRACKER_RATE_FACTOR = 2.0  # on PPO's learning rate: the true SNR is a far cleaner signal than the reward
+_TRACKER_PREFIX = "tracker/"
 
 
 @dataclass
-class Rollout:
-    """What the two learners need of a rollout beside SB3's own buffer: an entry for each step."""
+class _Rollout:
+    """What the tracker learns from: its memory at the start, and an entry for each step."""
 
     first_memory: torch.Tensor
     clues: list[torch.Tensor] = field(default_factory=list)
     met_db: list[torch.Tensor] = field(default_factory=list)
-    finished: list[Bools] = field(default_factory=list)
 
 
-class MixedEnv(VecEnv):
-    """`play` sets the scenarios; an episode that ends is followed by another of its scenario."""
+class MixedEnv(LearningEnv):
+    """Each `reset` draws new scenarios; an episode that ends is followed by another of its scenario.
 
-    render_mode = None
+    `gamma` is the discount for a block, so that stalling gains nothing whatever a scenario's blocks cost. A constant
+    bonus does that for one scenario only. The tracker learns here too, from the true SNR.
+    """
 
-    def __init__(self, count: int, tracker: TrackerLearner) -> None:
+    _rollout: _Rollout
+
+    def __init__(self, count: int) -> None:
         features = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (decision.FEATURES,), np.float32)
-        self.num_envs, self._tracker = count, tracker
         super().__init__(count, features, spaces.Discrete(CHOICES))
+        self._tracker = TrackerLearner(TRACKER_UNITS)
+        self._discount = Discount(group_size=GROUP_SIZE)
         self._rows = [slice(first, first + GROUP_SIZE) for first in range(0, count, GROUP_SIZE)]
         self._infos: list[dict[str, Any]] = [{} for _ in range(count)]
 
-    def play(self, scenarios: Sequence[Scenario], first_seed: int) -> None:
-        """Use these from the next reset on, one for each group."""
+    def agent(self, layers: Layers, made_by: dict[str, Any]) -> GeneralAgent:
+        """A general agent, with a copy of the tracker's weights."""
+        weights = {name: values.detach().numpy().copy() for name, values in self._tracker.weights.items()}
+        return GeneralAgent(weights, layers, made_by)
+
+    def ppo_arguments(self) -> dict[str, Any]:
+        """The discount by the block."""
+        return self._discount.ppo_arguments()
+
+    def end_rollout(self, learning_rate: float) -> dict[str, float]:
+        """Train the tracker on the SNRs that the rollout met."""
+        rollout = self._rollout
+        self._rollout = _Rollout(self._memory_before)
+        clues, met_db = torch.stack(rollout.clues), torch.stack(rollout.met_db)
+        error_db = self._tracker.learn(
+            clues, rollout.first_memory, met_db, _TRACKER_RATE_FACTOR * learning_rate
+        )
+        return {"train/snr_error_db": error_db}
+
+    def state(self) -> dict[str, Array]:
+        """The tracker's."""
+        return module_state(self._tracker, self._tracker.optimizer, _TRACKER_PREFIX)
+
+    def restore(self, arrays: Mapping[str, Any]) -> None:
+        """The tracker's."""
+        restore_module(self._tracker, self._tracker.optimizer, arrays, _TRACKER_PREFIX)
+
+    def reset(self) -> Floats32:
+        """Draw a scenario for each group, and begin its first episodes with an empty memory."""
+        scenarios = draw_scenarios(np.random.default_rng(self.first_seed), len(self._rows))
         self._groups = [NbiotVectorEnv(GROUP_SIZE, scenario) for scenario in scenarios]
         self._knowledge = Knowledge.stack(
             [Knowledge.of(Setting.of(envs)) for envs in self._groups], GROUP_SIZE
         )
-        self._first_seed = first_seed
-
-    def reset(self) -> Floats32:
-        """Begin the first episodes, with an empty memory."""
         for envs, rows in zip(self._groups, self._rows, strict=True):
-            envs.reset(seed=self._first_seed + rows.start)
+            envs.reset(seed=self.first_seed + rows.start)
         self._energy = np.zeros(self.num_envs)
         self._memory = torch.zeros(self.num_envs, self._tracker.memory_size)
         features = self._observe()
-        self.begin_rollout()
+        self._rollout = _Rollout(self._memory_before)
         return features
-
-    def begin_rollout(self) -> None:
-        """Start a new `rollout` record."""
-        self.rollout = Rollout(self._memory_before)
 
     def _observe(self) -> Floats32:
         self._obs = np.concatenate([envs.simulator.observations for envs in self._groups], dtype=np.float64)
@@ -94,52 +124,8 @@ class MixedEnv(VecEnv):
             if simulator.ended:
                 simulator.start(np.flatnonzero(~simulator.running))
         finished = outcomes["ack"] | outcomes["lost"]
-        self.rollout.clues.append(self._clues)
-        self.rollout.met_db.append(torch.from_numpy((outcomes["snr_db"] + fade_db).astype(np.float32)))
-        self.rollout.finished.append(finished)
+        self._rollout.clues.append(self._clues)
+        self._rollout.met_db.append(torch.from_numpy((outcomes["snr_db"] + fade_db).astype(np.float32)))
+        self._discount.periods.append(finished)
         rewards = (outcomes["reward"] / _USUAL_COST + finished).astype(np.float32)
         return self._observe(), rewards, outcomes["terminated"] | outcomes["truncated"], self._infos
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """SB3 asks for `render_mode`."""
-        return [getattr(self, attr_name)] * self.num_envs
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        """There are no single environments to wrap."""
-        return [False] * self.num_envs
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        """Refused: scenarios change through `play`."""
-        raise AttributeError(f"Cannot set {attr_name!r}. Use play() to change the scenarios.")
-
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        """Refused: there are no single environments."""
-        raise AttributeError(f"A MixedEnv has no single environments with {method_name!r}.")
-
-    def close(self) -> None:
-        """Nothing is open."""
-
-
-class BlockDiscountBuffer(RolloutBuffer):
-    """Discounts once a block, not once a step, so that stalling gains nothing whatever a scenario's blocks cost.
-    A constant bonus does that for one scenario only.
-
-    Advantages are scaled group by group, so that the scenarios with the noisiest costs do not drown the others.
-    """
-
-    def __init__(self, *arguments: Any, env: MixedEnv, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self._env = env
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Bools) -> None:
-        """Generalised advantage estimation (Schulman et al., 2016), with a discount for each step."""
-        goes_on = 1 - np.concatenate([self.episode_starts[1:], dones[None]])
-        discounts = goes_on * np.where(self._env.rollout.finished, self.gamma, 1.0)
-        next_values = np.concatenate([self.values[1:], last_values.numpy().reshape(1, -1)])
-        errors = self.rewards + discounts * next_values - self.values
-        advantage = np.zeros(self.n_envs)
-        for step in reversed(range(self.buffer_size)):
-            self.advantages[step] = advantage = errors[step] + discounts[step] * self.gae_lambda * advantage
-        self.returns = self.advantages + self.values
-        by_group = self.advantages.reshape(self.buffer_size, -1, GROUP_SIZE)
-        by_group /= by_group.std(axis=(0, 2), keepdims=True) + 0.05

@@ -8,6 +8,7 @@ from nbiot_gym import SCENARIOS, score
 from nbiot_gym.agents import POLICIES, make_policy, shipped
 from nbiot_gym.agents.baselines.olla import OuterLoop
 from nbiot_gym.agents.registry import parameter_defaults
+from nbiot_gym.agents.tuned import load_tuned, tuned_rows
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.tuning import tunable
 from nbiot_gym.scenarios import MODES, make_scenario
@@ -81,11 +82,11 @@ def test_filter_rule_is_not_told_a_traces_statistics_unless_asked():
 )
 def test_other_statistics_get_the_values_tuned_on_mixed(name, fields, tuned_on):
     own = shipped.tuned_parameters("top-up", make_scenario(name, **fields))
-    assert own == shipped.load_tuned(shipped.FOLDER / "tuned.json")["top-up", tuned_on, "ack"]
+    assert own == load_tuned(shipped.FOLDER / "tuned.json")["top-up", tuned_on, "ack"]
 
 
 def test_each_shipped_row_says_how_it_was_made_and_nbla_runs_both_loops():
-    for (policy, name, _), row in shipped.tuned_rows(shipped.FOLDER / "tuned.json").items():
+    for (policy, name, _), row in tuned_rows(shipped.FOLDER / "tuned.json").items():
         assert name != "survey"
         assert row["command"].startswith("nbiot-gym tune ")
         assert row["seed"] == ("--seed 1" in row["command"])

@@ -8,12 +8,12 @@ from nbiot_gym.agents.cell.agent import CellAgent, shipped_file
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.agents.shipped import FOLDER
 from nbiot_gym.cell import CellEnv, CellObservation, CellVectorEnv, make_cell_scenario
-from nbiot_gym.scoring.cell import score_cells
+from nbiot_gym.scoring import score_batch
 from nbiot_gym.utils.checks import InputError
 
 
 def missed(name, scenario, episodes):
-    return score_cells(lambda envs: make_policy(name, envs), scenario, range(episodes)).episodes["missed"]
+    return score_batch(name, scenario, range(episodes)).episodes["missed"]
 
 
 def test_an_offers_chance_to_fail_is_about_how_often_it_does():

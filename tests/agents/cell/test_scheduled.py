@@ -8,7 +8,9 @@ import pytest
 from nbiot_gym.agents import POLICIES, make_policy
 from nbiot_gym.agents.cell import tuned
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
+from nbiot_gym.agents.shipped import FOLDER
 from nbiot_gym.cell import CellObservation, CellVectorEnv, make_cell_scenario
+from nbiot_gym.scoring.kinds import CELL
 from nbiot_gym.utils.checks import InputError
 
 BUSY = make_cell_scenario("storm", reports=6, burst_s=0.1, blocks=2)
@@ -86,7 +88,10 @@ def test_a_hopeless_report_is_released():
     ],
 )
 def test_tuned_plays_the_pair_of_the_nearest_scenario(name, fields, nearest):
-    scenario, row = make_cell_scenario(name, **fields), tuned.tuned_rows(tuned.SHIPPED_FILE)[nearest]
+    scenario, row = (
+        make_cell_scenario(name, **fields),
+        tuned.tuned_rows(FOLDER / "cell-tuned.json", CELL)["tuned", nearest, ""],
+    )
     assert row["command"].startswith("nbiot-gym cell tune")
     np.testing.assert_array_equal(
         actions_of("tuned", scenario=scenario),

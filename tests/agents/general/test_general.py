@@ -5,8 +5,8 @@ from helpers import make_vec
 from nbiot_gym import InputError, score
 from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.general.agent import GeneralAgent
+from nbiot_gym.agents.training import train
 from nbiot_gym.agents.training.general.curriculum import draw_scenarios
-from nbiot_gym.agents.training.general.run import train_general
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.luts import BlerTable
 
@@ -62,10 +62,10 @@ def test_a_resumed_training_equals_an_unbroken_one(tmp_path, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
 
-    whole = train_general(tmp_path / "whole", TINY, seed=2)
+    whole = train(tmp_path / "whole", agent="general", recipe=TINY, seed=2)
     with pytest.raises(KeyboardInterrupt):
-        train_general(tmp_path / "broken", TINY, seed=2, on_checkpoint=interrupt)
-    train_general(tmp_path / "broken", TINY, seed=2)
+        train(tmp_path / "broken", agent="general", recipe=TINY, seed=2, on_checkpoint=interrupt)
+    train(tmp_path / "broken", agent="general", recipe=TINY, seed=2)
     resumed = GeneralAgent.load(tmp_path / "broken/agent.npz")
     assert all(
         (whole.tracker_weights[name] == values).all() for name, values in resumed.tracker_weights.items()
@@ -78,4 +78,4 @@ def test_a_resumed_training_equals_an_unbroken_one(tmp_path, monkeypatch):
 def test_training_refuses_a_scenario_and_a_batch_that_does_not_divide(cli, tmp_path):
     assert "scenarios of its own" in cli("train", "--agent", "general", "--mode", "unack", status=2).stderr
     with pytest.raises(InputError, match="multiple"):
-        train_general(tmp_path, Recipe(environments=40))
+        train(tmp_path, agent="general", recipe=Recipe(environments=40))

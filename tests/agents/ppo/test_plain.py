@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
-from helpers import make, make_vec
+from helpers import learner_of, make, make_vec
 
 from nbiot_gym import SCENARIOS, score
 from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
-from nbiot_gym.agents.training.plain import PlainLearner
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.scenarios import MODES
@@ -15,7 +14,7 @@ from nbiot_gym.scenarios import MODES
 
 def test_the_arrays_choose_what_sb3_does():
     scenario, envs = SCENARIOS["basement"], make_vec(200)
-    learner = PlainLearner(scenario, Recipe(steps=512, environments=16), 0)
+    learner = learner_of("plain", scenario, Recipe(steps=512, environments=16))
     learner.learn(1, lambda: None)
     policy = PlainPolicy(
         Setting.of(envs), PlainAgent(learner.layers(), 11, {"scenario": scenario.describe()})

@@ -1,21 +1,24 @@
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 import torch
+from helpers import learner_of
 from typer.testing import CliRunner
 
 from nbiot_gym.agents import make_policy
 from nbiot_gym.agents.cell import encoding
-from nbiot_gym.agents.training.cell.learner import CellLearner
-from nbiot_gym.agents.training.cell.run import CELL_RECIPE, train_cell
+from nbiot_gym.agents.training import train
 from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
+from nbiot_gym.agents.training.kinds import AGENT_KINDS
 from nbiot_gym.cell import CellEnv, make_cell_scenario
 from nbiot_gym.experiments.cli import app
 from nbiot_gym.utils.checks import InputError
 
 SMALL = make_cell_scenario("storm", reports=6, deadline_s=4)
-RECIPE = CELL_RECIPE.with_values(
+train_cell = partial(train, agent="cell")
+RECIPE = AGENT_KINDS["cell"].recipe.with_values(
     {"steps": 256, "environments": 8, "rollout_steps": 16, "rollouts_per_checkpoint": 1}
 )
 
@@ -34,9 +37,9 @@ def test_an_episodes_rewards_add_up_to_minus_its_misses():
 
 
 def test_numpy_picks_the_slot_that_torch_finds_likeliest():
-    learner = CellLearner(make_cell_scenario("storm"), RECIPE, 0)
+    learner = learner_of("cell", make_cell_scenario("storm"), RECIPE)
     learner.learn(1, lambda: None)
-    described = learner._env.reset()
+    described = learner.env.reset()
     with torch.no_grad():
         logits = learner._model.policy.mlp_extractor.forward_actor(torch.tensor(described))
     logits = logits.view(len(described), -1, encoding.OPTIONS)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 import torch
-from helpers import COMMAND, make, make_vec, wait_until
+from helpers import COMMAND, learner_of, make, make_vec, wait_until
 from stable_baselines3 import PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -15,7 +15,6 @@ from nbiot_gym.agents import PAPER_POLICIES, Setting, make_policy
 from nbiot_gym.agents.ppo.agent import Agent, AgentMismatchWarning
 from nbiot_gym.agents.ppo.encoding import FEATURES, Encoding
 from nbiot_gym.agents.sb3.vec_env import Sb3VecEnv
-from nbiot_gym.agents.training.learner import Learner
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run import train
 
@@ -48,7 +47,7 @@ def test_a_run_records_itself_and_shares_axes_with_the_fixed_policies(trained_ru
 def test_plain_arrays_give_the_logits_of_the_torch_network():
     env = make()
     encoding = Encoding.of(Setting.of(env))
-    learner = Learner(env.unwrapped.scenario, encoding, TINY, 0)
+    learner = learner_of("specialist", env.unwrapped.scenario, TINY)
     learner.learn(2, lambda: None)
     features = torch.randn(50, FEATURES, generator=torch.Generator().manual_seed(0))
     expected = learner._model.policy.get_distribution(features).distribution.logits.detach()
@@ -89,8 +88,9 @@ def test_sampling_varies_the_actions(trained_run):
 
 @pytest.mark.parametrize("env", [make, partial(Sb3VecEnv, 4)])
 def test_sb3_trains_on_the_environment_as_it_is(env):
-    model = PPO("MlpPolicy", env(blocks=5), n_steps=64, seed=0).learn(256)
-    assert score(model, episodes=4, blocks=5).cost > 1
+    model = PPO("MlpPolicy", env(blocks=5, mode="unack"), n_steps=64, learning_rate=3e-3, gamma=0, seed=0)
+    first, last = (model.learn(steps).rollout_buffer.rewards.mean() for steps in (1, 2048))
+    assert 0.8 * first < last < 0  # rewards are minus costs, which training has lowered
 
 
 def test_the_sb3_adapter_reports_the_last_step_of_an_episode():

@@ -9,9 +9,9 @@ from helpers import csv_rows
 
 from nbiot_gym.agents.ppo.agent import Agent
 from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.agents.training.run import train
+from nbiot_gym.agents.training.run import Training, train
 from nbiot_gym.experiments.bench.seed_study import train_seeds
-from nbiot_gym.experiments.bench.trainee import specialist
+from nbiot_gym.experiments.cli.training import default_folder
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import make_scenario
 
@@ -58,13 +58,13 @@ def test_a_study_gives_each_seed_its_own_run_and_resumes(cli, alone):
 
 
 def test_worker_processes_give_the_same_run(tmp_path, alone):
-    train_seeds(tmp_path, specialist(SCENARIO), TINY, [0, 1], Workers(2))
+    train_seeds(tmp_path, Training.of("specialist", SCENARIO, TINY), [0, 1], Workers(2))
     assert_same_run(tmp_path / "seed1", alone)
 
 
 def test_threads_of_one_worker_give_the_same_run(tmp_path, alone):
     def study(seed):
-        train_seeds(tmp_path / str(seed), specialist(SCENARIO), TINY, [seed], Workers(1))
+        train_seeds(tmp_path / str(seed), Training.of("specialist", SCENARIO, TINY), [seed], Workers(1))
 
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(study, [0, 1]))
@@ -86,10 +86,10 @@ def test_a_wrong_scheduler_costs_no_run(cli, alone):
 
 
 def test_default_folders_keep_recipes_apart():
-    trainee = specialist(SCENARIO)
-    assert trainee.default_folder(Recipe(), 3) == Path("runs/basement-ack-seed3")
+    training = Training.of("specialist", SCENARIO)
+    assert default_folder(training, "seed3") == Path("runs/basement-ack-seed3")
     values = [{}, {"gamma": 1}, {"gamma": 0.9}, {"gae_lambda": 0.9}, {"steps": 5}, {"gamma": 1.0}]
-    folders = [trainee.default_folder(Recipe().with_values(own), 0) for own in values]
+    folders = [default_folder(training.with_values(own)) for own in values]
     assert len(set(folders)) == 5
     assert folders[1] == folders[-1]
 

@@ -3,12 +3,12 @@
 import pytest
 
 from nbiot_gym.cell import make_cell_scenario
+from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.cell import capacity, steady
-from nbiot_gym.experiments.cell.contenders import Contender
 from nbiot_gym.experiments.cell.limits import diagnose
 from nbiot_gym.experiments.cell.steady import Steady
 
-LUTS = Contender("luts", "oldest+luts")
+LUTS = Candidate("luts", "oldest+luts")
 NEAR = {"coupling_loss_db": 130, "blocks": 1, "tbs": 256, "deadline_s": 4}
 
 
@@ -54,14 +54,15 @@ def test_deep_devices_that_cannot_finish_leave_no_capacity():
 
 def test_the_warm_up_and_the_tail_do_not_count(monkeypatch):
     played = []
-    monkeypatch.setattr(Contender, "play", lambda _, *arguments: played.append(arguments))
+    monkeypatch.setattr(Candidate, "score", lambda _, *arguments: played.append(arguments))
     Steady(LUTS, make_cell_scenario(), range(2)).at(48)
-    ((scenario, _, counted),) = played
+    ((scenario, _, make_meter),) = played
+    counted = make_meter.keywords["counted"]
     assert scenario.rate_per_s == pytest.approx(8)
     assert (counted, scenario.reports) == (slice(160, 560), 640)
 
 
 def test_the_trial_of_a_free_downlink_does_not_warn_about_the_agent(recwarn):
-    steady = Steady(Contender("ppo", "ppo"), make_cell_scenario(), range(1), span=1)
+    steady = Steady(Candidate("ppo", "ppo"), make_cell_scenario(), range(1), span=1)
     assert diagnose(steady, 7)["overload_missed_with_free_downlink"] is not None
     assert not recwarn.list

@@ -9,7 +9,8 @@ from helpers import bars_of, csv_rows
 
 from nbiot_gym.agents import make_policy
 from nbiot_gym.cell import make_cell_scenario
-from nbiot_gym.scoring.cell import CAUSES, score_cells
+from nbiot_gym.scoring import score_batch
+from nbiot_gym.scoring.cell import CAUSES
 from nbiot_gym.scoring.seeds import first_episode_seed
 
 SMALL = ["--scenario", "storm", "--set", "reports=20", "--set", "burst_s=1", "--episodes", 6]
@@ -50,7 +51,7 @@ def own_code(cli, tmp_path, monkeypatch):
 def test_bench_gives_what_the_library_gives_with_paired_differences(cli):
     luts, tuned = rows(cli, "bench", *SMALL, *policies("oldest+luts", "tuned"), "--seed", 3, "--out", "out")
     first, scenario = first_episode_seed(3, "test"), make_cell_scenario("storm", reports=20, burst_s=1)
-    score = score_cells(partial(make_policy, "tuned"), scenario, range(first, first + 6))
+    score = score_batch(partial(make_policy, "tuned"), scenario, range(first, first + 6))
     assert (tuned["missed"], tuned["latency_ms"]) == (score.missed, score.means()["latency_ms"])
     assert tuned["missed_difference"] == pytest.approx(tuned["missed"] - luts["missed"])
     assert luts["missed_difference_ci95"] == [0, 0]

@@ -3,11 +3,10 @@
 from functools import partial
 
 import pytest
-from helpers import make
+from helpers import learner_of, make
 
 from nbiot_gym import score
-from nbiot_gym.agents import Setting, make_policy
-from nbiot_gym.agents.ppo.encoding import Encoding
+from nbiot_gym.agents import make_policy
 from nbiot_gym.experiments.bench.learning import learn_online
 from nbiot_gym.experiments.bench.tuning import tune
 from nbiot_gym.experiments.workers import Workers
@@ -49,13 +48,12 @@ def test_the_online_table_learns_only_from_training_episodes(played_seeds):
     assert ranges_of(played_seeds) == {TRAIN}
 
 
-def test_ppo_meets_new_training_episodes_in_each_stint(played_seeds):
-    from nbiot_gym.agents.training.learner import Learner
+def test_ppo_meets_new_training_episodes_after_each_checkpoint(played_seeds):
     from nbiot_gym.agents.training.recipe import Recipe
 
     env = make()
     recipe = Recipe(steps=64, environments=4, rollout_steps=8, minibatches=1, epochs=1)
-    learner = Learner(env.unwrapped.scenario, Encoding.of(Setting.of(env)), recipe, 0)
+    learner = learner_of("specialist", env.unwrapped.scenario, recipe)
     played_seeds.clear()
     for _ in range(2):
         learner.learn(1, lambda: None)
@@ -64,7 +62,7 @@ def test_ppo_meets_new_training_episodes_in_each_stint(played_seeds):
 
 
 def test_the_learning_curve_never_sees_test_episodes(played_seeds):
-    from nbiot_gym.agents.training.run import curve_score
+    from nbiot_gym.agents.training import curve_score
 
     curve_score("luts", make_scenario("basement", blocks=2))
     assert ranges_of(played_seeds) == {TUNE}

@@ -1,10 +1,8 @@
-"""PPO for a cell: an actor that the slots share, a critic that sees the truth, and a discount by time."""
+"""The networks of the cell's agent: an actor that the slots share, and a critic that sees the truth."""
 
 from typing import Any
 
-import numpy as np
 import torch
-from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
@@ -12,12 +10,7 @@ from torch.nn.functional import logsigmoid
 
 from nbiot_gym.agents.cell import encoding, offers
 from nbiot_gym.agents.training.cell import truth
-from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
-from nbiot_gym.agents.training.learner import PpoLearner
-from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels.layout import SLOTS
-from nbiot_gym.utils.arrays import Bools
 
 _NEVER = -40.0  # the logit of an empty slot's options; at far less, denormal numbers slow torch down
 _CRITIC_UNITS = 64
@@ -55,44 +48,13 @@ class _Networks(nn.Module):
 class SlotPolicy(ActorCriticPolicy):
     """Stable-Baselines3's policy around those networks."""
 
-    def _build(self, lr_schedule: Any) -> None:
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        with torch.random.fork_rng(
+            devices=[]
+        ):  # the networks that it makes are replaced, so they draw nothing
+            super().__init__(*arguments, **keywords)
+        learning_rate = self.optimizer.defaults["lr"]
         self.mlp_extractor = _Networks(list(self.net_arch))  # type: ignore[assignment,arg-type]
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(_CRITIC_UNITS, 1)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), **self.optimizer_kwargs)
-
-
-class TimeDiscountBuffer(RolloutBuffer):
-    """`gamma` is the discount for a second. By the step, needless grants would push misses into the distance."""
-
-    def __init__(self, *arguments: Any, env: CellTrainingEnv, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self._env = env
-
-    def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: Bools) -> None:
-        """The critic learns from whole rollouts, and the actor from the few steps that `gae_lambda` spans."""
-        goes_on = 1 - np.concatenate([self.episode_starts[1:], dones[None]])
-        discounts = goes_on * self.gamma ** np.array(self._env.elapsed_s)
-        self._env.elapsed_s.clear()
-        next_values = np.concatenate([self.values[1:], last_values.numpy().reshape(1, -1)])
-        errors = self.rewards + discounts * next_values - self.values
-        advantage, surprise = np.zeros((2, self.n_envs))
-        for step in reversed(range(self.buffer_size)):
-            self.advantages[step] = advantage = errors[step] + discounts[step] * self.gae_lambda * advantage
-            surprise = errors[step] + discounts[step] * surprise
-            self.returns[step] = self.values[step] + surprise
-
-
-class CellLearner(PpoLearner):
-    """PPO on one cell's scenario."""
-
-    def __init__(self, scenario: CellScenario, recipe: Recipe, seed: int) -> None:
-        self._env = CellTrainingEnv(recipe.environments, scenario)
-        buffer = {"rollout_buffer_class": TimeDiscountBuffer, "rollout_buffer_kwargs": {"env": self._env}}
-        super().__init__(self._env, recipe, seed, policy=SlotPolicy, **buffer)
-
-    def _begin_episodes(self, first_seed: int) -> None:
-        self._env.first_seed = first_seed
-
-    def _end_rollout(self, remaining: float) -> None:
-        """PPO is all that learns."""
+        self.optimizer = torch.optim.Adam(self.parameters(), learning_rate, **self.optimizer_kwargs)

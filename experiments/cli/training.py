@@ -1,0 +1,106 @@
+"""Training as the terminal shows it, for `train`, `cell train` and `demo`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.output import results
+from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.utils.claims import checked_path
+
+if TYPE_CHECKING:
+    from nbiot_gym.agents.trained import Trained
+    from nbiot_gym.agents.training.run import Training
+    from nbiot_gym.agents.training.run_folder import RunFolder
+
+
+def train_and_show(
+    usual: "Training",
+    seeds: Sequence[int],
+    steps: int | None,
+    recipe: list[str] | None,
+    columns: output.Columns,
+    bench: str,
+    *,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
+    workers: Workers | None = None,
+) -> None:
+    """Train one run, or a study of several seeds, and show the end of each learning curve.
+
+    Args:
+        usual: The training before `--steps` and `--recipe`.
+        bench: The command that scores such a run.
+    """
+    out = out and checked_path(out)
+    training = usual.with_values(options.assigned("--recipe", "gamma=0.9", recipe, steps=steps))
+    if is_study := len(seeds) > 1:
+        out = out or default_folder(training)
+        agents = _train_study(out, training, seeds, workers or Workers(), overwrite)
+    else:
+        # --steps alone leaves the name as it is: scripts rely on runs/SCENARIO-MODE-seedK.
+        out = out or default_folder(training if recipe else usual, f"seed{training.seed}")
+        agents = {out: train_with_progress(out, training, overwrite)}
+    rows = [
+        {"policy": str(folder), **_scenario_columns(training), **_curve_ends(agent.made_by["curve"])}
+        | ({"seed": seed} if is_study else {})
+        for seed, (folder, agent) in zip(seeds, agents.items(), strict=True)
+    ]
+    leading = ({"seed": "{seed}"} if is_study else {}) | {"steps": "{steps:,}"}
+    output.show(rows, {**leading, **columns}, as_json, "On tuning episodes", out=str(out))
+    output.note(
+        f"The {'study' if is_study else 'run'} is in {out}. "
+        f"To score it on test episodes, give that folder to {bench} as --policy."
+    )
+    output.tensorboard_hint(out if is_study else out / "tensorboard")
+
+
+def _scenario_columns(training: "Training") -> dict[str, str]:
+    mode = getattr(training.scenario, "mode", None)  # a cell has none
+    return {"scenario": training.scenario.name} | ({"mode": mode} if mode else {})
+
+
+def _curve_ends(curve: list[dict[str, Any]]) -> dict[str, Any]:
+    """The last point. A cell's agent starts from a rule, so its first point tells something too."""
+    return curve[-1] | ({"missed_at_start": curve[0]["missed"]} if "missed" in curve[0] else {})
+
+
+def default_folder(training: "Training", *last_words: str) -> Path:
+    """It names the values in which the recipe is unusual."""
+    usual = vars(training.kind.recipe)
+    unusual = [f"{name}_{value}" for name, value in vars(training.recipe).items() if value != usual[name]]
+    name = training.kind.folder_name.format(**_scenario_columns(training))
+    return results.RUNS / results.file_safe("-".join([name, *unusual, *last_words]))
+
+
+def train_with_progress(out: Path, training: "Training", overwrite: bool) -> "Trained":
+    """Train into `out` under a progress bar, and say so if the run was resumed or already finished."""
+    from nbiot_gym.agents.training.run_folder import RunFolder
+
+    with RunFolder(out).writing(training.configuration, overwrite) as folder:
+        _note_resumption(folder)
+        with output.progress(f"Training PPO for {training.recipe.total_steps:,} steps") as on_progress:
+            agent = training.run(folder.path, on_progress=on_progress)
+        if overwrite:
+            results.clear_results(out)
+    return agent
+
+
+def _train_study(
+    out: Path, training: "Training", seeds: Sequence[int], workers: Workers, overwrite: bool
+) -> dict[Path, "Trained"]:
+    from nbiot_gym.experiments.bench.seed_study import train_seeds
+
+    title = f"Training {len(seeds)} seeds for {training.recipe.total_steps:,} steps each"
+    with output.progress(title) as on_progress:
+        return train_seeds(out, training, seeds, workers, overwrite, on_progress, _note_resumption)
+
+
+def _note_resumption(folder: "RunFolder") -> None:
+    if checkpoint := folder.last_checkpoint():
+        is_finished = folder.agent.exists()
+        output.note(
+            f"{folder.path} already held this finished run." if is_finished else f"Resumed from {checkpoint}."
+        )

@@ -1,0 +1,62 @@
+"""The kinds of environment, by what scoring needs to know of each. One scorer, benchmark and tuner serve all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from nbiot_gym.cell.env import CellVectorEnv
+from nbiot_gym.cell.scenario import CellScenario
+from nbiot_gym.envs.batch import BatchEnv
+from nbiot_gym.envs.vector import NbiotVectorEnv
+from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scoring.cell import CellMeter
+from nbiot_gym.scoring.link import LinkMeter
+from nbiot_gym.utils.arrays import Records
+
+AnyScenario = Scenario | CellScenario
+
+BATCH_EPISODES = 1024
+_BATCH_CELLS = 256  # beyond this, Python's share of a step is small
+_BATCH_REPORTS = 500_000
+
+
+class Meter(Protocol):
+    """Follows a batch of episodes."""
+
+    def add(self, outcomes: Records) -> None:
+        """Count one step, which is all zero for episodes that are over."""
+
+    def score(self) -> Any:
+        """The kind's `EpisodeScores`, once every episode is over."""
+
+
+MakeMeter = Callable[[Any, range], Meter]  # from the vector environment, and the seeds of its episodes
+
+
+@dataclass(frozen=True)
+class EnvKind:
+    """A kind of environment.
+
+    Attributes:
+        make_envs: The native vector environment, from a count and a scenario.
+        make_meter: What turns its steps into a score.
+        batch_episodes: How many episodes of a scenario are played side by side.
+        pinned: A scenario with its files read now, so that it can travel to a worker.
+    """
+
+    make_envs: Callable[[int, Any], BatchEnv]
+    make_meter: MakeMeter
+    batch_episodes: Callable[[Any], int]
+    pinned: Callable[[Any], Any] = lambda scenario: scenario
+
+
+LINK = EnvKind(NbiotVectorEnv, LinkMeter, lambda scenario: BATCH_EPISODES, pinned)
+CELL = EnvKind(
+    CellVectorEnv, CellMeter, lambda scenario: max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports))
+)
+
+
+def kind_of(scenario: AnyScenario) -> EnvKind:
+    """The kind of environment that plays this scenario."""
+    return CELL if isinstance(scenario, CellScenario) else LINK
