@@ -1,11 +1,13 @@
 """The `nbiot-gym` command.
 
-Each command, or group of commands such as `lut`, has a file of its name. To add one:
+Each panel of `--help` is a folder, in which each command has a file of its name. The files beside those folders
+are what commands share. To add a command:
 
 1. Put the work in another package of `experiments`, as a function that returns rows.
-2. Write `NAME.py` here, with a function `NAME` whose docstring is its `--help`. It takes shared flags from
-   `options` and prints through `output`. It imports its work when it runs, so `--help` loads no numba or torch.
-3. List the function below, in the order of `--help`.
+2. Write `NAME.py` in a panel's folder, with a function `NAME` whose docstring is its `--help`. It takes shared
+   flags from `options` and prints through `output`. It imports its work when it runs, so `--help` loads no numba
+   or torch.
+3. List the function in that folder's `COMMANDS`, in the order of `--help`.
 
 It claims where it writes before the work: `results.output_folder(...)` for a folder of results,
 `hold(writing_file(...))` of `utils.claims` for a file, and `RunFolder.writing(...)` for a training.
@@ -15,56 +17,24 @@ For bad input, raise `InputError`: `main` prints its message and exits with 2.
 
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from nbiot_gym import __version__
 from nbiot_gym.experiments import warning_log
-from nbiot_gym.experiments.cli import (
-    bench,
-    bler,
-    budget,
-    calibrate,
-    cell,
-    conformance,
-    demo,
-    estimation,
-    export,
-    lut,
-    output,
-    precision,
-    reproduce,
-    rules,
-    speed,
-    sweep,
-    train,
-    tune,
-)
+from nbiot_gym.experiments.cli import cell, checks, output, policies, radio, rules
 from nbiot_gym.utils.checks import InputError
 
 app = typer.Typer(
     cls=rules.Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for command in (
-    demo.demo,
-    bench.bench,
-    train.train,
-    tune.tune,
-    sweep.sweep,
-    budget.budget,
-    export.export,
-    reproduce.reproduce,
-    bler.bler,
-    conformance.conformance,
-    estimation.estimation,
-    precision.precision,
-    calibrate.calibrate,
-    speed.speed,
-):
-    app.command()(command)
-app.add_typer(cell.app, name="cell")
-app.add_typer(lut.app, name="lut")
+for panel, folder in {"Policies": policies, "Cell": cell, "Radio": radio, "Checks": checks}.items():
+    for command in folder.COMMANDS:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(cell.CELL_GROUP, name="cell", rich_help_panel="Cell")
+app.add_typer(radio.LUT_GROUP, name="lut", rich_help_panel="Radio")
 
 
 def _show_version(asked: bool) -> None:

@@ -5,9 +5,9 @@ from inspect import signature
 from typing import Any
 
 from nbiot_gym.experiments.cli import options
-from nbiot_gym.experiments.cli import train as train_command
-from nbiot_gym.experiments.cli.demo import DEMO_STEPS, demo
-from nbiot_gym.experiments.cli.export import export
+from nbiot_gym.experiments.cli.policies import train as train_command
+from nbiot_gym.experiments.cli.policies.demo import DEMO_STEPS, demo
+from nbiot_gym.experiments.cli.policies.export import export
 
 __all__ = ["DEMO_STEPS", "demo", "export", "train", "with_link_flags"]
 

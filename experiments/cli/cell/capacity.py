@@ -4,7 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
-from nbiot_gym.experiments.cli import cell_options, comparing, options, output
+from nbiot_gym.experiments.cli import comparing, options, output
+from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.results import Row
 from nbiot_gym.experiments.workers import Workers

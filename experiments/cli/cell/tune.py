@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from nbiot_gym.experiments.cli import cell_options, options
+from nbiot_gym.experiments.cli import options
+from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.cli.tuning import tune_into
 from nbiot_gym.experiments.workers import Workers
 

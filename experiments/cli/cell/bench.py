@@ -1,6 +1,7 @@
 """`nbiot-gym cell bench`."""
 
-from nbiot_gym.experiments.cli import cell_options, comparing, options, output
+from nbiot_gym.experiments.cli import comparing, options, output
+from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.results import Row
 from nbiot_gym.experiments.output.units import number_text

@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from nbiot_gym.cell.scenario import CELL_SCENARIOS, make_cell_scenario
-from nbiot_gym.experiments.cli import cell_options, options, output
+from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.cli.training import train_and_show
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from nbiot_gym.experiments.cli import options, output
-from nbiot_gym.experiments.cli.bench import print_leaderboard
+from nbiot_gym.experiments.cli.policies.bench import print_leaderboard
 from nbiot_gym.experiments.cli.training import train_with_progress
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
