@@ -9,57 +9,33 @@ from gymnasium.vector.utils import batch_space
 
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND, FEATURES, Encoding
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints
+from nbiot_gym.agents.ppo.scalars import SCALARS
+from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.wrappers.block_bonus import BlockBonus, VectorBlockBonus
 from nbiot_gym.wrappers.two_forms import checked_numbers, single_space
 
 _CHOICE = "An action of Guided"
-_NO_ROWS = np.zeros(0, dtype=np.int64)
 
 
-class _Guide:
-    """An `Encoding`, with its memory of each environment's episode."""
+def _encoding_of(env: Any, given: Encoding | None = None) -> Encoding:
+    for name in ("action_space", "observation_space"):
+        if single_space(env, name) != single_space(env.unwrapped, name):
+            raise InputError(
+                f"Guided needs the environment's own {name}, which a wrapper in {env} has changed. "
+                "Apply Guided first, and leave out FlatActions: its actions are one number already."
+            )
+    return given or Encoding.of(Setting.of(env))
 
-    def __init__(self, env: Any, count: int, encoding: Encoding | None = None) -> None:
-        for name in ("action_space", "observation_space"):
-            if single_space(env, name) != single_space(env.unwrapped, name):
-                raise InputError(
-                    f"Guided needs the environment's own {name}, which a wrapper in {env} has changed. "
-                    "Apply Guided first, and leave out FlatActions: its actions are one number already."
-                )
-        self._encoding = encoding or Encoding.of(Setting.of(env))
-        self._prior = np.array(self._encoding.snr_filter.prior)
-        # The filter's memory before the last observations, and after them.
-        self._before = self._memory = np.tile(self._prior, (count, 1))
-        self._base = np.zeros(count)
 
-    def start(self, observations: Floats32, rows: Bools) -> Floats32:
-        """Features (count, `FEATURES`), after these rows alone began an episode. The others' stay the same."""
-        self._memory = self._before
-        return self.follow(observations, np.flatnonzero(rows))
-
-    def follow(self, observations: Floats32, restarted: Ints = _NO_ROWS, last: Any = ()) -> Floats32:
-        """Features after a step. Those of `last`, the restarted rows' final observations, come at the end."""
-        count, before = len(self._memory), self._memory
-        if len(last):  # in the same call, since a few more rows cost far less than another call
-            observations = np.concatenate([observations, list(last)])
-            before = np.concatenate([before, before[restarted]])
-        if len(restarted):
-            before[restarted] = self._prior
-        features, base, memory = self._encoding.observe(np, observations, before)
-        self._before, self._base, self._memory = before[:count], base[:count], memory[:count]
-        return np.asarray(features)
-
-    def actions(self, choices: Ints) -> Ints:
-        """The actions (count, 2) that choices (count,) stand for."""
-        return np.asarray(self._encoding.actions(np, self._base, choices))
-
-    def masks(self) -> Bools:
-        """Booleans (count, `CHOICES`): giving up, and the choices that lie on the ladder."""
-        choices = np.arange(CHOICES)
-        rungs = self._base[:, None] + choices
-        return np.asarray((choices == 0) | ((rungs >= 0) & (rungs < len(self._encoding.ladder.ru))))
+def _observe(xp: Any, encoding: Encoding, obs: Floats32, memory: Floats) -> tuple[Floats32, Any, Floats]:
+    try:
+        return encoding.observe(xp, obs, memory)
+    except IndexError as error:
+        raise InputError(
+            "An observation's last grant does not exist, so a wrapper has changed the observations. "
+            "Apply Guided first."
+        ) from error
 
 
 def _feature_space() -> spaces.Box:
@@ -73,7 +49,10 @@ class VectorGuided(VectorBlockBonus):
         self, env: VectorEnv[Any, Any, Any], bonus: float | None = None, encoding: Encoding | None = None
     ) -> None:
         super().__init__(env, bonus)
-        self._guide = _Guide(env, self.num_envs, encoding)
+        self._encoding = _encoding_of(env, encoding)
+        # The filter's memory before the last observations, and after them.
+        self._before = self._memory = np.tile(self._encoding.snr_filter.prior, (self.num_envs, 1))
+        self._base = np.zeros(self.num_envs)
         self._restarts_next_step = AutoresetMode(env.metadata["autoreset_mode"]) is AutoresetMode.NEXT_STEP
         self._ended = np.zeros(self.num_envs, dtype=bool)
         self.single_observation_space = _feature_space()
@@ -86,27 +65,41 @@ class VectorGuided(VectorBlockBonus):
         rows = (options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool))
         observations, info = self.env.reset(seed=seed, options=options)
         self._ended[rows] = False
-        return self._guide.start(observations, rows), info
+        self._memory = self._before  # the other rows show the same observation again
+        return self._follow(observations, np.flatnonzero(rows)), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Send the grants that these choices (n,) stand for. `final_obs` holds features too."""
         choices = checked_numbers(_CHOICE, actions, CHOICES, (self.num_envs,))
-        observations, rewards, terminated, truncated, info = super().step(self._guide.actions(choices))
+        grants = self._encoding.actions(np, self._base, choices)
+        observations, rewards, terminated, truncated, info = super().step(grants)
         if "final_obs" in info:
             (ended,) = info["_final_obs"].nonzero()
-            features = self._guide.follow(observations, ended, info["final_obs"][ended])
+            features = self._follow(observations, ended, info["final_obs"][ended])
             info = info | {"final_obs": info["final_obs"].copy()}
             for row, last in zip(ended, features[self.num_envs :], strict=True):
                 info["final_obs"][row] = last
         else:
-            features = self._guide.follow(observations, self._ended.nonzero()[0])
+            features = self._follow(observations, self._ended.nonzero()[0])
         if self._restarts_next_step:
             self._ended = terminated | truncated
         return features[: self.num_envs], rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """`Guided.action_masks`, a row per environment."""
-        return self._guide.masks()
+        return self._encoding.masks(self._base)
+
+    def _follow(self, observations: Floats32, restarted: Ints, last: Any = ()) -> Floats32:
+        """Features after a step. Those of `last`, the restarted rows' final observations, come at the end."""
+        count, before = self.num_envs, self._memory
+        if len(last):  # in the same call, since a few more rows cost far less than another call
+            observations = np.concatenate([observations, list(last)])
+            before = np.concatenate([before, before[restarted]])
+        if len(restarted):
+            before[restarted] = self._encoding.snr_filter.prior
+        features, base, memory = _observe(np, self._encoding, observations, before)
+        self._before, self._base, self._memory = before[:count], base[:count], memory[:count]
+        return features
 
 
 class Guided(BlockBonus):
@@ -126,7 +119,8 @@ class Guided(BlockBonus):
 
     def __init__(self, env: Any, bonus: float | None = None) -> None:
         super().__init__(env, bonus)
-        self._guide = _Guide(env, 1)
+        self._encoding = _encoding_of(env)
+        self._memory, self._base = np.array(self._encoding.snr_filter.prior), 0.0
         self.observation_space = _feature_space()
         self.action_space = spaces.Discrete(CHOICES)
 
@@ -135,14 +129,18 @@ class Guided(BlockBonus):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start an episode and its belief. Gives the features (18,) and the environment's info."""
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._guide.start(observation[None], np.ones(1, dtype=bool))[0], info
+        return self._follow(observation, np.array(self._encoding.snr_filter.prior)), info
 
     def step(self, action: Any) -> tuple[Floats32, SupportsFloat, bool, bool, dict[str, Any]]:
         """Send the grant that this choice stands for."""
-        grant = self._guide.actions(checked_numbers(_CHOICE, action, CHOICES)[None])[0]
+        grant = self._encoding.actions(SCALARS, self._base, int(checked_numbers(_CHOICE, action, CHOICES)))
         observation, reward, terminated, truncated, info = super().step(grant)
-        return self._guide.follow(observation[None])[0], reward, terminated, truncated, info
+        return self._follow(observation, self._memory), reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """For each choice, whether it is sent as asked. One beyond the ladder's end becomes that end."""
-        return np.asarray(self._guide.masks()[0])
+        return self._encoding.masks(self._base)
+
+    def _follow(self, observation: Floats32, memory: Floats) -> Floats32:
+        features, self._base, self._memory = _observe(SCALARS, self._encoding, observation, memory)
+        return features

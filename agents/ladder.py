@@ -1,14 +1,14 @@
 """The grants worth sending, in order of RUs: about 1 dB a rung."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.luts import BlerTable, Grants
-from nbiot_gym.luts.read_only import make_fields_read_only
+from nbiot_gym.luts.read_only import make_fields_read_only, read_only
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.checks import InputError
@@ -54,12 +54,12 @@ class Ladder:
     spread_db: Floats
     again_actions: Ints | None = None
 
-    @property
+    @cached_property
     def actions_by_block(self) -> Ints:
         """(1 + levels, rungs, 2): the actions for a new block, then for one first sent at each level."""
         shape = (len(self.threshold_db), *self.actions.shape)
         again = np.broadcast_to(self.actions, shape) if self.again_actions is None else self.again_actions
-        return np.concatenate([self.actions[None], again])
+        return read_only(np.concatenate([self.actions[None], again], dtype=np.int64))
 
     def actions_at(self, rung: Ints, obs: Observation) -> Ints:
         """The actions (n, 2) that these rungs stand for, for the blocks that `obs` shows."""
@@ -68,10 +68,10 @@ class Ladder:
     def __post_init__(self) -> None:
         make_fields_read_only(self)
 
-    @property
+    @cached_property
     def between_db(self) -> Floats:
         """The SNRs halfway between neighbouring rungs, falling, (rungs - 1,)."""
-        return (self.rung_db[1:] + self.rung_db[:-1]) / 2
+        return read_only((self.rung_db[1:] + self.rung_db[:-1]) / 2)
 
     def nearest_rung(self, snr_db: Floats) -> Ints:
         """For each SNR in dB, the index of the rung whose threshold is closest."""

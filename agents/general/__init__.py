@@ -2,6 +2,6 @@
 
 An observation passes through `clues` (what the last transmission showed), `tracker` (a recurrent network that
 keeps quantiles of the SNR) and `decision` (the features of PPO's network, and what its choices mean). All three
-are pure functions of an array API `xp`, so NumPy, torch and the ONNX export run the same code. Stored agents
+are pure functions whose `xp` is NumPy or torch, so play, training and export run the same code. Stored agents
 depend on them exactly: a change needs a new format version.
 """

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.general import decision, tracker
-from nbiot_gym.agents.general.array_api import NUMPY
 from nbiot_gym.agents.general.clues import read_clues
 from nbiot_gym.agents.general.knowledge import Knowledge
 from nbiot_gym.agents.policy import Setting
@@ -53,7 +52,7 @@ class GeneralAgent:
             name: xp.asarray(values.astype(np.float64)) for name, values in self.tracker_weights.items()
         }
         clues, energy = read_clues(xp, knowledge, obs, memory[:, 0])
-        levels = tracker.Levels(*(memory[:, 1 + index] for index in range(_LEVELS)))
+        levels = tracker.Levels(*memory[:, 1 : 1 + _LEVELS].T)
         quantiles_db, levels, state = tracker.track(xp, weights, clues, levels, memory[:, 1 + _LEVELS :])
         features, base = decision.describe(xp, knowledge, obs, quantiles_db, energy)
         return (
@@ -103,9 +102,7 @@ class GeneralPolicy(NetworkPolicy):
         """The likeliest choice, or with `sample` a drawn one, as actions (n, 2)."""
         values = obs.values.astype(np.float64)
         with self.one_thread():
-            logits, base, memory["tracked"] = self.agent.think(
-                NUMPY, self.knowledge, values, memory["tracked"]
-            )
+            logits, base, memory["tracked"] = self.agent.think(np, self.knowledge, values, memory["tracked"])
         return np.asarray(
-            decision.actions_of(NUMPY, self.knowledge, values, base, self.choose(logits, memory, sample))
+            decision.actions_of(np, self.knowledge, values, base, self.choose(logits, memory, sample))
         )

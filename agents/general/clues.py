@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from nbiot_gym.agents.general.knowledge import GRID, Knowledge, pick
-from nbiot_gym.agents.ppo.snr_filter import Values, linear, threshold_db
+from nbiot_gym.agents.ppo.snr_filter import Values, is_retransmission, linear, threshold_db
 from nbiot_gym.luts.grants import flat_action
 from nbiot_gym.sim import observation as ob
 
@@ -43,20 +43,20 @@ def read_clues(xp: Any, knowledge: Knowledge, obs: Any, energy: Values) -> tuple
         was_again, pick(xp, knowledge.combining_db, grant), pick(xp, knowledge.threshold_db, grant)
     )
     energy_now = energy + has_sent * linear(xp, -worth_db)
-    again = xp.clip(obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
+    again = is_retransmission(xp, obs[:, ob.TRANSMISSIONS])
     estimate_db = ob.decibels(obs[:, ob.SNR])
     clues = Clues(
         starts=1 - has_sent,
         again=again,
         acked=xp.clip(outcome, 0.0, 1.0),
         nacked=xp.clip(-outcome, 0.0, 1.0),
-        was_again=xp.astype(was_again, xp.float64),
+        was_again=xp.asarray(was_again, dtype=xp.float64),
         estimate_db=estimate_db,
         change_db=(obs[:, ob.SNR] - obs[:, ob.HISTORY + ob.SEEN_SNR]) * ob.SNR_SCALE_DB * has_sent,
         reached_db=threshold_db(xp, energy_now),
         reached_before_db=threshold_db(xp, energy),
         spread_db=pick(xp, knowledge.spread_db, grant),
-        fades=xp.asarray(knowledge.fades) + 0 * again,
+        fades=xp.broadcast_to(xp.asarray(knowledge.fades), again.shape),
         headroom_db=estimate_db - xp.asarray(knowledge.rung_db[:, -1]),
         blocks_left=obs[:, ob.BLOCKS_LEFT] * ob.BLOCKS_SCALE,
     )

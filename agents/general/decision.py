@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.general.knowledge import MOST_RUNGS, Knowledge, pick
-from nbiot_gym.agents.general.tracker import QUANTILES
-from nbiot_gym.agents.ppo.encoding import FEATURE_BOUND, base_rung, block_row, chosen_rung
-from nbiot_gym.agents.ppo.snr_filter import Values, threshold_db
+from nbiot_gym.agents.ppo.encoding import FEATURE_BOUND, anchor_rung, base_rung, block_row, chosen_rung
+from nbiot_gym.agents.ppo.snr_filter import Values, is_retransmission, threshold_db
 from nbiot_gym.sim import observation as ob
 
 FEATURES = 31
@@ -25,15 +24,19 @@ def describe(
 ) -> tuple[Any, Values]:
     """From float64 observations, the tracker's quantiles and the block's energy: float32 features (n,
     `FEATURES`), and the rung that each row's choices count from."""
-    lowest_db, low_db, median_db, high_db, highest_db = xp.unstack(quantiles_db, axis=1, count=len(QUANTILES))
+    lowest_db, low_db, median_db, high_db, highest_db = quantiles_db.T
     spent_db = threshold_db(xp, energy)
     level_db = xp.minimum(median_db, spent_db)  # a block that failed with energy to spare is the better guide
-    anchor = xp.sum(xp.astype(level_db[:, None] < xp.asarray(knowledge.between_db), xp.float64), axis=1)
-    transmissions = obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
-    again = xp.clip(transmissions, 0.0, 1.0)
-    chances = xp.asarray(knowledge.transmission_limit) - transmissions
+    anchor = anchor_rung(xp, knowledge.between_db, level_db)
+    again = is_retransmission(xp, obs[:, ob.TRANSMISSIONS])
+    chances = xp.asarray(knowledge.transmission_limit) - obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
     log_reference = knowledge.log_reference_at(xp, median_db)
-    top_rung, every_row = xp.asarray(knowledge.top_rung), 0 * again
+    top_rung = xp.asarray(knowledge.top_rung)
+    rules = (
+        knowledge.fades * 2,
+        np.clip(np.log2((knowledge.loss_penalty + 1) / 9), -3.2, 3.2),
+        np.clip(np.log2((knowledge.grant_penalty + 0.1) / 0.3), -2, 3),
+    )
 
     def at(table: Any, rungs_up: Any) -> Values:
         return pick(xp, table, knowledge.on_ladder(xp, anchor + rungs_up))
@@ -53,23 +56,21 @@ def describe(
         xp.clip((top_rung - anchor) / 3, 0.0, 3.0) - 2.5,
         xp.clip(anchor / 4, 0.0, 4.0) - 3,
         again * 2 - 1,
-        xp.astype(chances == 1, xp.float64) * 2 - 1,
-        xp.astype(chances == 2, xp.float64) * 2 - 1,
+        xp.asarray(chances == 1, dtype=xp.float64) * 2 - 1,
+        xp.asarray(chances == 2, dtype=xp.float64) * 2 - 1,
         xp.clip(chances / 4, 1.0, 4.0) - 1,
         again * 2 * xp.asinh(median_db - spent_db),
         again * (median_db - spent_db) / 4,
         again * xp.asinh(low_db - spent_db),
-        xp.asarray(knowledge.fades * 2) + every_row,
-        xp.asarray(np.clip(np.log2((knowledge.loss_penalty + 1) / 9), -3.2, 3.2)) + every_row,
-        xp.asarray(np.clip(np.log2((knowledge.grant_penalty + 0.1) / 0.3), -2, 3)) + every_row,
+        *(xp.broadcast_to(xp.asarray(rule), again.shape) for rule in rules),
         xp.clip(obs[:, ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 8), 0.0, 2.0) - 2,
     ]
     features = xp.clip(xp.stack(columns, axis=1), -FEATURE_BOUND, FEATURE_BOUND)
-    return xp.astype(features, xp.float32), base_rung(anchor, again)
+    return xp.asarray(features, dtype=xp.float32), base_rung(anchor, again)
 
 
 def actions_of(xp: Any, knowledge: Knowledge, obs: Any, base: Values, choices: Any) -> Any:
     """The int64 actions (n, 2) that these choices stand for."""
     place = block_row(xp, obs) * MOST_RUNGS + knowledge.on_ladder(xp, chosen_rung(xp, base, choices))
     halves = [pick(xp, half, place) for half in (knowledge.itbs, knowledge.repetition_index)]
-    return xp.astype(xp.stack(halves, axis=1), xp.int64)
+    return xp.asarray(xp.stack(halves, axis=1), dtype=xp.int64)

@@ -8,13 +8,14 @@ import numpy as np
 
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
+from nbiot_gym.agents.ppo.encoding import finite_transmission_limit
 from nbiot_gym.agents.ppo.snr_filter import Values, look_up
 from nbiot_gym.sim.formulas import reference_ru
 from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.records import padded
 
 MOST_RUNGS = 96
 GRID = 16  # levels and repetition counts are padded to this many, so that all links have one shape
-_NO_LIMIT = 1e9
 _NEVER_DB = -1e4
 _REFERENCE_LIMIT_DB, _REFERENCE_STEP_DB = 60.0, 0.1
 _REFERENCE_SNRS_DB = np.arange(-_REFERENCE_LIMIT_DB, _REFERENCE_LIMIT_DB + 1e-6, _REFERENCE_STEP_DB)
@@ -62,23 +63,23 @@ class Knowledge:
     def of(cls, setting: Setting) -> "Knowledge":
         """One row."""
         scenario, ladder = setting.scenario, Ladder.without_fading(setting)
-        actions = _padded(ladder.actions_by_block, (1 + GRID, MOST_RUNGS, 2))
+        actions = padded(ladder.actions_by_block, (1 + GRID, MOST_RUNGS, 2), "edge")
         between_db = ladder.between_db
         tables = {
-            "rung_db": _padded(ladder.rung_db, (MOST_RUNGS,)),
+            "rung_db": padded(ladder.rung_db, (MOST_RUNGS,), "edge"),
             "between_db": np.pad(between_db, (0, MOST_RUNGS - len(between_db)), constant_values=_NEVER_DB),
-            "rung_log_ru": _padded(np.log(ladder.ru), (MOST_RUNGS,)),
-            "rung_spread_db": _padded(ladder.spread_db[tuple(ladder.actions.T)], (MOST_RUNGS,)),
+            "rung_log_ru": padded(np.log(ladder.ru), (MOST_RUNGS,), "edge"),
+            "rung_spread_db": padded(ladder.spread_db[tuple(ladder.actions.T)], (MOST_RUNGS,), "edge"),
             "itbs": actions[..., 0],
             "repetition_index": actions[..., 1],
-            "threshold_db": _padded(ladder.threshold_db, (GRID, GRID)),
-            "combining_db": _padded(ladder.combining_db, (GRID, GRID)),
-            "spread_db": _padded(ladder.spread_db, (GRID, GRID)),
+            "threshold_db": padded(ladder.threshold_db, (GRID, GRID), "edge"),
+            "combining_db": padded(ladder.combining_db, (GRID, GRID), "edge"),
+            "spread_db": padded(ladder.spread_db, (GRID, GRID), "edge"),
             "log_reference_ru": np.log(reference_ru(scenario, _REFERENCE_SNRS_DB)),
         }
         numbers = {
             "top_rung": len(ladder.ru) - 1,
-            "transmission_limit": scenario.transmission_limit or _NO_LIMIT,
+            "transmission_limit": finite_transmission_limit(scenario),
             "loss_penalty": scenario.loss_penalty,
             "grant_penalty": scenario.grant_penalty,
             "fades": scenario.fades,
@@ -110,7 +111,3 @@ def pick(xp: Any, table: Floats, index: Values) -> Values:
     """For each environment, the entry at `index` in its row of `table`."""
     row_starts = np.arange(len(table), dtype=np.float64) * table.shape[1]
     return look_up(xp, table, xp.clip(index, 0.0, table.shape[1] - 1.0) + xp.asarray(row_starts))
-
-
-def _padded(values: Any, shape: tuple[int, ...]) -> Any:
-    return np.pad(values, [(0, size - used) for size, used in zip(shape, values.shape, strict=True)], "edge")

@@ -6,7 +6,7 @@ import numpy as np
 
 from nbiot_gym.agents.general import decision
 from nbiot_gym.agents.general.agent import MEMORY_SIZE, GeneralPolicy
-from nbiot_gym.agents.ppo.onnx_export import likeliest, write_model
+from nbiot_gym.agents.ppo.onnx_export import write_model
 from nbiot_gym.utils import files
 
 
@@ -16,8 +16,8 @@ def export_general_onnx(policy: GeneralPolicy, path: files.PathLike, overwrite: 
     Its memory is `MEMORY_SIZE` numbers.
     """
 
-    def step(graph: Any, obs: Any, memory: Any) -> tuple[Any, Any]:
-        logits, base, memory = policy.agent.think(graph, policy.knowledge, obs, memory)
-        return decision.actions_of(graph, policy.knowledge, obs, base, likeliest(graph, logits)), memory
+    def step(xp: Any, obs: Any, memory: Any) -> tuple[Any, Any]:
+        logits, base, memory = policy.agent.think(xp, policy.knowledge, obs, memory)
+        return decision.actions_of(xp, policy.knowledge, obs, base, logits.argmax(1)), memory
 
     write_model(step, np.zeros(MEMORY_SIZE), policy.agent.made_by, path, overwrite)

@@ -8,6 +8,8 @@ finds its own noise and drift. It is trained on the true SNR, which it never see
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nbiot_gym.agents.general.clues import Clues
 from nbiot_gym.agents.ppo.snr_filter import Values
 
@@ -72,13 +74,16 @@ def track(
     entered = xp.tanh(inputs @ weights["entry_weight"] + weights["entry_bias"])
     state = _gru(xp, weights, entered, state * goes_on[:, None])
     outputs = xp.concat([state, entered], axis=1) @ weights["output_weight"] + weights["output_bias"]
-    gains = _Gains(*xp.unstack(outputs, axis=1, count=len(_Gains._fields)))
+    gains = _Gains(*outputs.T)
 
-    smoothed_db = smoothed_db + 1.1 * xp.sigmoid(gains.smoothing) * news_db + gains.smoothed_shift / 2
-    slow_db = slow_db + xp.sigmoid(gains.slow_smoothing - 2) * (smoothed_db - slow_db)
-    bias_db = 0.999 * bias_db - 4 * xp.sigmoid(gains.bias_gain - 3) * surprise + gains.bias_shift / 20
+    smoothed_db = smoothed_db + 1.1 * _sigmoid(xp, gains.smoothing) * news_db + gains.smoothed_shift / 2
+    slow_db = slow_db + _sigmoid(xp, gains.slow_smoothing - 2) * (smoothed_db - slow_db)
+    bias_db = 0.999 * bias_db - 4 * _sigmoid(xp, gains.bias_gain - 3) * surprise + gains.bias_shift / 20
     median_db = (
-        smoothed_db - bias_db + xp.sigmoid(gains.reversion - 3) * (slow_db - smoothed_db) + gains.median_shift
+        smoothed_db
+        - bias_db
+        + _sigmoid(xp, gains.reversion - 3) * (slow_db - smoothed_db)
+        + gains.median_shift
     )
     low_db, high_db = median_db - _width_db(xp, gains.below), median_db + _width_db(xp, gains.above)
     lowest_db, highest_db = low_db - _width_db(xp, gains.far_below), high_db + _width_db(xp, gains.far_above)
@@ -96,7 +101,7 @@ def _inputs(
     slope = _PROBIT_TO_LOGIT / xp.sqrt(
         levels.deviation_db * levels.deviation_db + clues.spread_db * clues.spread_db
     )
-    would_pass, would_have_passed = xp.sigmoid(slope * margin_db), xp.sigmoid(slope * margin_before_db)
+    would_pass, would_have_passed = _sigmoid(xp, slope * margin_db), _sigmoid(xp, slope * margin_before_db)
     surprise = clues.acked * (1 - would_pass) - clues.nacked * (would_pass - would_have_passed)
     columns = [
         clues.starts,
@@ -127,11 +132,16 @@ def _inputs(
 
 def _gru(xp: Any, weights: Mapping[str, Any], entered: Any, state: Any) -> Any:
     """A gated recurrent unit, after Cho et al. (2014). Written out, since it must run without torch."""
-    from_input = xp.split(entered @ weights["input_weight"] + weights["gate_bias"], 3, axis=1)
-    from_state = xp.split(state @ weights["state_weight"], 3, axis=1)
-    reset, keep = (xp.sigmoid(from_input[gate] + from_state[gate]) for gate in (0, 1))
+    from_input = xp.hsplit(entered @ weights["input_weight"] + weights["gate_bias"], 3)
+    from_state = xp.hsplit(state @ weights["state_weight"], 3)
+    reset, keep = (_sigmoid(xp, from_input[gate] + from_state[gate]) for gate in (0, 1))
     candidate = xp.tanh(from_input[2] + reset * from_state[2])
     return candidate + keep * (state - candidate)
+
+
+def _sigmoid(xp: Any, values: Any) -> Any:
+    """The logistic function, which NumPy lacks. Torch's own is far quicker to differentiate than the formula."""
+    return 1 / (1 + np.exp(-np.clip(values, -60, 60))) if xp is np else xp.sigmoid(values)
 
 
 def _width_db(xp: Any, output: Values) -> Values:

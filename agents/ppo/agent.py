@@ -58,7 +58,7 @@ class Agent:
 
     def save(self, path: Path, extra_arrays: Mapping[str, Array] | None = None) -> None:
         """Write an .npz file that `load` reads. A checkpoint adds its state as `extra_arrays`."""
-        ladder = vars(self.encoding.ladder).items()
+        ladder = dataclasses.asdict(self.encoding.ladder).items()
         arrays = {f"ladder_{name}": values for name, values in ladder if values is not None}
         arrays |= layer_arrays(self.layers)
         header = {

@@ -8,10 +8,23 @@ features: a change needs a new format version.
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter, Values, look_up, threshold_db
+from nbiot_gym.agents.ppo.snr_filter import (
+    Belief,
+    SnrFilter,
+    Values,
+    by_field,
+    is_retransmission,
+    look_up,
+    threshold_db,
+    whole,
+)
+from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import observation as ob
+from nbiot_gym.utils.arrays import Bools, Floats
 
 FEATURES = 18
 FEATURE_BOUND = 5.0
@@ -22,6 +35,16 @@ _NO_LIMIT = 1e9
 _BLOCK_STRIDE = 1000  # on a ladder of several sizes, a base rung also carries its `block_row` times this
 
 
+def finite_transmission_limit(scenario: Scenario) -> float:
+    """The scenario's limit, or a number that no block reaches if it has none."""
+    return float(scenario.transmission_limit or _NO_LIMIT)
+
+
+def anchor_rung(xp: Any, between_db: Floats, snr_db: Values) -> Values:
+    """`Ladder.nearest_rung` in a form that ONNX has. `between_db` has a row for each episode, or one for all."""
+    return xp.sum(xp.asarray(snr_db < xp.asarray(between_db.T), dtype=xp.float64), axis=0)
+
+
 def base_rung(anchor: Values, again: Values) -> Values:
     """The rung that choices count from. `again` is 1 in a retransmission, and otherwise 0."""
     return anchor - _CHOICE_AT_ANCHOR - again * (_CHOICE_AT_ANCHOR_AGAIN - _CHOICE_AT_ANCHOR)
@@ -29,19 +52,23 @@ def base_rung(anchor: Values, again: Values) -> Values:
 
 def chosen_rung(xp: Any, base: Values, choices: Any) -> Values:
     """The rung that each choice asks for, which may lie beyond the ladder's ends."""
-    choices = xp.astype(choices, xp.float64)
-    return (base + choices) * xp.clip(choices, 0.0, 1.0)
+    return xp.where(choices > 0, base + choices, 0.0)
 
 
 def block_row(xp: Any, obs: Any) -> Values:
     """For float64 observations, the row of `Ladder.actions_by_block` that applies."""
-    again = xp.clip(obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
-    return again * (1 + obs[:, ob.BLOCK_ITBS] * ob.INDEX_SCALE)
+    fields = by_field(xp, obs)
+    return is_retransmission(xp, fields[ob.TRANSMISSIONS]) * (1 + fields[ob.BLOCK_ITBS] * ob.INDEX_SCALE)
+
+
+def _block_and_rung(xp: Any, base: Values) -> tuple[Values, Values]:
+    block = xp.round(base / _BLOCK_STRIDE)
+    return block, base - _BLOCK_STRIDE * block
 
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """Observations to features and choices to actions, as pure functions of the array API of `xp`."""
+    """Observations to features and choices to actions, as pure functions with the `xp` of `snr_filter`."""
 
     ladder: Ladder
     snr_filter: SnrFilter
@@ -50,25 +77,23 @@ class Encoding:
     @classmethod
     def of(cls, setting: Setting) -> "Encoding":
         """The encoding for a new agent in this setting."""
-        limit = setting.scenario.transmission_limit or _NO_LIMIT
-        return cls(Ladder.of(setting), SnrFilter.of(setting.scenario), float(limit))
+        scenario = setting.scenario
+        return cls(Ladder.of(setting), SnrFilter.of(scenario), finite_transmission_limit(scenario))
 
     def observe(self, xp: Any, obs: Any, memory: Any) -> tuple[Any, Values, Any]:
         """From observations and the filter's memory: float32 features, each row's base rung, the new memory."""
-        obs = xp.astype(obs, xp.float64)
-        before = Belief(*(memory[:, field] for field in range(len(Belief._fields))))
-        belief = self.snr_filter.update(xp, self.ladder, before, obs)
+        obs = xp.asarray(obs, dtype=xp.float64)
+        fields = by_field(xp, obs)
+        belief = self.snr_filter.update(xp, self.ladder, Belief(*by_field(xp, memory)), obs)
         rung_db = self.ladder.rung_db
         snr_db = belief.snr_db - self.snr_filter.obstacle_db * xp.round(belief.blocked)
         spent_db = threshold_db(xp, belief.energy)
         # A block that has failed with more energy than it should need is a better guide than the belief.
         level_db = xp.minimum(snr_db, spent_db)
-        between_db = xp.asarray(self.ladder.between_db)
-        anchor = xp.sum(xp.astype(level_db[:, None] < between_db, xp.float64), axis=1)
-        transmissions = obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
-        again = xp.clip(transmissions, 0.0, 1.0)
-        chances = self.transmission_limit - transmissions
-        estimate_error_db = ob.decibels(obs[:, ob.SNR]) - snr_db - belief.bias_db
+        anchor = anchor_rung(xp, self.ladder.between_db[None], level_db)
+        again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
+        chances = self.transmission_limit - fields[ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
+        estimate_error_db = ob.decibels(fields[ob.SNR]) - snr_db - belief.bias_db
 
         def margin_db(rungs_up: int) -> Values:
             return level_db - look_up(xp, rung_db, self._on_ladder(xp, anchor + rungs_up))
@@ -82,32 +107,33 @@ class Encoding:
             (margin_db(-1) + 1) * 2,
             xp.clip((level_db - float(rung_db[-1])) / 3, -4.0, 2.0) - 2,
             again * 2 - 1,
-            xp.astype(chances == 1, xp.float64) * 2 - 1,
-            xp.astype(chances == 2, xp.float64) * 2 - 1,
+            xp.asarray(chances == 1, dtype=xp.float64) * 2 - 1,
+            xp.asarray(chances == 2, dtype=xp.float64) * 2 - 1,
             again * (snr_db - spent_db),
             again * (snr_db - spent_db) / 4,
             estimate_error_db / max(1.0, self.snr_filter.noise_db),
             belief.surprise * 2,
             belief.blocked * (1 - belief.blocked) * 8,
             again * threshold_db(xp, belief.heard) * (self.snr_filter.fades / 3),
-            xp.clip(obs[:, ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 4), 0.0, 2.0) - 2,
+            xp.clip(fields[ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 4), 0.0, 2.0) - 2,
             xp.clip(anchor / 4, 0.0, 4.0) - 3,
         ]
-        features = xp.astype(xp.clip(xp.stack(columns, axis=1), -FEATURE_BOUND, FEATURE_BOUND), xp.float32)
-        base = base_rung(anchor, again) + _BLOCK_STRIDE * block_row(xp, obs) * self._has_several_sizes
+        features = xp.asarray(xp.stack(columns, axis=1).clip(-FEATURE_BOUND, FEATURE_BOUND), dtype=xp.float32)
+        base = base_rung(anchor, again)
+        if self.ladder.again_actions is not None:
+            base = base + _BLOCK_STRIDE * block_row(xp, obs)
         return features, base, xp.stack(list(belief), axis=1)
 
     def actions(self, xp: Any, base: Values, choices: Any) -> Any:
         """The int64 actions (n, 2) that these choices stand for."""
-        block = xp.round(base / _BLOCK_STRIDE)
-        rung = self._on_ladder(xp, chosen_rung(xp, base - _BLOCK_STRIDE * block, choices))
-        by_block = self.ladder.actions_by_block
-        halves = [look_up(xp, by_block[..., half], block * len(self.ladder.ru) + rung) for half in (0, 1)]
-        return xp.astype(xp.stack(halves, axis=1), xp.int64)
+        block, base = _block_and_rung(xp, base)
+        rung = self._on_ladder(xp, chosen_rung(xp, base, choices))
+        return xp.asarray(self.ladder.actions_by_block)[whole(xp, block), whole(xp, rung)]
 
-    @property
-    def _has_several_sizes(self) -> bool:
-        return self.ladder.again_actions is not None
+    def masks(self, base: Values) -> Bools:
+        """Booleans (..., `CHOICES`): giving up, and the choices that lie on the ladder."""
+        rungs = chosen_rung(np, _block_and_rung(np, base)[1][..., None], np.arange(CHOICES))
+        return np.asarray(rungs == self._on_ladder(np, rungs))
 
     def _on_ladder(self, xp: Any, rung: Values) -> Values:
         return xp.clip(rung, 0.0, len(self.ladder.ru) - 1.0)

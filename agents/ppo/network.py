@@ -19,12 +19,12 @@ Layers = list[tuple[Floats32, Floats32]]  # (weight, bias) of each, with weights
 
 
 def logits_of(xp: Any, layers: Layers, features: Any) -> Any:
-    """The float64 outputs (n, choices) of tanh layers for features (n, inputs), in the array API of `xp`."""
+    """The float64 outputs (n, choices) of tanh layers for features (n, inputs), in NumPy or torch."""
     # In float64, so that a choice does not depend on the batch size or the BLAS library.
-    values = xp.astype(features, xp.float64)
+    values = xp.asarray(features, dtype=xp.float64)
     for depth, (weight, bias) in enumerate(layers):
         values = xp.tanh(values) if depth else values
-        values = values @ xp.asarray(weight.astype(np.float64)) + xp.asarray(bias.astype(np.float64))
+        values = values @ xp.asarray(weight, dtype=xp.float64) + xp.asarray(bias, dtype=xp.float64)
     return values
 
 

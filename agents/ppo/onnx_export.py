@@ -1,47 +1,47 @@
 """A trained agent as one ONNX model: its filter, its network and its choice of grant."""
 
 import json
-from collections.abc import Callable, Mapping
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from nbiot_gym import __version__
 from nbiot_gym.agents.ppo.agent import Agent
-from nbiot_gym.sim import observation
+from nbiot_gym.sim import observation as ob
 from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.claims import writing_file
 
 try:
-    from onnx import helper
-
-    from nbiot_gym.agents.ppo.onnx_graph import Graph, Node
+    import onnx
+    from onnxscript import opset18 as op
+    from onnxscript import optimizer
 except ImportError as error:
     raise InputError('The export needs ONNX. In the checkout, run: pip install ".[onnx]"') from error
 
-_OPSET = 17
-_IR_VERSION = 8
+_IR_VERSION = 8  # the lowest with opset 18, which is the lowest that torch's exporter writes
 
-
-Step = Callable[[Graph, Node, Node], tuple[Node, Node]]  # from observations and memory to actions and memory
+Step = Callable[
+    [Any, Tensor, Tensor], tuple[Tensor, Tensor]
+]  # (xp, observations, memory) to (actions, memory)
 
 
 def export_onnx(agent: Agent, path: files.PathLike, overwrite: bool = False) -> None:
     """Write a specialist as the model that `write_model` describes. Its memory is 9 numbers."""
     encoding = agent.encoding
 
-    def step(graph: Graph, obs: Node, memory: Node) -> tuple[Node, Node]:
-        features, base, memory = encoding.observe(graph, obs, memory)
-        return encoding.actions(graph, base, likeliest(graph, agent.logits(graph, features))), memory
+    def step(xp: Any, obs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        features, base, memory = encoding.observe(xp, obs, memory)
+        return encoding.actions(xp, base, agent.logits(xp, features).argmax(1)), memory
 
     write_model(step, np.array(encoding.snr_filter.prior), agent.made_by, path, overwrite)
-
-
-def likeliest(graph: Graph, logits: Node) -> Node:
-    """Each row's choice."""
-    return graph.add("ArgMax", logits, axis=1, keepdims=0)
 
 
 def write_model(
@@ -53,60 +53,89 @@ def write_model(
     A model cannot raise an error, so it outlives numbers that are not finite. The last estimate stands in for
     such an estimate. With any other such field, the memory stays as it was. Such a memory starts afresh.
     """
-    graph = Graph()
-    obs, is_whole = _repaired(graph, graph.astype(Node(graph, "observation"), graph.float64))
-    given = Node(graph, "memory")
-    goes_on = graph.abs(obs[:, observation.HISTORY + observation.OUTCOME]) * _all_finite(graph, given) > 0
-    memory = graph.where(goes_on[:, None], given, first_memory)
-    actions, next_memory = step(graph, obs, memory)
-    graph.add("Identity", actions, name="action")
-    is_sound = is_whole * _all_finite(graph, next_memory) > 0
-    graph.add("Where", is_sound[:, None], next_memory, memory, name="next_memory")
-    ports = [
-        helper.make_tensor_value_info(name, dtype, ["n", width])
-        for name, dtype, width in (
-            ("observation", graph.float32, observation.SIZE),
-            ("memory", graph.float64, len(first_memory)),
-            ("action", graph.int64, 2),
-            ("next_memory", graph.float64, len(first_memory)),
-        )
-    ]
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, "agent", ports[:2], ports[2:]),
-        opset_imports=[helper.make_opsetid("", _OPSET)],
-        ir_version=_IR_VERSION,
-        producer_name="nbiot-gym",
-        producer_version=__version__,
-    )
-    helper.set_model_props(model, {"made_by": json.dumps(made_by)})
     with writing_file(path, overwrite) as file:
+        with _quiet_exporter():
+            model = _to_onnx(_Model(step, first_memory))
+        model.producer_name, model.producer_version, model.ir_version = "nbiot-gym", __version__, _IR_VERSION
+        onnx.helper.set_model_props(model, {"made_by": json.dumps(made_by)})
         files.write_atomically(file, model.SerializeToString())
 
 
-def _all_finite(graph: Graph, values: Node) -> Node:
-    """1 for each row of finite numbers, else 0."""
-    return 1 - graph.clip(
-        graph.sum(1 - graph.astype(graph.isfinite(values), graph.float64), axis=1), 0.0, 1.0
-    )
+class _Model(torch.nn.Module):
+    def __init__(self, step: Step, first_memory: Floats) -> None:
+        super().__init__()
+        self.step, self.first_memory = step, first_memory
+
+    def forward(self, observation: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        obs, is_whole = _repaired(observation.double())
+        goes_on = (obs[:, ob.HISTORY + ob.OUTCOME] != 0) & memory.isfinite().all(1)
+        memory = torch.where(goes_on[:, None], memory, torch.asarray(self.first_memory))
+        actions, next_memory = self.step(torch, obs, memory)
+        is_sound = is_whole & next_memory.isfinite().all(1)
+        return actions, torch.where(is_sound[:, None], next_memory, memory)
 
 
-def _repaired(graph: Graph, obs: Node) -> tuple[Node, Node]:
-    """Finite observations, and `_all_finite` of the fields that an agent cannot do without."""
-    fields, space = np.arange(observation.SIZE), observation.observation_space()
-    last_estimate, outcome = (
-        observation.HISTORY + observation.SEEN_SNR,
-        observation.HISTORY + observation.OUTCOME,
-    )
+def _repaired(obs: Tensor) -> tuple[Tensor, Tensor]:
+    """Finite observations, and whether each had all the fields that an agent cannot do without."""
+    fields, space = torch.arange(ob.SIZE), ob.observation_space()
+    last_estimate, outcome = ob.HISTORY + ob.SEEN_SNR, ob.HISTORY + ob.OUTCOME
     # The history repeats a bad estimate for eight steps, and agents read only its newest entry.
-    is_estimate = (fields == observation.SNR) | (fields == last_estimate)
-    is_needed = (fields <= outcome) & ~is_estimate
-    zeroed = graph.where(graph.isfinite(obs), obs, 0.0)
-    estimate = graph.where(
-        graph.isfinite(obs[:, observation.SNR]), zeroed[:, observation.SNR], zeroed[:, last_estimate]
+    is_estimate = (fields == ob.SNR) | (fields == last_estimate)
+    can_be_spared = is_estimate | (fields > outcome)
+    is_finite = obs.isfinite()
+    zeroed = torch.where(is_finite, obs, 0.0)
+    estimate = torch.where(is_finite[:, ob.SNR], zeroed[:, ob.SNR], zeroed[:, last_estimate])
+    stand_ins = torch.where(is_estimate, estimate[:, None], (fields == outcome).double())
+    low, high = (torch.asarray(bound, dtype=torch.float64) for bound in (space.low, space.high))
+    return torch.where(is_finite, obs, stand_ins).clip(low, high), (is_finite | can_be_spared).all(1)
+
+
+def _to_onnx(module: _Model) -> onnx.ModelProto:
+    examples = torch.zeros(2, ob.SIZE), torch.zeros(2, len(module.first_memory), dtype=torch.float64)
+    rows = {0: torch.export.Dim("n")}
+    program = torch.onnx.export(
+        module.eval(),
+        examples,
+        dynamo=True,
+        dynamic_shapes=(rows, rows),
+        output_names=["action", "next_memory"],
+        opset_version=op.version,
+        custom_translation_table={
+            torch.ops.aten.scalar_tensor.default: _exact_constant,
+            torch.ops.aten.asinh.default: _asinh,
+        },
+        optimize=False,  # it takes the 1e-12 that guards a logarithm for 0, and drops it
+        verbose=False,
     )
-    stand_ins = estimate[:, None] * is_estimate.astype(np.float64) + (fields == outcome).astype(np.float64)
-    repaired = graph.where(graph.isfinite(obs), obs, stand_ins)
-    bounded = graph.minimum(
-        graph.add("Max", repaired, space.low.astype(np.float64)), space.high.astype(np.float64)
-    )
-    return bounded, _all_finite(graph, graph.where(is_needed, obs, 0.0))
+    assert program is not None
+    optimizer.fold_constants(program.model)
+    optimizer.remove_unused_nodes(program.model)
+    model: onnx.ModelProto = program.model_proto
+    graph = model.graph
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer, *graph.value_info):
+        part.ClearField("metadata_props")  # stack traces, with this machine's paths
+    return model
+
+
+def _exact_constant(s: float, dtype: int = onnx.TensorProto.FLOAT, **placement: Any) -> Any:
+    """The exporter would round a Python number to float32, even in a float64 formula."""
+    return op.Constant(value=onnx.helper.make_tensor("", dtype, [], [s]))
+
+
+def _asinh(values: Any) -> Any:
+    """ONNX Runtime has this operator for float32 alone."""
+    one = _exact_constant(1.0, onnx.TensorProto.DOUBLE)
+    return op.Log(op.Add(values, op.Sqrt(op.Add(op.Mul(values, values), one))))
+
+
+@contextmanager
+def _quiet_exporter() -> Iterator[None]:
+    """It warns of its own deprecations and of packages that we do not use, which no user can act on."""
+    logger = logging.getLogger("torch.onnx")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

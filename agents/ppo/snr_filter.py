@@ -4,7 +4,7 @@ Estimates track the SNR's changes but hide their own bias. ACKs reveal it: a blo
 decoding threshold. Estimates enter as in a Kalman filter, and each bracket by matching moments. An obstacle is a
 second hypothesis, merged with the first after each update.
 
-The functions are pure and use only the array API of `xp`.
+The functions are pure. Their `xp` is NumPy, torch for the ONNX export, or `SCALARS` for a single observation.
 """
 
 from collections.abc import Callable
@@ -66,7 +66,22 @@ def threshold_db(xp: Any, energy: Values) -> Values:
 
 def look_up(xp: Any, table: Any, index: Values) -> Values:
     """The entries of a flattened table, at indices given as floats near whole numbers."""
-    return xp.take(xp.asarray(np.asarray(table, np.float64).reshape(-1)), xp.astype(index + 0.5, xp.int64))
+    return xp.take(xp.asarray(table, dtype=xp.float64), whole(xp, index))
+
+
+def whole(xp: Any, values: Values) -> Any:
+    """As int64, the nearest whole numbers to values that are not negative."""
+    return xp.asarray(values + 0.5, dtype=xp.int64)
+
+
+def by_field(xp: Any, rows: Any) -> Any:
+    """From (n, fields) to what gives each field's `Values` by its index."""
+    return xp.swapaxes(rows, 0, 1)
+
+
+def is_retransmission(xp: Any, transmissions: Values) -> Values:
+    """From that field of an observation: 1 where the next grant sends a block again, and otherwise 0."""
+    return xp.clip(transmissions * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -118,17 +133,18 @@ class SnrFilter:
 
     def update(self, xp: Any, ladder: Ladder, belief: Belief, obs: Any) -> Belief:
         """Take in the last transmission's outcome and the new estimate. `obs` is float64, (n, fields)."""
-        outcome = obs[:, ob.HISTORY + ob.OUTCOME]
-        itbs, index = (
-            obs[:, ob.HISTORY + field] * ob.INDEX_SCALE for field in (ob.ITBS, ob.REPETITION_INDEX)
-        )
+        fields = by_field(xp, obs)
+        outcome = fields[ob.HISTORY + ob.OUTCOME]
+        itbs = fields[ob.HISTORY + ob.ITBS] * ob.INDEX_SCALE
+        index = fields[ob.HISTORY + ob.REPETITION_INDEX] * ob.INDEX_SCALE
         grant = flat_action(itbs, index, ladder.threshold_db.shape[1])
-        alone_db, combining_db = (look_up(xp, db, grant) for db in (ladder.threshold_db, ladder.combining_db))
+        alone_db = look_up(xp, ladder.threshold_db, grant)
+        combining_db = look_up(xp, ladder.combining_db, grant)
         worth_db = xp.where(belief.energy > 0, combining_db, alone_db)
-        added = xp.abs(outcome) * linear(xp, -worth_db)
-        again = xp.clip(obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
-        block_ended = xp.abs(outcome) * (1 - again)
-        estimate_db = ob.decibels(obs[:, ob.SNR])
+        added = abs(outcome) * linear(xp, -worth_db)
+        again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
+        block_ended = abs(outcome) * (1 - again)
+        estimate_db = ob.decibels(fields[ob.SNR])
         if self.late:  # the belief then runs a block behind, as the estimates do
             belief = self._drift(belief, block_ended)
         if not self.fades or self.bias_db:  # an unbiased estimate of the fade says all that an ACK would
@@ -169,7 +185,10 @@ class SnrFilter:
     def _bracket(
         self, xp: Any, belief: Belief, ends_db: tuple[Values, Values], spread_db: Values, weight: Values
     ) -> Belief:
-        """Where `weight` is 1, learn that the SNR plus the block's luck lay between these ends."""
+        """Where `weight` is 1, learn that the SNR lay between these two decoding thresholds of the block.
+
+        They are the table's, from which a block's own deviate by `spread_db`.
+        """
         deviation_db = xp.sqrt(belief.snr_variance + spread_db * spread_db)
 
         def news(loss_db: float) -> _News:
@@ -177,15 +196,13 @@ class SnrFilter:
                 xp.clip((end - belief.snr_db + loss_db) / deviation_db, -_BRACKET_SIGMAS, _BRACKET_SIGMAS)
                 for end in ends_db
             )
-            z = low[None, :] + (high - low)[None, :] * xp.asarray(_NODES)
+            z = low + (high - low) * xp.asarray(_NODES)
             density = xp.exp(z * z * -0.5)
+            weighted = density * z
             total = xp.sum(density, axis=0)
-            mean = xp.sum(density * z, axis=0) / total
-            return _News(
-                total * (high - low) / len(_NODES),
-                mean,
-                xp.sum(density * z * z, axis=0) / total - mean * mean,
-            )
+            mean = xp.sum(weighted, axis=0) / total
+            variance = xp.sum(weighted * z, axis=0) / total - mean * mean
+            return _News(total * (high - low) / len(_NODES), mean, variance)
 
         belief, mean = self._condition(
             belief, (belief.snr_variance, belief.covariance), deviation_db, news, weight

@@ -1,4 +1,4 @@
-"""Just enough of the array API to record the agent's own functions as an ONNX graph."""
+"""`agents.onnx_graph` of a0344fb, which records arithmetic as the nodes of an ONNX graph."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -37,9 +37,7 @@ class Node:
         return self.graph.add("Neg", self)
 
     def __getitem__(self, index: tuple[Any, Any]) -> "Node":
-        """A column, `[:, i]`; the columns from one on, `[:, i:]`; or a new axis, `[:, None]` or `[None, :]`."""
-        if isinstance(index[1], slice) and index[1].start:
-            return self.graph.add("Slice", self, *(np.array([n]) for n in (index[1].start, 2**31, 1)))
+        """A column, `[:, i]`, or a new axis, `[:, None]` or `[None, :]`."""
         if None in index:
             return self.graph.add("Unsqueeze", self, np.array([index.index(None)]))
         return self.graph.add("Gather", self, np.array(index[1]), axis=1)
@@ -99,29 +97,3 @@ class Graph:
         return self.add(
             "Concat", *(self.add("Unsqueeze", node, np.array([axis])) for node in nodes), axis=axis
         )
-
-    def concat(self, nodes: Sequence[Node], axis: int) -> Node:
-        """Join along an axis that they have."""
-        return self.add("Concat", *nodes, axis=axis)
-
-    def split(self, node: Node, parts: int, axis: int) -> list[Node]:
-        """Cut into equal parts."""
-        names = [f"t{len(self.nodes)}_{part}" for part in range(parts)]
-        self.nodes.append(helper.make_node("Split", [node.name], names, axis=axis))
-        return [Node(self, name) for name in names]
-
-    def unstack(self, node: Node, axis: int, count: int) -> list[Node]:
-        """The `count` slices along an axis, which a graph cannot count itself."""
-        return [self.add("Gather", node, np.array(index), axis=axis) for index in range(count)]
-
-    def sigmoid(self, node: Node) -> Node:
-        """The logistic function, from operators that runtimes have for float64."""
-        return 1 / (1 + self.exp(-self.clip(node, -60.0, 60.0)))
-
-    def asinh(self, node: Node) -> Node:
-        """The inverse hyperbolic sine, likewise."""
-        return self.log(node + self.sqrt(node * node + 1))
-
-    def isfinite(self, node: Node) -> Node:
-        """NaN fails every comparison."""
-        return self.abs(node) < np.inf

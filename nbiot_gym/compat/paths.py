@@ -15,7 +15,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "agents.luts": "agents.paper.luts",
     "agents.luts_online": "agents.paper.luts_online",
     "agents.onnx_export": "agents.ppo.onnx_export",
-    "agents.onnx_graph": "agents.ppo.onnx_graph",
+    "agents.onnx_graph": "compat.onnx_graph",
     "agents.optimum": "agents.baselines.optimum",
     "agents.recipe": "agents.training.recipe",
     "agents.run_folder": "agents.training.run_folder",

@@ -1,10 +1,12 @@
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import episode, make, make_vec
 
+from nbiot_gym import InputError, score
 from nbiot_gym.agents import Guided, Ladder, Setting, make_policy
 
 README = Path(__file__).parents[2] / "README.md"
@@ -36,6 +38,14 @@ def test_the_masks_leave_the_choices_that_are_distinct_rungs(snr_db):
     assert set(ru[~mask]) <= {ladder.ru[0], ladder.ru[-1]}
 
 
+def test_the_masks_offer_the_ladder_in_a_retransmission_of_a_block_that_keeps_its_size():
+    env = Guided(make(scenario="awgn", snr_db=-10, tbs=328))
+    assert Ladder.of(Setting.of(env)).again_actions is not None
+    env.reset(seed=0)
+    assert not env.step(1)[4]["ack"]
+    assert env.action_masks()[15]  # the anchor itself
+
+
 def test_the_bonus_is_added_to_the_raw_reward():
     env = Guided(make(scenario="awgn", snr_db=-16), bonus=5)
     env.reset(seed=0)
@@ -44,14 +54,21 @@ def test_the_bonus_is_added_to_the_raw_reward():
     assert reward == pytest.approx(5 - info["ru"] / info["reference_ru"] - 0.2)
 
 
-def test_the_readme_s_training_runs_and_is_scored(capsys):
+@pytest.mark.slow
+def test_the_readme_s_training_comes_near_luts_in_a_fifth_of_its_steps(capsys):
     (code,) = re.findall(r"```py\n(.*?)```", README.read_text(), re.DOTALL)
-    exec(
-        code.replace("seed=0).learn(100_000)", "n_steps=64, seed=0).learn(64)").replace(
-            '"basement"', '"alarm"'
-        )
-    )
-    assert float(capsys.readouterr().out) > 1
+    assert "learn(100_000)" in code
+    exec(code.replace("learn(100_000)", "learn(20_000)"))
+    # Untrained, it costs 1.8 times as much.
+    assert float(capsys.readouterr().out) < 1.3 * score("luts", "basement").cost
+
+
+@pytest.mark.parametrize("count", [None, 2])
+def test_observations_that_a_wrapper_changed_are_refused(count):
+    wrappers, env = (gym.wrappers.vector, make_vec(count)) if count else (gym.wrappers, make())
+    changed = wrappers.TransformObservation(env, lambda obs: obs + 9, env.observation_space)
+    with pytest.raises(InputError, match="Apply Guided first"):
+        Guided(changed).reset(seed=0)
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])

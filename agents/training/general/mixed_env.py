@@ -11,7 +11,6 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from nbiot_gym.agents.general import decision
 from nbiot_gym.agents.general.agent import TRACKER_UNITS, GeneralAgent
-from nbiot_gym.agents.general.array_api import NUMPY
 from nbiot_gym.agents.general.clues import read_clues
 from nbiot_gym.agents.general.knowledge import Knowledge
 from nbiot_gym.agents.policy import Setting
@@ -102,17 +101,17 @@ class MixedEnv(LearningEnv):
 
     def _observe(self) -> Floats32:
         self._obs = np.concatenate([envs.simulator.observations for envs in self._groups], dtype=np.float64)
-        clues, self._energy = read_clues(NUMPY, self._knowledge, self._obs, self._energy)
+        clues, self._energy = read_clues(np, self._knowledge, self._obs, self._energy)
         self._clues, self._memory_before = torch.from_numpy(np.array(clues, dtype=np.float32)), self._memory
         with torch.no_grad():
             quantiles_db, self._memory = self._tracker.follow(self._clues[None], self._memory)
         believed_db = quantiles_db[0].numpy().astype(np.float64)
-        features, self._base = decision.describe(NUMPY, self._knowledge, self._obs, believed_db, self._energy)
+        features, self._base = decision.describe(np, self._knowledge, self._obs, believed_db, self._energy)
         return np.asarray(features)
 
     def step_async(self, actions: Ints) -> None:
         """Take a choice of rung for each environment."""
-        self._actions = decision.actions_of(NUMPY, self._knowledge, self._obs, self._base, actions)
+        self._actions = decision.actions_of(np, self._knowledge, self._obs, self._base, actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         """Send the grants, and note what the tracker should have said."""

@@ -1,6 +1,5 @@
 """The tracker's weights in torch, and their training on the true SNR."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import torch
@@ -12,16 +11,6 @@ from nbiot_gym.agents.general.tracker import QUANTILES, Levels, track, weight_sh
 _ROWS_PER_UPDATE = 128
 _MOST_GRADIENT = 1.0
 _SHARPEST_DB = 0.3  # errors count in units of the tracker's own deviation, plus this
-
-_TORCH = SimpleNamespace(
-    **{
-        name: getattr(torch, name)
-        for name in ("abs", "clip", "concat", "exp", "sigmoid", "sqrt", "stack", "tanh")
-    },
-    asinh=lambda values: torch.log(values + torch.sqrt(values * values + 1)),  # torch's own is not vectorised
-    split=lambda values, parts, axis: values.chunk(parts, axis),
-    unstack=lambda values, axis, count: values.unbind(axis),
-)
 
 
 class TrackerLearner(torch.nn.Module):
@@ -50,7 +39,7 @@ class TrackerLearner(torch.nn.Module):
             levels = levels._replace(
                 median_db=levels.median_db.detach(), deviation_db=levels.deviation_db.detach()
             )
-            now_db, levels, state = track(_TORCH, weights, Clues(*step), levels, state)
+            now_db, levels, state = track(torch, weights, Clues(*step), levels, state)
             quantiles_db.append(now_db)
         return torch.stack(quantiles_db), torch.concat([torch.stack(list(levels), 1), state], 1)
 

@@ -56,6 +56,7 @@ def test_no_trace_enters_its_training():
     assert 0.4 < np.mean([scenario.transmission_limit == 1 for scenario in scenarios]) < 0.5
 
 
+@pytest.mark.slow
 def test_a_resumed_training_equals_an_unbroken_one(tmp_path, monkeypatch):
     monkeypatch.setattr("nbiot_gym.agents.curves._CURVE_BLOCKS", 200)
 

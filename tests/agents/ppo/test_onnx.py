@@ -1,10 +1,18 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import onnx
 import onnxruntime
 import pytest
-from helpers import make_vec
+from helpers import COMMAND, make_vec
 
+import nbiot_gym
 from nbiot_gym.agents import make_policy
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
@@ -32,7 +40,28 @@ def test_the_exported_agent_takes_the_same_actions(cli, name, scenario, mode, tb
         expected, state = policy.predict(obs, state)
         actions, memory = session.run(None, {"observation": obs, "memory": memory})
         assert (actions == expected).all()
+        np.testing.assert_allclose(memory, state[0][policy.memory[0][0]], rtol=1e-9, atol=1e-10)
         obs = envs.step(actions)[0]
+
+
+def test_the_export_is_quiet_and_the_model_tells_of_the_agent_and_not_of_this_machine(tmp_path):
+    done = subprocess.run([*COMMAND, "export", "--json"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert json.loads(done.stdout)["results"]
+    content = (tmp_path / "agent.onnx").read_bytes()
+    for part in (Path(nbiot_gym.__file__).parent, sys.prefix, tmp_path, 'File "'):
+        assert str(part).encode() not in content
+    session = onnxruntime.InferenceSession(content)
+    made_by = json.loads(session.get_modelmeta().custom_metadata_map["made_by"])
+    assert made_by == make_policy("ppo", make_vec(1)).agent.made_by
+    assert [(port.name, port.type, port.shape) for port in session.get_inputs() + session.get_outputs()] == [
+        ("observation", "tensor(float)", ["n", 38]),
+        ("memory", "tensor(double)", ["n", 9]),
+        ("action", "tensor(int64)", ["n", 2]),
+        ("next_memory", "tensor(double)", ["n", 9]),
+    ]
+    one_row = {"observation": make_vec(1).reset(seed=0)[0], "memory": np.zeros((1, 9))}
+    assert session.run(["action"], one_row)[0].shape == (1, 2)
 
 
 @pytest.mark.parametrize("name", ["ppo", "ppo-general"])

@@ -26,6 +26,7 @@ def test_the_arrays_choose_what_sb3_does():
         obs, *_ = envs.step(policy.predict(obs, deterministic=False)[0])
 
 
+@pytest.mark.slow
 def test_a_plain_run_is_trained_by_the_command_and_plays_by_its_folder(cli):
     line = ("train", "--mode", "unack", "--steps", 512, "--recipe", "environments=16", "--out", "run")
     cli(*line, "--agent", "plain")
@@ -43,9 +44,11 @@ def test_the_shipped_one_lies_between_luts_and_the_guided_agent(mode):
 
 @pytest.mark.parametrize("name", ["ppo", "ppo-plain"])
 @pytest.mark.parametrize("fields", [{"scenario": "survey"}, {"direction": "downlink"}, {"tones": 1}])
-def test_elsewhere_it_plays_with_a_warning_that_names_the_general_agent(name, fields):
+def test_elsewhere_it_beats_chance_and_giving_up_with_a_warning_that_names_the_general_agent(name, fields):
     with pytest.warns(AgentMismatchWarning, match="ppo-general"):
-        assert score(name, episodes=2, blocks=5, **fields).cost > 1
+        cost = score(name, episodes=20, blocks=20, **fields).cost
+    for blind in ("random", "give-up"):
+        assert cost < 0.75 * score(blind, episodes=20, blocks=20, **fields).cost
 
 
 @pytest.mark.filterwarnings("ignore:This agent was trained for")

@@ -1,0 +1,28 @@
+"""The `xp` for one observation, whose fields are plain numbers.
+
+NumPy's functions take microseconds whatever the size, which would slow PPO on a single environment by a third.
+Each function here serves only the calls that `snr_filter` and `encoding` make.
+"""
+
+import math
+from types import SimpleNamespace
+
+import numpy as np
+
+SCALARS = SimpleNamespace(
+    float32=np.float32,
+    float64=np.float64,
+    int64=np.int64,
+    asarray=np.asarray,
+    exp=np.exp,
+    log=math.log,
+    sqrt=math.sqrt,
+    minimum=min,
+    round=round,
+    clip=lambda value, low, high: low if value < low else high if value > high else value,
+    where=lambda condition, if_true, if_false: if_true if condition else if_false,
+    take=lambda table, index: table.item(int(index)),
+    sum=lambda column, axis: sum(column.ravel().tolist()),
+    swapaxes=lambda row, first, second: row.tolist(),
+    stack=lambda numbers, axis: np.array(numbers),
+)
