@@ -17,7 +17,6 @@ For bad input, raise `InputError`: `main` prints its message and exits with 2.
 
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
