@@ -4,33 +4,24 @@ import dataclasses
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import FEATURES, Encoding
-from nbiot_gym.agents.ppo.network import (
-    Layers,
-    NetworkPolicy,
-    check_layers,
-    layer_arrays,
-    layers_from,
-    logits_of,
-)
+from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
 from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter
+from nbiot_gym.agents.ppo.stored import StoredAgent
 from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario
 from nbiot_gym.sim.observation import Observation
-from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Array, Ints, Records
-from nbiot_gym.utils.checks import MissingFileError
-from nbiot_gym.utils.stored_values import check_array, check_made_by, check_numbers
+from nbiot_gym.utils.files import Header
+from nbiot_gym.utils.stored_values import check_array, check_numbers
 
 KIND = "agent"
-FILE_NAME = "agent.npz"
 _LADDER_FIELDS = tuple(field.name for field in dataclasses.fields(Ladder))
 _HARMLESS_DIFFERENCES = {"name", "phy", "bler_target", *TRACE_OPTIONS} - {"trace_offset_db"}
 
@@ -40,53 +31,29 @@ class AgentMismatchWarning(UserWarning):
 
 
 @dataclass(frozen=True, eq=False)
-class Agent:
-    """A network of tanh layers, its encoding, and how it was made.
+class Agent(StoredAgent):
+    """A specialist: a network from its encoding's features to its choices, trained for one scenario."""
 
-    Attributes:
-        layers: (weight, bias) for each layer, with weights shaped (inputs, outputs).
-        made_by: The command, seed, scenario, versions and learning curve.
-    """
-
+    kind = KIND
     layers: Layers
     encoding: Encoding
     made_by: dict[str, Any]
 
-    def logits(self, xp: Any, features: Any) -> Any:
-        """Float64 scores (n, `CHOICES`) for features (n, `FEATURES`), in the array API of `xp`."""
-        return logits_of(xp, self.layers, features)
-
-    def save(self, path: Path, extra_arrays: Mapping[str, Array] | None = None) -> None:
-        """Write an .npz file that `load` reads. A checkpoint adds its state as `extra_arrays`."""
-        ladder = dataclasses.asdict(self.encoding.ladder).items()
-        arrays = {f"ladder_{name}": values for name, values in ladder if values is not None}
-        arrays |= layer_arrays(self.layers)
-        header = {
-            "layers": len(self.layers),
-            "snr_filter": dataclasses.asdict(self.encoding.snr_filter),
-            "transmission_limit": self.encoding.transmission_limit,
-            "made_by": self.made_by,
-        }
-        files.save_arrays(path, KIND, header, {**arrays, **(extra_arrays or {})})
+    def _own_parts(self) -> tuple[Header, dict[str, Array]]:
+        header = dataclasses.asdict(self.encoding)
+        ladder = header.pop("ladder")
+        return header, {f"ladder_{name}": values for name, values in ladder.items() if values is not None}
 
     @classmethod
-    def load(cls, path: files.PathLike) -> "Agent":
-        """From a run's folder, its agent.npz, or one of its checkpoints."""
-        file = agent_file(path)
-        header, arrays = files.load_arrays(file, KIND)
-        try:
-            layers = layers_from(arrays, header["layers"])
-            check_layers(layers, FEATURES)
-            stored = [name for name in _LADDER_FIELDS if f"ladder_{name}" in arrays]
-            ladder = Ladder(**{name: arrays[f"ladder_{name}"] for name in stored})
-            encoding = Encoding(ladder, SnrFilter(**header["snr_filter"]), header["transmission_limit"])
-            _check_encoding(encoding)
-            agent = cls(layers, encoding, check_made_by(header["made_by"]))
-            if not agent.made_by["scenario"]:
-                raise KeyError("its scenario")
-        except (IndexError, KeyError, TypeError, ValueError) as error:
-            raise files.damaged(file, KIND, error) from error
-        return agent
+    def _from_parts(
+        cls, layers: Layers, made_by: dict[str, Any], header: Header, arrays: Mapping[str, Array]
+    ) -> Self:
+        check_layers(layers, FEATURES)
+        stored = [name for name in _LADDER_FIELDS if f"ladder_{name}" in arrays]
+        ladder = Ladder(**{name: arrays[f"ladder_{name}"] for name in stored})
+        encoding = Encoding(ladder, SnrFilter(**header["snr_filter"]), header["transmission_limit"])
+        _check_encoding(encoding)
+        return cls(layers, encoding, made_by)
 
 
 def _check_encoding(encoding: Encoding) -> None:
@@ -106,22 +73,17 @@ def _check_encoding(encoding: Encoding) -> None:
     check_numbers("filter", settings | {"transmission_limit": limit})
 
 
-def agent_file(path: files.PathLike) -> Path:
-    """The agent's file in a run's folder. Any other path is taken as the file itself."""
-    file = files.expanded(path)
-    if not file.is_dir():
-        return file
-    if not (file / FILE_NAME).exists():
-        raise MissingFileError(
-            f"{path} holds no {FILE_NAME}. Give the --out folder of a finished run; "
-            "if training was interrupted, run its command again to finish it."
-        )
-    return file / FILE_NAME
-
-
 def _spans(outer: Any, inner: Any) -> bool:
     """Each is one number or a range."""
     return bool(np.min(outer) <= np.min(inner) and np.max(inner) <= np.max(outer))
+
+
+def warn_of_mismatch(differences: Mapping[str, tuple[Any, Any]], alternative: str) -> None:
+    """Warn if there are differences: by field, its value in an agent's training and here."""
+    if differences:
+        listed = ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
+        message = f"This agent was trained for {listed}. It runs, but {alternative} may do better."
+        warnings.warn(message, AgentMismatchWarning, stacklevel=5)
 
 
 def warn_of_differences(made_by: Mapping[str, Any], scenario: Scenario) -> list[str]:
@@ -133,10 +95,8 @@ def warn_of_differences(made_by: Mapping[str, Any], scenario: Scenario) -> list[
     for name in EPISODE_FIELDS:
         if name in changed and _spans(trained[name], here[name]):
             changed.remove(name)  # it was trained for these values, among others
-    if changed:
-        listed = ", ".join(f"{name}={trained[name]!r} (here {here[name]!r})" for name in changed)
-        message = f"This agent was trained for {listed}. It runs, but ppo-general or one trained here may do better."
-        warnings.warn(message, AgentMismatchWarning, stacklevel=4)
+    differences = {name: (trained[name], here[name]) for name in changed}
+    warn_of_mismatch(differences, "ppo-general or one trained here")
     return changed
 
 

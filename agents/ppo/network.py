@@ -1,7 +1,6 @@
 """PPO's network as plain arrays, and what every policy that runs one shares."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -13,9 +12,9 @@ from nbiot_gym.agents.policy import Policy
 from nbiot_gym.agents.ppo.encoding import CHOICES
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Array, Floats, Floats32, Ints, Records
+from nbiot_gym.utils.arrays import Array, Floats, Ints, Records
 
-Layers = list[tuple[Floats32, Floats32]]  # (weight, bias) of each, with weights shaped (inputs, outputs)
+Layers = list[tuple[Array, Array]]  # (weight, bias) of each, with weights shaped (inputs, outputs)
 
 
 def logits_of(xp: Any, layers: Layers, features: Any) -> Any:
@@ -26,19 +25,6 @@ def logits_of(xp: Any, layers: Layers, features: Any) -> Any:
         values = xp.tanh(values) if depth else values
         values = values @ xp.asarray(weight, dtype=xp.float64) + xp.asarray(bias, dtype=xp.float64)
     return values
-
-
-def layer_arrays(layers: Layers) -> dict[str, Array]:
-    """The layers under the names that a stored agent gives them."""
-    arrays: dict[str, Array] = {}
-    for depth, (weight, bias) in enumerate(layers):
-        arrays |= {f"weight_{depth}": weight, f"bias_{depth}": bias}
-    return arrays
-
-
-def layers_from(arrays: Mapping[str, Array], count: int) -> Layers:
-    """The reverse of `layer_arrays`."""
-    return [(arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in range(count)]
 
 
 def check_layers(layers: Layers, features: int, choices: int = CHOICES) -> None:

@@ -2,64 +2,48 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.agent import warn_of_differences
-from nbiot_gym.agents.ppo.network import (
-    Layers,
-    NetworkPolicy,
-    check_layers,
-    layer_arrays,
-    layers_from,
-    logits_of,
-)
+from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
+from nbiot_gym.agents.ppo.stored import StoredAgent
 from nbiot_gym.sim import observation
 from nbiot_gym.sim.observation import Observation
-from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Array, Ints, Records
-from nbiot_gym.utils.stored_values import check_made_by
+from nbiot_gym.utils.files import Header
 
 KIND = "plain agent"
 
 
 @dataclass(frozen=True, eq=False)
-class PlainAgent:
+class PlainAgent(StoredAgent):
     """The actor of Stable-Baselines3's `MlpPolicy`, as plain arrays.
 
     Attributes:
         layers: Their outputs score each level, and then each repetition count.
         levels: How many of the outputs are levels.
-        made_by: The command, seed, scenario, versions and learning curve.
     """
 
+    kind = KIND
     layers: Layers
     levels: int
     made_by: dict[str, Any]
 
-    def save(self, path: Path, extra_arrays: Mapping[str, Array] | None = None) -> None:
-        """Write an .npz file. A checkpoint adds the optimiser's state as `extra_arrays`."""
-        header = {"layers": len(self.layers), "levels": self.levels, "made_by": self.made_by}
-        files.save_arrays(path, KIND, header, {**layer_arrays(self.layers), **(extra_arrays or {})})
+    def _own_parts(self) -> tuple[Header, dict[str, Array]]:
+        return {"levels": self.levels}, {}
 
     @classmethod
-    def load(cls, file: files.PathLike) -> "PlainAgent":
-        """From the file that `save` wrote."""
-        header, arrays = files.load_arrays(file, KIND)
-        try:
-            layers = layers_from(arrays, header["layers"])
-            outputs = len(layers[-1][1])
-            check_layers(layers, observation.SIZE, outputs)
-            if not 0 < header["levels"] < outputs:
-                raise ValueError("its network does not fit its actions")
-            if not check_made_by(header["made_by"])["scenario"]:
-                raise KeyError("its scenario")
-        except (IndexError, KeyError, TypeError, ValueError) as error:
-            raise files.damaged(file, KIND, error) from error
-        return cls(layers, int(header["levels"]), header["made_by"])
+    def _from_parts(
+        cls, layers: Layers, made_by: dict[str, Any], header: Header, arrays: Mapping[str, Array]
+    ) -> Self:
+        outputs = len(layers[-1][1])
+        check_layers(layers, observation.SIZE, outputs)
+        if not 0 < header["levels"] < outputs:
+            raise ValueError("its network does not fit its actions")
+        return cls(layers, int(header["levels"]), made_by)
 
 
 class PlainPolicy(NetworkPolicy):
@@ -74,7 +58,7 @@ class PlainPolicy(NetworkPolicy):
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:
         """The network's likeliest actions (n, 2), or with `sample` drawn ones."""
         with self.one_thread():
-            logits = logits_of(np, self.agent.layers, obs.values)
+            logits = self.agent.logits(np, obs.values)
         grants = self.setting.grants
         by_level = logits[:, : self.agent.levels][:, : grants.shape[0]]
         by_count = logits[:, self.agent.levels :][:, : grants.shape[1]]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nbiot_gym.agents.curves import FIXED_POLICIES
-from nbiot_gym.agents.ppo.agent import FILE_NAME
+from nbiot_gym.agents.ppo.stored import FILE_NAME
 from nbiot_gym.agents.registry import POLICIES
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.utils import claims, files

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from nbiot_gym.agents import POLICIES, Guided, shipped
-from nbiot_gym.agents.ppo.agent import agent_file
+from nbiot_gym.agents.ppo.stored import agent_file
 from nbiot_gym.agents.registry import CATALOGUES, is_bound, is_trained, split_pair
 from nbiot_gym.agents.sources import imported, is_import_path, policy_for
 from nbiot_gym.agents.tuned import Key, key_of

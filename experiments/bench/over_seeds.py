@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nbiot_gym.agents import POLICIES
-from nbiot_gym.agents.ppo.agent import FILE_NAME
+from nbiot_gym.agents.ppo.stored import FILE_NAME
 from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.seed_study import runs_in

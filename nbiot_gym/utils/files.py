@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -146,6 +146,18 @@ def save_arrays(path: Path, kind: str, header: Mapping[str, Any], arrays: Mappin
     write_atomically(path, content.getvalue())
 
 
+class StoredArrays(NamedTuple):
+    """An .npz file that has been read. Its header is sound only once `check_stamp` has passed it."""
+
+    file: Path
+    header: object
+    arrays: dict[str, Array]
+
+    def holds(self, kind: str) -> bool:
+        """Whether it is stamped as of this kind."""
+        return isinstance(self.header, dict) and self.header.get("format") == f"nbiot-gym {kind}"
+
+
 def holds(path: PathLike, kind: str) -> bool:
     """Whether this is a whole .npz file of that kind."""
     try:
@@ -157,7 +169,13 @@ def holds(path: PathLike, kind: str) -> bool:
 
 def load_arrays(path: PathLike, kind: str) -> tuple[Header, dict[str, Array]]:
     """The header and the arrays that `save_arrays` wrote. Refuses a damaged file, and one of another kind."""
-    file = existing_file(path, kind)
+    file, header, arrays = read_arrays(path, kind)
+    return check_stamp(header, kind, file), arrays
+
+
+def read_arrays(path: PathLike, what: str) -> StoredArrays:
+    """What `save_arrays` wrote, of whatever kind. `what` names a missing or damaged file in the error."""
+    file = existing_file(path, what)
     try:
         with zipfile.ZipFile(file) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_STORED_BYTES:
@@ -171,8 +189,8 @@ def load_arrays(path: PathLike, kind: str) -> tuple[Header, dict[str, Array]]:
     except PermissionError:
         raise
     except _UNREADABLE as error:
-        raise damaged(file, kind, error) from error
-    return check_stamp(header, kind, file), arrays
+        raise damaged(file, what, error) from error
+    return StoredArrays(file, header, arrays)
 
 
 def damaged(file: PathLike, kind: str, cause: Exception) -> InputError:
