@@ -17,8 +17,7 @@ from nbiot_gym.luts.grants import Grants, cell_for
 from nbiot_gym.luts.link import LINK_FIELDS, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.read_only import read_only_dict, refuse_change
-from nbiot_gym.luts.selection import Option, Schedule
-from nbiot_gym.luts.selection import Selection as Selection
+from nbiot_gym.luts.selection import Option, Schedule, Selection
 from nbiot_gym.utils.arrays import Bools, Floats
 from nbiot_gym.utils.checks import InputError, check_choice, check_finite, check_keywords, check_number
 from nbiot_gym.utils.claims import writing_file

@@ -1,5 +1,8 @@
 import ast
 import graphlib
+import itertools
+import re
+import sys
 import tomllib
 from collections import defaultdict
 from importlib import import_module
@@ -107,3 +110,35 @@ print(sorted({"torch", "numba", "matplotlib"} & set(sys.modules)))
 def test_every_layer_imports_from_the_root_of_the_checkout():
     code = "import nbiot_gym.agents, nbiot_gym.experiments, nbiot_gym.luts as luts; print(luts.__file__)"
     assert Path(python(code, cwd=ROOT)).resolve() == ROOT / "luts/__init__.py"
+
+
+def outside_imports():
+    """Each (file, dotted name) that the source imports from another distribution."""
+    for file in FILES.values():
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for name in (prefix + alias.name for alias in node.names):
+                    if name.split(".")[0] not in (*sys.stdlib_module_names, "nbiot_gym"):
+                        yield file, name
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = {name: listed for name, listed in project["optional-dependencies"].items() if name != "test"}
+    lines = [*project["dependencies"], *itertools.chain(*extras.values())]
+    declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in lines}
+    named_otherwise = {"pygame": "pygame_ce", "sionna": "sionna_no_rt"}
+    imported = {name.split(".")[0] for _, name in outside_imports()}
+    assert {"numpy", "onnx"} <= imported
+    assert {named_otherwise.get(name, name) for name in imported} - declared == set()
+
+
+def test_no_library_is_imported_by_a_private_path():
+    private = [(file, name) for file, name in outside_imports() if re.search(r"\._|^numba\.core", name)]
+    assert private == []
+
+
+def test_only_the_start_of_the_package_imports_compat():
+    importers = {module for module in FILES if any(name[:1] == ("compat",) for name in imported_by(module))}
+    assert {module for module in importers if module[:1] != ("compat",)} == {()}

@@ -1,4 +1,5 @@
 import inspect
+import json
 import pickle
 from importlib import import_module
 from itertools import takewhile
@@ -7,9 +8,12 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+import typer
 from helpers import python
+from typer.testing import CliRunner
 
 from nbiot_gym.compat.paths import MOVED
+from nbiot_gym.luts import Link
 
 RELEASED = {
     (file.stem, module): [entry.rstrip(")").partition("(") for entry in entries.split()]
@@ -85,3 +89,38 @@ def test_a_path_that_never_existed_is_still_an_error():
     with pytest.raises(ModuleNotFoundError):
         import_module("nbiot_gym.phy.nothing")
     assert not hasattr(import_module("nbiot_gym.phy"), "nothing")
+
+
+@pytest.mark.slow
+def test_the_released_calls_of_the_trainers_still_train(tmp_path):
+    from nbiot_gym.agents import Setting
+    from nbiot_gym.agents.encoding import Encoding
+    from nbiot_gym.agents.learner import Learner
+    from nbiot_gym.agents.recipe import Recipe
+    from nbiot_gym.agents.training.cell.run import train_cell
+    from nbiot_gym.cell import make_cell_scenario
+    from nbiot_gym.experiments.cli import train
+
+    env, recipe = gym.make("nbiot_gym/NPUSCH-v0"), Recipe(steps=64, environments=2)
+    learner = Learner(env.unwrapped.scenario, Encoding.of(Setting.of(env)), recipe, 0)
+    before = learner.layers()[0][0]
+    learner.learn(recipe.next_stint(0), lambda: None)
+    assert (learner.layers()[0][0] != before).any()
+    agent = train_cell(tmp_path / "cell", make_cell_scenario("storm", reports=4), recipe, 3)
+    assert (agent.made_by["agent"], agent.made_by["seed"]) == ("cell", 3)
+    train.train("alarm", "unack", 1, 5, out=tmp_path / "run", trace_start=None)
+    assert json.loads((tmp_path / "run/run.json").read_text())["seed"] == 5
+
+
+def test_a_users_command_still_gets_its_link_from_flags():
+    from nbiot_gym.experiments.cli.options import with_link_flags
+
+    app, given = typer.Typer(), []
+
+    @app.command()
+    @with_link_flags
+    def own(link: Link, blocks: int = 1):
+        given.append((link, blocks))
+
+    CliRunner().invoke(app, ["--tones", "12", "--blocks", "3"], catch_exceptions=False)
+    assert given == [(Link(tones=12), 3)]

@@ -6,7 +6,8 @@ from pathlib import Path
 from nbiot_gym.agents import events
 from nbiot_gym.experiments.bench.benchmark import Entry
 from nbiot_gym.experiments.output.figures import benchmark as figures
-from nbiot_gym.experiments.output.results import Row, by_board, file_safe, policy_label, save_rows
+from nbiot_gym.experiments.output.results import file_safe, save_rows
+from nbiot_gym.experiments.output.rows import Row, by_board, policy_label
 from nbiot_gym.luts import Grants
 
 

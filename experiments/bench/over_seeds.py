@@ -13,7 +13,7 @@ from nbiot_gym.agents.ppo.stored import FILE_NAME
 from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.seed_study import runs_in
-from nbiot_gym.experiments.output.results import Row, by_board
+from nbiot_gym.experiments.output.rows import Row, by_board
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.utils import files
 

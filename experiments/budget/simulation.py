@@ -11,7 +11,7 @@ from nbiot_gym.cell.budget import control_repetitions, uplink_snr_db
 from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB, MAX_DEADLINE_S, CellScenario
 from nbiot_gym.experiments.budget.device import Device
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.scoring import bootstrap_ci95, score_batch
 from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.utils import files

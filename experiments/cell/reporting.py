@@ -10,7 +10,8 @@ from nbiot_gym.experiments.cell.crossing import MISSED_LIMIT
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.figures import cell as figures
 from nbiot_gym.experiments.output.findings import leaders, ranking
-from nbiot_gym.experiments.output.results import Row, board_title, by_board, file_safe
+from nbiot_gym.experiments.output.results import file_safe
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board
 
 _MISSED_ALONE = {
     "deadline": "because deep devices cannot finish by the deadline",

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 
 from nbiot_gym.experiments import warning_log
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row
 
 Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
 

@@ -12,13 +12,13 @@ from typing import Any
 
 from nbiot_gym.experiments import warning_log
 from nbiot_gym.experiments.output.columns import Column
-from nbiot_gym.experiments.output.rows import Row as Row
-from nbiot_gym.experiments.output.rows import board_title as board_title
-from nbiot_gym.experiments.output.rows import by_board as by_board
-from nbiot_gym.experiments.output.rows import column as column
-from nbiot_gym.experiments.output.rows import grouped as grouped
-from nbiot_gym.experiments.output.rows import policy_label as policy_label
-from nbiot_gym.experiments.output.rows import ranked as ranked
+from nbiot_gym.experiments.output.rows import (
+    Row,
+    board_title,
+    by_board,
+    policy_label,
+    ranked,
+)
 from nbiot_gym.utils import claims, files
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.csv_output import write_csv

@@ -10,7 +10,7 @@ from matplotlib.transforms import Bbox
 
 from nbiot_gym.experiments.output.figures import style
 from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, line_style, plain_log_axis
-from nbiot_gym.experiments.output.results import Row, column, grouped
+from nbiot_gym.experiments.output.rows import Row, column, grouped
 
 _figure = partial(style.figure, formats=("png", "pdf"))
 _MODE_NAMES = {"ack": "acknowledged", "unack": "unacknowledged"}

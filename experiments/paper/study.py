@@ -13,7 +13,7 @@ from nbiot_gym.agents import PAPER_POLICIES, make_policy
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.learning import learn_online
-from nbiot_gym.experiments.output.results import policy_label
+from nbiot_gym.experiments.output.rows import policy_label
 from nbiot_gym.experiments.tables.probing import action_of, conditional_blers, still_failing
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable, Grants, Link

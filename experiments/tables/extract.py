@@ -1,6 +1,6 @@
 """A table's grants at one SNR."""
 
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.luts import BlerTable, qos_class
 
 

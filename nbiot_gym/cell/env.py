@@ -1,10 +1,7 @@
 """`Cell-v0`: the single environment and the native vector one."""
 
-from typing import Any, cast
+from typing import Any
 
-import gymnasium
-import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 
 from nbiot_gym.cell.kernels import clock
@@ -13,13 +10,10 @@ from nbiot_gym.cell.scenario import CELL_FIELDS, CellScenario, make_cell_scenari
 from nbiot_gym.cell.watched import WatchedCells
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import Constructed, check_frameskip
-from nbiot_gym.rendering import renderer as rendering
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
+from nbiot_gym.envs.one_row import OneRowEnv
+from nbiot_gym.utils.arrays import Floats32, Ints, Records
 from nbiot_gym.utils.checks import check_keywords
 from nbiot_gym.utils.files import PathLike
-
-_ONLY_ROW = np.zeros(1, dtype=np.int64)
-_FIELDS = clock.RESULT.names or ()
 
 
 class _ConstructedCell(Constructed[CellScenario]):
@@ -30,7 +24,7 @@ class _ConstructedCell(Constructed[CellScenario]):
         return others | self.scenario.keywords() | {"scenario": "meters"}
 
 
-class CellEnv(_ConstructedCell, gymnasium.Env[Floats32, Ints]):
+class CellEnv(_ConstructedCell, OneRowEnv):
     """One 180 kHz NB-IoT carrier, and many devices with a report each. The policy is the uplink's scheduler.
 
     The environment runs random access, the control channel and HARQ. A step is one grant for data: time runs on
@@ -76,8 +70,9 @@ class CellEnv(_ConstructedCell, gymnasium.Env[Floats32, Ints]):
         fields: Any field of `CellScenario`, such as `rate_per_s=3`.
     """  # noqa: E501
 
+    outcome_dtype = clock.RESULT
+    info_keys = clock.INFO_KEYS
     simulator: WatchedCells
-    metadata = rendering.metadata()
 
     def __init__(
         self,
@@ -89,51 +84,16 @@ class CellEnv(_ConstructedCell, gymnasium.Env[Floats32, Ints]):
         **fields: Any,
     ) -> None:
         check_frameskip(frameskip)
-        self.render_mode = render_mode
-        self.simulator = WatchedCells(make_cell_scenario(scenario, **fields), 1, render_mode, log_events)
-        self.action_space = spaces.MultiDiscrete(list(clock.ACTION_COUNTS))
-        self.observation_space = cast("spaces.Space[Floats32]", observation_space())
-        self._result: Records = np.zeros(1, dtype=clock.RESULT)
-        self._seeded = self._running = False
+        simulator = WatchedCells(make_cell_scenario(scenario, **fields), 1, render_mode, log_events)
+        super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), render_mode)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
-        """Start an episode, and run it to its first decision. There are no options."""
-        check_keywords(options or {}, (), "the options of reset")
-        if seed is not None or not self._seeded:
-            self.simulator.seed(_ONLY_ROW, [int(self.np_random.integers(2**63)) if seed is None else seed])
-        super().reset(seed=None if seed is None else int(seed))
-        self.simulator.start(_ONLY_ROW, fresh_array=True)
-        self._seeded = self._running = True
+    def _checked_options(self, options: dict[str, Any]) -> bool:
+        check_keywords(options, (), "the options of reset")
+        return False  # the user holds only copies, so `start` needs no fresh array
+
+    def _started(self) -> dict[str, Any]:
         usage = self.simulator.usage()
-        info = dict.fromkeys(clock.INFO_KEYS, 0) | {
-            "missed": usage["missed"],
-            "time_ms": usage["now_ms"],
-            "device": -1,
-        }
-        return self.simulator.observations[0].copy(), info
-
-    def step(self, action: Ints) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        """Carry out `[slot, width, I_TBS, log2 NR]`, and run on to the next decision."""
-        if not self._running:
-            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
-        simulator = self.simulator
-        simulator.step(simulator.checked_actions(action, (4,)), self._result)
-        self._running = not simulator.ended
-        info = dict(zip(_FIELDS, cast(Any, self._result.item()), strict=True))
-        del info["stepped"]
-        return (
-            simulator.observations[0].copy(),
-            info.pop("reward"),
-            info.pop("terminated"),
-            info.pop("truncated"),
-            info,
-        )
-
-    def action_masks(self) -> Bools:
-        """For each slot, then each width, I_TBS and NR: whether it would be sent as asked. sb3-contrib's form."""
-        return np.asarray(self.simulator.action_masks()[0])
+        return {"missed": usage["missed"], "time_ms": usage["now_ms"], "device": -1}
 
     def events(self) -> Records:
         """Everything on the air in this episode, a row for each unbroken stretch. Needs `log_events=True`.
@@ -147,14 +107,6 @@ class CellEnv(_ConstructedCell, gymnasium.Env[Floats32, Ints]):
     def reports(self) -> Records:
         """Each report's `fate`, coupling loss, times, RUs and energy. It tells the truth: it is not for a policy."""
         return self.simulator.reports()
-
-    def render(self) -> Any:
-        """A uint8 frame for "rgb_array", text for "ansi", and otherwise None."""
-        return self.simulator.render()
-
-    def close(self) -> None:
-        """Close the window, if one is open."""
-        self.simulator.close()
 
 
 class CellVectorEnv(_ConstructedCell, BatchEnv):

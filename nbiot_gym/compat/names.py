@@ -10,5 +10,6 @@ RENAMED: dict[str, dict[str, str]] = {
     "agents.shipped": {"TUNED_KIND": "agents.tuned:TUNED_KIND", "load_tuned": "agents.tuned:load_tuned"},
     "agents.training.recipe": {"Recipe.next_stint": "agents.training.recipe:Recipe.rollouts_to_checkpoint"},
     "experiments.bench.tuning": {"Point": "experiments.bench.tuner:Point"},
+    "experiments.output.results": {name: f"experiments.output.rows:{name}" for name in ("column", "grouped")},
     "experiments.cli.options": {"with_link_flags": "compat.commands:with_link_flags"},
 }

@@ -1,41 +1,18 @@
 """The single environment."""
 
-from typing import Any, cast
-
-import gymnasium
-import numpy as np
-from gymnasium import spaces
+from typing import Any
 
 from nbiot_gym.envs.construction import Constructed, check_frameskip
+from nbiot_gym.envs.one_row import ONLY_ROW, OneRowEnv
 from nbiot_gym.envs.simulator import Simulator
-from nbiot_gym.rendering import renderer as rendering
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq
 from nbiot_gym.sim.observation import observation_space
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
 from nbiot_gym.utils.files import PathLike
 
-_ONLY_ROW = np.zeros(1, dtype=np.int64)
-# Recorders such as Minari's need the same keys, of the same types, from reset as from step.
-_NOTHING_SENT: dict[str, Any] = {key: np.zeros((), harq.OUTCOME)[key].item() for key in harq.INFO_KEYS}
 
-# Where each field stands in the tuple that `item()` makes of an outcome.
-_PLACES = {name: place for place, name in enumerate(harq.OUTCOME.names or ())}
-_REWARD = _PLACES["reward"]
-_TERMINATED = _PLACES["terminated"]
-_TRUNCATED = _PLACES["truncated"]
-_ITBS = _PLACES["itbs"]
-_NR = _PLACES["nr"]
-_RU = _PLACES["ru"]
-_ACK = _PLACES["ack"]
-_LOST = _PLACES["lost"]
-_ATTEMPT = _PLACES["attempt"]
-_SNR_DB = _PLACES["snr_db"]
-_REFERENCE_RU = _PLACES["reference_ru"]
-
-
-class NbiotEnv(Constructed[Scenario], gymnasium.Env[Floats32, Ints]):
+class NbiotEnv(Constructed[Scenario], OneRowEnv):
     """NB-IoT link adaptation: deliver a device's blocks of data in as little radio time as possible.
 
     ## Description
@@ -115,8 +92,9 @@ class NbiotEnv(Constructed[Scenario], gymnasium.Env[Floats32, Ints]):
         **fields: Any field of `Scenario`, such as `mode="unack"` or `phy="bit"`.
     """
 
+    outcome_dtype = harq.OUTCOME
+    info_keys = harq.INFO_KEYS
     simulator: Simulator
-    metadata = rendering.metadata()
 
     def __init__(
         self,
@@ -126,62 +104,17 @@ class NbiotEnv(Constructed[Scenario], gymnasium.Env[Floats32, Ints]):
         frameskip: int = 1,
         **fields: Any,
     ) -> None:
-        self.render_mode = render_mode
         check_frameskip(frameskip)
-        self.simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
-        self.action_space = spaces.MultiDiscrete(list(self.simulator.grants.shape))
-        self.observation_space = cast("spaces.Space[Floats32]", observation_space())
-        self._outcome: Records = np.zeros(1, dtype=harq.OUTCOME)
-        self._seeded = self._running = False
+        simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
+        super().__init__(simulator, simulator.grants.shape, observation_space(), render_mode)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
-        """Start an episode, and give its observation (38,) and info. `options` fixes fields for this episode."""
-        fixed = self.simulator.conditions.checked_options(options, _ONLY_ROW) if options else None
-        if seed is not None or not self._seeded:
-            self.simulator.seed(_ONLY_ROW, [int(self.np_random.integers(2**63)) if seed is None else seed])
-        super().reset(seed=None if seed is None else int(seed))
-        self.simulator.start(_ONLY_ROW, fixed)
-        self._seeded = self._running = True
+    def _checked_options(self, options: dict[str, Any]) -> Any:
+        return self.simulator.conditions.checked_options(options, ONLY_ROW) if options else None
+
+    def _started(self) -> dict[str, Any]:
         if self.simulator.renderer:
             self.simulator.renderer.follow()
-        info = _NOTHING_SENT | {
+        return {
             "snr_db": self.simulator.true_snr_db.item(),
             "reference_ru": self.simulator.reference_ru.item(),
         }
-        return self.simulator.observations[0].copy(), info
-
-    def step(self, action: Ints) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        """Send `[I_TBS, index of NR]`. Gives the observation (38,), reward, terminated, truncated and info."""
-        if not self._running:
-            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
-        simulator = self.simulator
-        simulator.step(simulator.checked_actions(action, (2,)), self._outcome)
-        # Plain Python values, and far faster than reading field by field.
-        outcome: Any = self._outcome.item()
-        self._running = not simulator.ended
-        info = {  # written out, which is faster than a loop over the keys
-            "itbs": outcome[_ITBS],
-            "nr": outcome[_NR],
-            "ru": outcome[_RU],
-            "ack": outcome[_ACK],
-            "lost": outcome[_LOST],
-            "attempt": outcome[_ATTEMPT],
-            "snr_db": outcome[_SNR_DB],
-            "reference_ru": outcome[_REFERENCE_RU],
-        }
-        observation = simulator.observations[0].copy()
-        return observation, outcome[_REWARD], outcome[_TERMINATED], outcome[_TRUNCATED], info
-
-    def render(self) -> Any:
-        """A uint8 frame (560, 800, 3) for "rgb_array", text for "ansi", and otherwise None."""
-        return self.simulator.render()
-
-    def close(self) -> None:
-        """Close the window, if one is open."""
-        self.simulator.close()
-
-    def action_masks(self) -> Bools:
-        """For each I_TBS, then each NR: any marked pair would be sent as asked. This is sb3-contrib's form."""
-        return np.asarray(self.simulator.action_masks()[0])

@@ -3,7 +3,7 @@
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board
 from nbiot_gym.experiments.output.units import number_text
 from nbiot_gym.experiments.workers import Workers
 
@@ -47,7 +47,7 @@ def bench(
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
     else:
-        for own in results.by_board(rows).values():
+        for own in by_board(rows).values():
             columns: output.Columns = {
                 "policy": "{policy}",
                 "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
@@ -61,5 +61,5 @@ def bench(
                 ),
                 "mJ": lambda row: number_text(row["energy_mj"]),
             }
-            output.print_table(sorted(own, key=lambda row: row["missed"]), columns, results.board_title(own))
+            output.print_table(sorted(own, key=lambda row: row["missed"]), columns, board_title(own))
     comparing.point_to_report(folder)

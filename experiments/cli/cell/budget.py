@@ -8,7 +8,7 @@ from typer import Option
 
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cli import options, output
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 
 

@@ -7,7 +7,7 @@ from typer import Option
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.cell import options as cell_options
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.utils.checks import InputError
 
@@ -62,7 +62,7 @@ def capacity(
     if as_json:
         output.print_json(rows, **made_by, by_rate=by_rate, out=str(folder))
     else:
-        for own in results.by_board(rows).values():
+        for own in by_board(rows).values():
             columns: output.Columns = {
                 "policy": "{policy}",
                 "reports/s [95%]": "{reports_per_s:.2f} [{reports_per_s_ci95[0]:.2f}, {reports_per_s_ci95[1]:.2f}]",
@@ -71,9 +71,7 @@ def capacity(
                 "limited by": "{limited_by}",
                 "missed when idle": "{idle_missed:.2%}",
             }
-            output.print_table(
-                sorted(own, key=lambda row: -row["reports_per_s"]), columns, results.board_title(own)
-            )
+            output.print_table(sorted(own, key=lambda row: -row["reports_per_s"]), columns, board_title(own))
             for sentence in reporting.without_capacity(own):
                 output.note(sentence)
     comparing.point_to_report(folder)

@@ -9,7 +9,7 @@ from typer import Option
 
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board, policy_label, ranked
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.utils.checks import InputError
@@ -31,9 +31,9 @@ def _latency(unit_ms: float, row: Row) -> str:
 
 def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
     """Print a table for each scenario and mode, the cheapest policy first. `brief` keeps the main columns."""
-    for own in results.by_board(rows).values():
+    for own in by_board(rows).values():
         columns: output.Columns = {
-            "policy": results.policy_label,
+            "policy": policy_label,
             "cost [95%]": "{cost:.3f} [{cost_ci95[0]:.2f}, {cost_ci95[1]:.2f}]",
             f"against {own[0]['versus']}": _difference,
             "lost": "{loss_rate:.2%}",
@@ -48,9 +48,9 @@ def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
             "blocks/h": "{blocks_per_hour:,.0f}",
         }
         output.print_table(
-            results.ranked(own),
+            ranked(own),
             {**columns, **({} if brief else more)},
-            results.board_title(own),
+            board_title(own),
         )
 
 
@@ -62,9 +62,9 @@ def _print_over_seeds(rows: Sequence[Row]) -> None:
         "best": "{cost_best:.3f}",
         "worst": "{cost_worst:.3f}",
     }
-    for own in results.by_board(rows).values():
+    for own in by_board(rows).values():
         cheapest_first = sorted(own, key=lambda row: row["cost_iqm"])
-        output.print_table(cheapest_first, columns, f"Cost over seeds: {results.board_title(own)}")
+        output.print_table(cheapest_first, columns, f"Cost over seeds: {board_title(own)}")
 
 
 @options.takes_trace_flags

@@ -7,6 +7,7 @@ from typer import Option
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
+from nbiot_gym.experiments.output.rows import grouped
 from nbiot_gym.experiments.workers import Workers
 
 _CONDITIONS = ("mode", "shadowing_correlation", "shadowing_db")
@@ -42,8 +43,8 @@ def sweep(
     pool, folder = Workers(workers, scheduler), results.output_folder(out, "sweep", overwrite)
     with output.progress("Scoring") as on_progress:
         rows = sweep_rows(policy or LEADING_POLICIES, episodes, seed, pool, on_progress)
-    cheapest = [min(own, key=lambda row: row["cost"]) for own in results.grouped(rows, *_CONDITIONS).values()]
-    counts = ", ".join(f"{name} in {len(own)}" for name, own in results.grouped(cheapest, "policy").items())
+    cheapest = [min(own, key=lambda row: row["cost"]) for own in grouped(rows, *_CONDITIONS).values()]
+    counts = ", ".join(f"{name} in {len(own)}" for name, own in grouped(cheapest, "policy").items())
     finding = f"Of {len(cheapest)} conditions of shadowing, the lowest mean cost is that of {counts}."
     made_by = {"command": output.command_line(), "seed": seed, "episodes": episodes}
     with results.publishing(folder, rows, "sweep", made_by, findings=[finding], columns=_COLUMNS) as draft:

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option, Typer
 
 from nbiot_gym.experiments.cli import options, output
-from nbiot_gym.experiments.output.results import Row
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.tables import table_build
 from nbiot_gym.experiments.tables.extract import grants_at
 from nbiot_gym.experiments.workers import Workers

@@ -16,7 +16,7 @@ from nbiot_gym.experiments.output.figures.style import (
     plain_log_axis,
     policy_style,
 )
-from nbiot_gym.experiments.output.results import (
+from nbiot_gym.experiments.output.rows import (
     Row,
     board_title,
     by_board,

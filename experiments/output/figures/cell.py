@@ -16,7 +16,7 @@ from nbiot_gym.experiments.output.figures.style import (
     plain_log_axis,
     policy_style,
 )
-from nbiot_gym.experiments.output.results import Row, board_title, column, grouped
+from nbiot_gym.experiments.output.rows import Row, board_title, column, grouped
 from nbiot_gym.utils.arrays import Floats
 
 _CAUSES = ("late", "released", "block_lost", "no_access")

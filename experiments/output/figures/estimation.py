@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nbiot_gym.experiments.output.figures.style import figure, line_style, plain_log_axis
-from nbiot_gym.experiments.output.results import Row, column, grouped
+from nbiot_gym.experiments.output.rows import Row, column, grouped
 
 
 def plot_estimators(path: Path, rows: Sequence[Row], symbols: int) -> None:

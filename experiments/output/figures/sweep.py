@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nbiot_gym.experiments.output.figures.style import figure, legend_text, plain_log_axis, policy_style
-from nbiot_gym.experiments.output.results import Row, column, grouped
+from nbiot_gym.experiments.output.rows import Row, column, grouped
 
 _TICKS = (2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32)
 

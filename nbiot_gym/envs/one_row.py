@@ -1,0 +1,82 @@
+"""Gymnasium's single interface over a batched simulator with one row."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, cast
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from nbiot_gym.rendering import renderer as rendering
+from nbiot_gym.utils.arrays import Bools, Floats32, Ints
+
+ONLY_ROW = np.zeros(1, dtype=np.int64)
+
+
+class OneRowEnv(gymnasium.Env[Floats32, Ints], ABC):
+    """A single environment. It runs the kernels of its vector form, whose `BatchEnv` describes the attributes."""
+
+    outcome_dtype: ClassVar[np.dtype[np.void]]
+    info_keys: ClassVar[tuple[str, ...]]
+    metadata = rendering.metadata()
+
+    def __init__(
+        self,
+        simulator: Any,
+        action_counts: Sequence[int],
+        observation_space: spaces.Box,
+        render_mode: str | None,
+    ) -> None:
+        self.simulator = simulator
+        self.render_mode = render_mode
+        self.action_space = spaces.MultiDiscrete(list(action_counts))
+        self.observation_space = cast("spaces.Space[Floats32]", observation_space)
+        self._outcome = np.zeros(1, self.outcome_dtype)
+        self._seeded = self._running = False
+
+    @abstractmethod
+    def _checked_options(self, options: dict[str, Any]) -> Any:
+        """What the options of `reset` ask for, in the form that the simulator's `start` takes."""
+
+    @abstractmethod
+    def _started(self) -> dict[str, Any]:
+        """Called when an episode has begun. Gives what is known of it, by info key."""
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Start an episode, and give its first observation and info."""
+        fixed = self._checked_options(options or {})
+        if seed is not None or not self._seeded:
+            self.simulator.seed(ONLY_ROW, [int(self.np_random.integers(2**63)) if seed is None else seed])
+        super().reset(seed=None if seed is None else int(seed))
+        self.simulator.start(ONLY_ROW, fixed)
+        self._seeded = self._running = True
+        # Recorders such as Minari's need the same keys, of the same types, from reset as from step.
+        nothing_sent = {key: self.outcome_dtype[key].type(0).item() for key in self.info_keys}
+        return self.simulator.observations[0].copy(), nothing_sent | self._started()
+
+    def step(self, action: Ints) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Carry out an action. Gives the observation, reward, terminated, truncated and info."""
+        if not self._running:
+            raise gymnasium.error.ResetNeeded("No episode is running. Call reset() first.")
+        simulator = self.simulator
+        simulator.step(simulator.checked_actions(action, self.action_space.shape), self._outcome)
+        self._running = not simulator.ended
+        outcome: dict[str, Any] = dict(zip(self.outcome_dtype.names or (), self._outcome.item(), strict=True))
+        info = {key: outcome[key] for key in self.info_keys}
+        observation = simulator.observations[0].copy()
+        return observation, outcome["reward"], outcome["terminated"], outcome["truncated"], info
+
+    def render(self) -> Any:
+        """A uint8 frame (560, 800, 3) for "rgb_array", text for "ansi", and otherwise None."""
+        return self.simulator.render()
+
+    def close(self) -> None:
+        """Close the window, if one is open."""
+        self.simulator.close()
+
+    def action_masks(self) -> Bools:
+        """For each part of the action in turn, the values that would be sent as asked. This is sb3-contrib's form."""
+        return np.asarray(self.simulator.action_masks()[0])

@@ -1,0 +1,66 @@
+"""No flag is ignored: each has an effect, or the user is told that it has none."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+V1 = Path(__file__).parents[2] / "stored/v1"
+
+
+@pytest.mark.parametrize(
+    "flags", ["--scenario basement", "--scenario steps", "--mode ack", "--phy table", "--trace-start first"]
+)
+def test_the_general_agent_takes_no_scenario(cli, flags):
+    assert "Leave --scenario" in cli("train", "--agent", "general", *flags.split(), status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("lut show --doppler-hz 5", "--doppler-hz has no effect, since the channel is awgn"),
+        ("lut show --estimation-ms 8", "--estimation-ms has no effect"),
+        ("lut show --direction downlink --receiver paper", "--receiver has no effect"),
+        ("lut show --direction downlink --tones 1", "--tones has no effect"),
+        ("lut show --all", "--all has no effect without --snr"),
+        (f"lut show {V1}/learned.npz --antennas 2", "whatever --antennas says"),
+        ("lut export --tbs 256", "whatever --tbs says"),
+        ("lut learn --devices 1 --set blocks=2 --set doppler_hz=5", "--set doppler_hz has no effect"),
+        pytest.param(
+            f"bench --policy luts --episodes 2 --workers 1 --tuned {V1}/tuned.json",
+            "values for luts-margin alone",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "train --steps 64 --recipe environments=2 --set blocks=2 --workers 2",
+            "--workers above 1 has no effect",
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_flag_without_effect_gives_a_warning(cli, line, message):
+    assert message in " ".join(json.loads(cli(*line.split(), "--json").stdout)["warnings"])
+
+
+def test_flags_with_an_effect_give_no_warning(cli):
+    line = (
+        "lut show --channel etu --doppler-hz 1 --antennas 2 --channel-estimation dmrs --snr -10 --all --json"
+    )
+    assert json.loads(cli(*line.split()).stdout)["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("file", "flags"), [("table.npz", "--channel awgn"), ("learned.npz", "--bler-target 0.2")]
+)
+def test_a_flag_that_contradicts_the_file_is_refused_even_at_its_default(cli, file, flags):
+    assert str(V1 / file) in cli("lut", "show", V1 / file, *flags.split(), status=2).stderr
+
+
+@pytest.mark.slow
+def test_export_fits_a_users_agent_to_the_mode_that_is_given(cli):
+    cli("export", V1 / "run", "--out", "ack.onnx")
+    assert (
+        "mode='ack' (here 'unack')"
+        in cli("export", V1 / "run", "--mode", "unack", "--out", "unack.onnx").stderr
+    )
+    assert Path("ack.onnx").read_bytes() != Path("unack.onnx").read_bytes()
