@@ -100,6 +100,7 @@ def _to_onnx(module: _Model) -> onnx.ModelProto:
         dynamic_shapes=(rows, rows),
         output_names=["action", "next_memory"],
         opset_version=op.version,
+        # Torch 2.8 ignores a function whose parameters are not named as the operator's.
         custom_translation_table={
             torch.ops.aten.scalar_tensor.default: _exact_constant,
             torch.ops.aten.asinh.default: _asinh,
@@ -117,15 +118,21 @@ def _to_onnx(module: _Model) -> onnx.ModelProto:
     return model
 
 
-def _exact_constant(s: float, dtype: int = onnx.TensorProto.FLOAT, **placement: Any) -> Any:
+def _exact_constant(
+    s: float,
+    dtype: int = onnx.TensorProto.FLOAT,
+    layout: str = "",
+    device: str = "",
+    pin_memory: bool = False,
+) -> Any:
     """The exporter would round a Python number to float32, even in a float64 formula."""
     return op.Constant(value=onnx.helper.make_tensor("", dtype, [], [s]))
 
 
-def _asinh(values: Any) -> Any:
+def _asinh(self: Any) -> Any:
     """ONNX Runtime has this operator for float32 alone."""
     one = _exact_constant(1.0, onnx.TensorProto.DOUBLE)
-    return op.Log(op.Add(values, op.Sqrt(op.Add(op.Mul(values, values), one))))
+    return op.Log(op.Add(self, op.Sqrt(op.Add(op.Mul(self, self), one))))
 
 
 @contextmanager
