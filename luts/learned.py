@@ -97,7 +97,7 @@ class LearnedTable:
         """For each SNR: its row's grant or `NO_GRANT`, and a mask of the grants still worth exploring.
 
         Those are cheaper than the row's, and spend more RUs per bit than any grant that is refuted. The
-        evidence needed to refute one grows with the logarithm of the row's blocks, so bad luck is undone.
+        evidence needed to refute one grows with the logarithm of the row's blocks, so a chance verdict is undone.
         """
         target = self.bler_target
         sent, failed = self.counts(snr_db, stations).astype(np.float64)

@@ -78,6 +78,9 @@ import gymnasium
 env = gymnasium.make("nbiot_gym:nbiot_gym/NPUSCH-v0")
 env.reset(seed=0), env.step([1, 7])
 from nbiot_gym.sim import harq
-print(harq.__file__, len(harq.conclude.stats.cache_hits), len(harq.conclude.stats.cache_misses))
+print(harq.__file__)
 """
-    assert python(code, tmp_path, **where) == f"{installed / 'nbiot_gym/sim/harq.py'} 1 0"
+    said = python(code, tmp_path, NUMBA_DEBUG_CACHE="1", **where)
+    assert said.endswith(str(installed / "nbiot_gym/sim/harq.py"))
+    assert "data loaded" in said
+    assert "data saved" not in said

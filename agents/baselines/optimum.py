@@ -81,7 +81,7 @@ def _best_for_size(scenario: Scenario, odds: HarqOdds, first: Ints, shannon_ru: 
             if limit and sent < limit:
                 path.append(again[price[again].argmin()])
             best = Plan(float(ends.min()), tuple(odds.actions[index] for index in path))
-        # The outlook: the cost so far, and what a sender who knew each block's luck would still pay.
+        # The outlook: the cost so far, and what a sender who knew each block's quantile would still pay.
         to_finish = np.maximum(1 - progress, 0) * rest_price + scenario.grant_penalty
         outlook = cost + (failing * np.minimum(to_finish, give_up if limit else np.inf)).sum(axis=1)
         order = np.argsort(outlook, kind="stable")

@@ -66,7 +66,7 @@ def _harq(scenario: CellScenario, tones: int) -> tuple[Records, Floats]:
         raise InputError(
             f"The shipped tables lack some grants for tbs={report.tbs}. Use at most {largest} bits, and more blocks."
         )
-    return harq.make_rules(report, grants, available), thresholds_db(table, report.tbs)
+    return harq.rules_of(report, grants, available), thresholds_db(table, report.tbs)
 
 
 def _traffic(scenario: CellScenario) -> dict[str, Any]:

@@ -90,7 +90,6 @@ class Cells:
             first_row=np.zeros(1, np.int64),
             action=np.zeros((1, 2), np.int64),
             outcome=np.zeros(1, harq.OUTCOME),
-            progress=np.zeros(1),
         )
         self._lowest_itbs = Grants(Link(), scenario.tbs).lowest_itbs
         self.observations = np.zeros((count, layout.SIZE), np.float32)

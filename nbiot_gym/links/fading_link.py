@@ -20,6 +20,7 @@ from nbiot_gym.luts.grants import grant_ru
 from nbiot_gym.phy.receiver.channel_estimation import snr_from_energy, trust, windows_in_burst
 from nbiot_gym.phy.waveform import fading, slots
 from nbiot_gym.phy.waveform.slots import Frame
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Complex64, Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError
@@ -98,7 +99,7 @@ def _fade(
             continue
         snr = 10 ** (sent.snr_db / 10)
         count = _grant_ru(units[sent.cell], sent.nr) * frame.slots_per_ru
-        start_ms = clocks_ms[row] if sent.attempt else 0.0
+        start_ms = clocks_ms[row] if is_retransmission(sent) else 0.0
         clocks_ms[row] = start_ms + slots.next_start_ms(frame, count)
         fading.draw_paths(rng.draw(sent.key, rng.FADING), frame.doppler_hz, work[0])
         codewords = sent.nr // slots.copies(frame, sent.nr)

@@ -1,6 +1,9 @@
 """What the HARQ loop asks of a link, and what the link answers. Read by the numba kernels of both."""
 
+from typing import Any
+
 import numpy as np
+from numba.extending import register_jitable
 
 TRANSMISSION = np.dtype(
     [
@@ -19,3 +22,9 @@ TRANSMISSION = np.dtype(
     ],
     align=True,
 )
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def is_retransmission(sent: Any) -> Any:
+    """Whether the block has been sent before. For a `TRANSMISSION` in a kernel, or an array of them in Python."""
+    return sent["attempt"] > 0

@@ -11,7 +11,7 @@ import numpy as np
 from nbiot_gym.links.model import make_link_model
 from nbiot_gym.links.table_link import TableLink
 from nbiot_gym.luts import BlerTable, Grants
-from nbiot_gym.radio.transmission import TRANSMISSION
+from nbiot_gym.radio.transmission import TRANSMISSION, is_retransmission
 from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq, observation
@@ -67,7 +67,7 @@ class Episodes:
         self._exact_bler = np.ones(count if scenario.exact_bler else 0)
         if max_episode_steps is not None:
             max_episode_steps = check_integer("max_episode_steps", max_episode_steps, 1, _MAX_STEP_LIMIT)
-        self._rules = harq.make_rules(scenario, self.grants, self.available, max_episode_steps)
+        self._rules = harq.rules_of(scenario, self.grants, self.available, max_episode_steps)
         self.conditions = Conditions(scenario, self.count)
         self._has_own_reward = scenario.reward != "shannon"
         if 0 < (rows := len(scenario.trace_db)) < scenario.blocks:
@@ -120,14 +120,14 @@ class Episodes:
         """
         conditions = self.conditions
         conditions.draw(self._episodes, rows, fixed)
-        harq.start_episodes(
+        harq.begin_episodes(
             self._rules, conditions.values, conditions.traces_db, self._episodes, self._sending, rows
         )
         if self.scenario.snr_estimate == "dmrs":
             from nbiot_gym.links.fading_link import probe
 
             probe(self.grants.link, self._sending, rows)
-        harq.observe_first(
+        harq.write_first_observations(
             self._rules, conditions.values, self._episodes, self._sending, self.observations, rows
         )
 
@@ -150,7 +150,7 @@ class Episodes:
             stepped = self.running.copy()
         if self.threads == 1:
             conditions = self.conditions
-            self.ended = harq.conclude(
+            self.ended = harq.conclude_transmissions(
                 self._rules,
                 conditions.values,
                 conditions.traces_db,
@@ -173,7 +173,9 @@ class Episodes:
     def _conclude_share(self, outcomes: Records, rows: slice) -> int:
         values, traces_db = self.conditions.of(rows)
         episodes, sending, observations = self._episodes[rows], self._sending[rows], self.observations[rows]
-        return harq.conclude(self._rules, values, traces_db, episodes, sending, observations, outcomes[rows])
+        return harq.conclude_transmissions(
+            self._rules, values, traces_db, episodes, sending, observations, outcomes[rows]
+        )
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""
@@ -208,7 +210,7 @@ class Episodes:
     def grant_masks(self) -> Bools:
         """Booleans (count, levels, repetition counts): the actions that would be sent as asked."""
         return self.grants.allowed(
-            self.available, self._sending["attempt"] == 0, self._episodes["block_itbs"]
+            self.available, ~is_retransmission(self._sending), self._episodes["block_itbs"]
         )
 
     def action_masks(self) -> Bools:
@@ -216,7 +218,7 @@ class Episodes:
 
         On a sparse table they leave out some grants that `grant_masks` has: see `safe_halves`.
         """
-        is_new = self._sending["attempt"] == 0
+        is_new = ~is_retransmission(self._sending)
         return self._halves[np.where(is_new, len(self._halves) - 1, self._episodes["block_itbs"])]
 
     @cached_property

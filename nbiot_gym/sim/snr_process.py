@@ -33,7 +33,7 @@ def _start_rows(scenario: Scenario) -> int:
     return rows - scenario.blocks + 1 if rows >= scenario.blocks else rows
 
 
-def settings(scenario: Scenario) -> dict[str, Any]:
+def rules_of(scenario: Scenario) -> dict[str, Any]:
     """What the functions below read as `rules`. `own` is the episode's record of `CONDITIONS`."""
     return {
         "feedback_delay": scenario.feedback_delay,
@@ -43,7 +43,7 @@ def settings(scenario: Scenario) -> dict[str, Any]:
 
 
 @inline
-def start_episode(rules: Record, own: Record, snr: Record, episode_key: rng.Key) -> None:
+def draw_episode(rules: Record, own: Record, snr: Record, episode_key: rng.Key) -> None:
     """Draw an episode's mean SNR, first row of the trace and bias into its `STATE`."""
     place = rng.uniform(rng.word(episode_key, rng.MEAN_SNR))
     snr.mean_db = own.low_db + (own.high_db - own.low_db) * place
@@ -52,23 +52,13 @@ def start_episode(rules: Record, own: Record, snr: Record, episode_key: rng.Key)
 
 
 @inline
-def shadowing_word(block_key: rng.Key) -> rng.Key:
-    """The random word behind a block's step of the shadowing."""
-    return rng.draw(block_key, rng.SHADOWING)
-
-
-@inline
 def _advance_db(
-    own: Record,
-    trace_db: Floats,
-    snr: Record,
-    path: Record,
-    block: int,
-    block_key: rng.Key,
-    innovation: float,
+    own: Record, trace_db: Floats, snr: Record, path: Record, episode_key: rng.Key, block: int
 ) -> float:
     if len(trace_db):
         return float(trace_db[(snr.first_row + block) % len(trace_db)])
+    block_key = rng.block_key(episode_key, block)
+    innovation = rng.normal(rng.draw(block_key, rng.SHADOWING))
     if block == 0:
         path.shadow_db = own.shadowing_db * innovation
         path.blocked = False
@@ -79,36 +69,16 @@ def _advance_db(
 
 
 @inline
-def moved_snr_db(
-    rules: Record,
-    own: Record,
-    trace_db: Floats,
-    snr: Record,
-    episode_key: rng.Key,
-    block: int,
-    block_key: rng.Key,
-    innovation: float,
-) -> float:
-    """`next_snr_db`, given the block's key and the Gaussian of its `shadowing_word`, which a batch draws at once."""
-    snr_db = _advance_db(own, trace_db, snr, snr.now, block, block_key, innovation)
-    if rules.feedback_delay == 0 or block == 0:
-        snr.reported_db = snr_db
-    elif block >= rules.feedback_delay:
-        late = block - rules.feedback_delay
-        late_key = rng.block_key(episode_key, late)
-        snr.reported_db = _advance_db(
-            own, trace_db, snr, snr.late, late, late_key, rng.normal(shadowing_word(late_key))
-        )
-    return snr_db
-
-
-@inline
-def next_snr_db(
+def block_snr_db(
     rules: Record, own: Record, trace_db: Floats, snr: Record, episode_key: rng.Key, block: int
 ) -> float:
     """Move on to this block, and give its true SNR."""
-    key = rng.block_key(episode_key, block)
-    return moved_snr_db(rules, own, trace_db, snr, episode_key, block, key, rng.normal(shadowing_word(key)))
+    snr_db = _advance_db(own, trace_db, snr, snr.now, episode_key, block)
+    if rules.feedback_delay == 0 or block == 0:
+        snr.reported_db = snr_db
+    elif block >= rules.feedback_delay:
+        snr.reported_db = _advance_db(own, trace_db, snr, snr.late, episode_key, block - rules.feedback_delay)
+    return snr_db
 
 
 @inline
@@ -118,7 +88,7 @@ def estimate_word(sent: Record) -> rng.Key:
 
 
 @inline
-def estimate_db(rules: Record, own: Record, snr: Record, sent: Record, noise: float) -> float:
+def estimated_snr_db(rules: Record, own: Record, snr: Record, sent: Record, noise: float) -> float:
     """What the base station believes before the transmission `sent`, given the Gaussian of its `estimate_word`."""
     noise_db = own.snr_noise_db * noise
     return float((sent.measured_db if rules.from_dmrs else snr.reported_db) + snr.bias_db + noise_db)

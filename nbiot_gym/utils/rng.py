@@ -22,7 +22,7 @@ Key = Any  # np.uint64
 # Drawn from an episode's key:
 MEAN_SNR, BIAS, TRACE_START, BLOCKS, IMPAIRMENTS, SNR_PROCESS = range(6)
 # Drawn from a block's key:
-SHADOWING, OBSTACLE, LUCK, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE, PROBE = range(9)
+SHADOWING, OBSTACLE, DECODING, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE, PROBE = range(9)
 _PURPOSES = 16
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -128,13 +128,6 @@ def fill_normal(key: Key, out: Floats32) -> None:
 def _fill_words(keys: Keys, indices: Keys, out: Keys) -> None:
     for i in range(len(out)):
         out[i] = word(keys[i], indices[i])
-
-
-@inline
-def write_normals(bits: Keys, out: Floats) -> None:
-    """`normal` of each word, (n,) into (n,). It is a loop of its own over plain arrays, so that it vectorises."""
-    for i in range(len(bits)):
-        out[i] = normal(bits[i])
 
 
 @kernel

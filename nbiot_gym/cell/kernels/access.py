@@ -152,8 +152,8 @@ def _send_msg3(tables: Tables, cell: Cell, leader: int, msg2_end_ms: int, listen
     end_ms = uplink.book(
         cell, tables.clear_ms, state.MSG3, leader if alone else NOBODY, tone, 1, start_ms, length_ms
     )
-    luck = rng.uniform(traffic.device_word(carrier, leader, traffic.MSG3_LUCK, first.attempts))
-    decoded = alone and luck >= rules.msg3_bler[first.level, traffic.loss_point(first.coupling_loss_db)]
+    draw = rng.uniform(traffic.device_word(carrier, leader, traffic.MSG3_DECODING, first.attempts))
+    decoded = alone and draw >= rules.msg3_bler[first.level, traffic.loss_point(first.coupling_loss_db)]
     device = leader
     while device != NOBODY:
         report = cell.reports[device]

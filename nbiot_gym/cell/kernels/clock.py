@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nbiot_gym.cell.kernels import access, connection, fetching, state, traffic, uplink
+from nbiot_gym.cell.kernels import access, connection, state, traffic, uplink
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import (
     LEVELS,
@@ -32,7 +32,7 @@ REFUSED = -1
 
 
 @inline
-def _ring(tables: Tables, scratch: Scratch, cell: Cell) -> None:
+def _handle_alarm(tables: Tables, scratch: Scratch, cell: Cell) -> None:
     """Act on the earliest alarm."""
     rules, time_ms = tables.rules[0], state.next_alarm_ms(cell)
     device = state.take_alarm(cell)
@@ -69,7 +69,7 @@ def _catch_up(tables: Tables, scratch: Scratch, cell: Cell) -> int:
         access.attempt(rules, cell, carrier.arrived, reports[carrier.arrived].arrival_ms)
         carrier.arrived += 1
     while state.next_alarm_ms(cell) <= carrier.now_ms:
-        _ring(tables, scratch, cell)
+        _handle_alarm(tables, scratch, cell)
     next_ms = NEVER_MS
     while carrier.expired < carrier.arrived:
         report = reports[carrier.expired]
@@ -174,7 +174,6 @@ def step(
                 return REFUSED
     rules, ended = tables.rules[0], 0
     for row in range(len(actions)):
-        fetching.fetch_ahead(cells, row)
         cell, result = state.one_cell(cells, row), results[row]
         carrier = cell.carrier[0]
         if carrier.running:

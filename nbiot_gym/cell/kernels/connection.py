@@ -5,6 +5,7 @@ from nbiot_gym.cell.kernels.state import NOBODY, Cell, Scratch, Tables
 from nbiot_gym.links import table_link
 from nbiot_gym.luts.grants import NO_CELL
 from nbiot_gym.radio import timing
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import harq
 from nbiot_gym.utils.jit import Record, inline
 
@@ -31,11 +32,11 @@ def connect(tables: Tables, scratch: Scratch, cell: Cell, device: int, time_ms: 
     episodes[0].seed = traffic.device_word(carrier, device, traffic.HARQ, 0)
     episodes[0].number = 0
     scratch.conditions[0].low_db = scratch.conditions[0].high_db = connection.snr_db
-    harq.start_episodes(
+    harq.begin_episodes(
         tables.harq_rules, scratch.conditions, scratch.no_trace_db, episodes, sending, scratch.first_row
     )
     observations = cell.observations[index : index + 1]
-    harq.observe_first(
+    harq.write_first_observations(
         tables.harq_rules, scratch.conditions, episodes, sending, observations, scratch.first_row
     )
 
@@ -52,7 +53,7 @@ def disconnect(cell: Cell, report: Record) -> None:
 
 
 @inline
-def _ring_index(cell: Cell, place: int) -> int:
+def _queue_index(cell: Cell, place: int) -> int:
     index = cell.carrier[0].first_waiting + place
     return int(index - len(cell.waiting) * (index >= len(cell.waiting)))
 
@@ -60,7 +61,7 @@ def _ring_index(cell: Cell, place: int) -> int:
 @inline
 def waiting_device(cell: Cell, place: int) -> int:
     """The waiting device at this place. The oldest report's is at 0."""
-    return int(cell.waiting[_ring_index(cell, place)])
+    return int(cell.waiting[_queue_index(cell, place)])
 
 
 @inline
@@ -72,17 +73,17 @@ def join_waiting(cell: Cell, device: int) -> None:
     """
     carrier = cell.carrier[0]
     if carrier.waiting and device < waiting_device(cell, carrier.waiting >> 1):
-        carrier.first_waiting = _ring_index(cell, len(cell.waiting) - 1)
+        carrier.first_waiting = _queue_index(cell, len(cell.waiting) - 1)
         place = 0
         while waiting_device(cell, place + 1) < device:
-            cell.waiting[_ring_index(cell, place)] = waiting_device(cell, place + 1)
+            cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place + 1)
             place += 1
     else:
         place = carrier.waiting
         while place > 0 and waiting_device(cell, place - 1) > device:
-            cell.waiting[_ring_index(cell, place)] = waiting_device(cell, place - 1)
+            cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place - 1)
             place -= 1
-    cell.waiting[_ring_index(cell, place)] = device
+    cell.waiting[_queue_index(cell, place)] = device
     carrier.waiting += 1
 
 
@@ -91,8 +92,8 @@ def leave_waiting(cell: Cell, slot: int) -> int:
     """Take the device in this slot."""
     carrier, device = cell.carrier[0], waiting_device(cell, slot)
     for place in range(slot, 0, -1):
-        cell.waiting[_ring_index(cell, place)] = waiting_device(cell, place - 1)
-    carrier.first_waiting = _ring_index(cell, 1)
+        cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place - 1)
+    carrier.first_waiting = _queue_index(cell, 1)
     carrier.waiting -= 1
     return device
 
@@ -102,7 +103,7 @@ def _one_tone_itbs(one_tone: Record, episode: Record, sent: Record, itbs: int) -
     """One tone has fewer levels. A retransmission that cannot take the last one used takes the block's first."""
     itbs = min(itbs, one_tone.levels - 1)
     if (
-        sent.attempt
+        is_retransmission(sent)
         and episode.last_itbs >= one_tone.levels
         and one_tone.cell_index[episode.block_itbs, itbs] == NO_CELL
     ):
@@ -126,13 +127,10 @@ def _transmit(
     scratch.action[0, 1] = repetition_index
     harq.issue_grants(harq_rules, episodes, sending, scratch.action)
     sending[0].snr_db = connection.snr_db + rules.snr_at_no_loss_db[width] - rules.snr_at_no_loss_db[1]
-    scratch.progress[0] = connection.progress
-    table_link.transmit_rows(
-        sending, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, scratch.progress
-    )
-    connection.progress = scratch.progress[0]
+    blocks = cell.connections[index : index + 1]
+    table_link.transmit_rows(sending, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, blocks)
     connection.last_width = width
-    harq.conclude(
+    harq.conclude_transmissions(
         harq_rules,
         scratch.conditions,
         scratch.no_trace_db,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from nbiot_gym.cell.kernels import state, traffic
 from nbiot_gym.cell.kernels.state import NOBODY, Cell, Tables
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.utils.jit import inline
 
 
@@ -58,6 +59,6 @@ def pending_report(tables: Tables, cell: Cell, device: int) -> PendingReport:
             report.level, traffic.loss_point(report.coupling_loss_db)
         ],
         blocks_left=tables.harq_rules[0].blocks - (cell.episodes[index].block if is_connected else 0),
-        is_retransmission=is_connected and cell.sending[index].attempt > 0,
+        is_retransmission=is_connected and is_retransmission(cell.sending[index]),
         progress=cell.connections[index].progress if is_connected else 0.0,
     )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nbiot_gym.links import table_link
 from nbiot_gym.radio.energy import energy_mj
 from nbiot_gym.utils.arrays import Floats, Floats32, Ints, Ints32, Records
 from nbiot_gym.utils.jit import Record, inline
@@ -51,7 +52,7 @@ REPORT = np.dtype(
 # What the base station keeps for a connected device, beside its HARQ records. Freed ones are used again.
 CONNECTION = np.dtype(
     [
-        ("progress", np.float64),  # of the table link's combining
+        *table_link.BLOCK.descr,
         ("snr_db", np.float64),  # on one tone
         ("next_free", np.int32),
         ("control_repetitions", np.int16),
@@ -68,7 +69,7 @@ _COUNTERS = (
     "expired",  # every report before this one has a fate
     "alarms",
     "waiting",
-    "first_waiting",  # where the ring `Cell.waiting` starts
+    "first_waiting",  # where the circular queue `Cell.waiting` starts
     "connected",
     "answering",  # preambles and Msg3s in the queues
     "connections_made",
@@ -114,7 +115,7 @@ class Cell(NamedTuple):
         carrier: One `CARRIER`, in an array.
         reports: A `REPORT` for each device, in order of arrival.
         alarms: A binary heap of each device's next event, see `set_alarm`.
-        waiting: The devices that can take a grant for data, oldest first, as a ring. See `waiting_device`.
+        waiting: The devices that can take a grant for data, oldest first, in a circular queue. See `waiting_device`.
         connections: An array of `CONNECTION`.
         episodes: The `harq.EPISODE` of each connection.
         sending: Its `TRANSMISSION`.
@@ -166,7 +167,6 @@ class Scratch(NamedTuple):
     first_row: Ints
     action: Ints
     outcome: Records
-    progress: Floats
 
 
 @inline
@@ -226,7 +226,7 @@ def set_alarm(cell: Cell, device: int, time_ms: int, alarm: int) -> None:
 
 @inline
 def next_alarm_ms(cell: Cell) -> int:
-    """When the earliest alarm rings."""
+    """When the earliest alarm is due."""
     return int(cell.alarms[0] >> _DEVICE_BITS) if cell.carrier[0].alarms else NEVER_MS
 
 

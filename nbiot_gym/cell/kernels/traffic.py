@@ -3,16 +3,16 @@
 import math
 
 from nbiot_gym.cell.kernels.state import NOBODY, PENDING, Cell, Tables, heap_pop, heap_push
+from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.jit import Record, inline
 
 # What a device draws for, each from a stream of its own. Add to these, never reorder them.
-ARRIVAL, COUPLING_LOSS, PREAMBLE, BACKOFF, MSG3_LUCK, HARQ = range(6)
+ARRIVAL, COUPLING_LOSS, PREAMBLE, BACKOFF, MSG3_DECODING, HARQ = range(6)
 
 LOSS_STEP_DB = 0.1  # of the tables by coupling loss
-MOST_LOSS_DB = 180.0
-LOSS_POINTS = round(MOST_LOSS_DB / LOSS_STEP_DB) + 1
+LOSS_POINTS = round(MAX_COUPLING_LOSS_DB / LOSS_STEP_DB) + 1
 
 
 @inline

@@ -13,9 +13,7 @@ import llvmlite.binding
 import numpy as np
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
-from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from nbiot_gym.utils.jit import inline
@@ -95,7 +93,7 @@ def _saturating_in_int8(operation: str) -> Callable[[Any, Any, Any], Any]:
             return getattr(builder, operation)(left, right)
         name = f"llvm.s{operation}.sat.v{left.type.count}i8"
         kind = ir.FunctionType(left.type, [left.type, left.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [left, right])
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), [left, right])
 
     return emit
 

@@ -26,6 +26,7 @@ from nbiot_gym.phy.receiver.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matr
 from nbiot_gym.phy.waveform import fading, slots
 from nbiot_gym.phy.waveform.mapping import rail_positions, rail_scrambling
 from nbiot_gym.phy.waveform.slots import Frame
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Bits, Complex64, Floats, Floats32, Indices, Ints, Records
 from nbiot_gym.utils.jit import Record, inline, kernel
@@ -279,7 +280,7 @@ def _receive(
         count = codeword_slots * block.nr
         nr: int = np.int64(block.nr)  # type: ignore[assignment]
         codewords = slots.plan_slots(frame, codeword_slots, nr, plan.content, plan.starts_ms)
-        start_ms = clocks_ms[row] if block.attempt else 0.0
+        start_ms = clocks_ms[row] if is_retransmission(block) else 0.0
         clocks_ms[row] = start_ms + slots.next_start_ms(frame, count)
         fading.draw_paths(rng.draw(block.key, rng.FADING), frame.doppler_hz, work.paths)
         amplitude = 10 ** (block.snr_db / 20)

@@ -11,6 +11,7 @@ from nbiot_gym.phy.coding.qpp import permutation
 from nbiot_gym.phy.simulation.awgn import AwgnChannel
 from nbiot_gym.phy.simulation.symbol_channel import SymbolChannel
 from nbiot_gym.phy.waveform.mapping import coded_length
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Bits, Floats32, Ints, Records, Words32
 from nbiot_gym.utils.jit import kernel
@@ -75,7 +76,7 @@ class Transceiver:
             rows = np.flatnonzero(k_of_row == k)
             if not len(rows):
                 continue
-            new_rows = rows[sent["attempt"][rows] == 0]
+            new_rows = rows[~is_retransmission(sent)[rows]]
             _start_blocks(sent, new_rows, syndromes(k), self._bits, self._soft)
             if self._link.downlink:
                 tail_biting.encode_rows(self._bits, new_rows, k, self._coded)

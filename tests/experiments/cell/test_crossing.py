@@ -9,12 +9,12 @@ from nbiot_gym.experiments.cell.crossing import IDLE_STEP, crossing, measure_aro
 
 
 def search(share_at, start=32, seed=0, episodes=64, reports=250):
-    """Each episode has its luck at every rate, as a paired one does, and each report its own."""
+    """Each episode has its random factor at every rate, as a paired one does, and each report its own."""
     generator = np.random.default_rng(seed)
-    luck = generator.gamma(2, 0.5, episodes)
+    factor = generator.gamma(2, 0.5, episodes)
 
     def missed_at(step):
-        return generator.binomial(reports, np.minimum(share_at(rate_at(step)) * luck, 1)) / reports
+        return generator.binomial(reports, np.minimum(share_at(rate_at(step)) * factor, 1)) / reports
 
     return crossing(measure_around(missed_at, rough_step(lambda step: missed_at(step).mean(), start)))
 

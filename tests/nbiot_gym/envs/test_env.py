@@ -117,7 +117,7 @@ def test_basement_has_its_stated_statistics():
 
 
 @pytest.mark.parametrize("phy", ["table", "bit"])
-def test_a_block_meets_the_same_snr_and_luck_whatever_came_before(phy):
+def test_a_block_meets_the_same_snr_and_draws_whatever_came_before(phy):
     def later_blocks(early_action):
         env = started(phy=phy, snr_db=-16, shadowing_db=0.3)
         infos, block = [], 0

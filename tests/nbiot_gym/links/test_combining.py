@@ -23,10 +23,10 @@ def test_the_second_chance_is_the_orthant_of_two_correlated_gaussians():
     snr_db, redrawn = snr_db_for(0.5, 1, 128), 0.6
     combined_bler = BlerTable.shipped().bler(256, snr_db + 10 * np.log10(129 / 128), 1, 128)
     correlation = np.sqrt(1 - redrawn**2)
-    lucks = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], seed=0)
+    quantiles = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]], seed=0)
     scenario = make_scenario("awgn", snr_db=snr_db)
     shares = still_failing(scenario, [(1, 7), (1, 0)], 100_000, 1, second_chance=redrawn)
-    assert shares[1] == pytest.approx(lucks.cdf([0, stats.norm.ppf(combined_bler)]), abs=0.006)
+    assert shares[1] == pytest.approx(quantiles.cdf([0, stats.norm.ppf(combined_bler)]), abs=0.006)
 
 
 def test_the_bit_true_link_combines_uneven_parts_into_the_whole():

@@ -2,25 +2,22 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from nbiot_gym.links import TRANSMISSION, TableLink, table_link
-from nbiot_gym.links.comparison import reaches_exp
 from nbiot_gym.luts import BlerTable, Grants, Link
 from nbiot_gym.utils import rng
 
 
-def plain_lucks(keys, attempts):
-    return np.array([rng.normal(word) for word in rng.words(keys, 16 * attempts + rng.LUCK)])
+def plain_quantiles(keys, attempts):
+    return np.array([rng.normal(word) for word in rng.words(keys, 16 * attempts + rng.DECODING)])
 
 
-def plain_thresholds_db(thresholds, cells, lucks):
+def plain_thresholds_db(thresholds, cells, quantiles):
     """(rows, repetition counts)"""
     return np.array(
         [
-            [np.interp(luck, table_link.LUCK, by_luck) for by_luck in thresholds[cell].T]
-            for cell, luck in zip(cells, lucks, strict=True)
+            [np.interp(quantile, table_link.QUANTILES, by_quantile) for by_quantile in thresholds[cell].T]
+            for cell, quantile in zip(cells, quantiles, strict=True)
         ]
     )
 
@@ -43,17 +40,17 @@ def test_the_table_link_equals_its_plain_version(direction):
     sent = np.zeros(count, TRANSMISSION)
     sent["key"], sent["snr_db"] = random.integers(2**63, size=count), random.uniform(-32, -5, count)
     sent["fade_db"], sent["active"] = random.normal(size=count), random.random(count) < 0.9
-    snr_db, luck = sent["snr_db"] + sent["fade_db"], plain_lucks(sent["key"], 0)
+    snr_db, quantile = sent["snr_db"] + sent["fade_db"], plain_quantiles(sent["key"], 0)
     progress, combined = np.zeros(count), 0
     for attempt in range(4):
         sent["attempt"], sent["cell"] = attempt, random.integers(len(grants.cells), size=count)
         sent["repetition_index"] = index = random.integers(len(grants.repetitions), size=count)
         sent["nr"] = grants.repetitions[index]
-        own_db = plain_thresholds_db(thresholds, sent["cell"], luck)
+        own_db = plain_thresholds_db(thresholds, sent["cell"], quantile)
         alone = snr_db >= own_db[np.arange(count), index]
         needed = plain_needed(own_db, grants.repetitions, snr_db)
         progress += sent["nr"] / needed
-        redrawn = math.sqrt(1 - 0.24**2) * luck + 0.24 * plain_lucks(sent["key"], attempt)
+        redrawn = math.sqrt(1 - 0.24**2) * quantile + 0.24 * plain_quantiles(sent["key"], attempt)
         again_db = plain_thresholds_db(thresholds, sent["cell"], redrawn)
         together = (attempt > 0) & (progress * needed >= plain_needed(again_db, grants.repetitions, snr_db))
         link.transmit(sent)
@@ -61,17 +58,3 @@ def test_the_table_link_equals_its_plain_version(direction):
         combined += (together & ~alone & sent["active"]).sum()
         sent["active"] &= ~sent["ack"]
     assert combined > 10
-
-
-@settings(deadline=None)
-@given(st.floats(-700, 700), st.floats(-0.2, 0.2) | st.floats(-8, 8))
-def test_the_quick_comparison_equals_the_exponential(exponent, gap):
-    limit = math.exp(exponent)
-    for value in (limit * math.exp(gap), limit, math.nextafter(limit, 0), 0.0, math.inf, math.nan):
-        assert reaches_exp(value, exponent) == (value >= limit)
-
-
-def test_the_guard_band_covers_the_rough_logarithm_over_a_whole_octave():
-    for value in np.outer([2.0**-99, 1, 2.0**98], np.linspace(1, 2, 500)).flat:
-        assert reaches_exp(value, math.log(value) - 1e-9)
-        assert not reaches_exp(value, math.log(value) + 1e-9)

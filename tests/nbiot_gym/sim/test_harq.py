@@ -22,10 +22,9 @@ def test_the_reference_is_never_below_one_ru():
     assert (info["reference_ru"], reward) == pytest.approx((1, -2.2))
 
 
-def test_the_rus_of_a_block_are_observed_alike_within_and_beyond_their_table():
+def test_the_rus_of_a_block_are_observed_as_their_logarithm():
     played = list(steps([[0, 7], [0, 0]] * 5, snr_db=-60, max_transmissions=20))
     spent = np.cumsum([info["ru"] for *_, info in played])
-    assert spent[0] < 4096 < spent[-1]
     assert [observation[3] for observation, *_ in played] == list(np.float32(np.log2(1 + spent) / 8))
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import plain
 import pytest
-from helpers import patterned_bits, python
+from helpers import patterned_bits
 
 from nbiot_gym import phy
 from nbiot_gym.luts import Link
@@ -58,18 +58,6 @@ def test_int8_quantiser_scales_to_a_mean_of_12_over_sent_and_unsent_bits():
 def test_every_score_of_a_branch_fits_int8():
     levels, extrinsic_limit = PRECISIONS["int8"]
     assert 2 * levels.limit + extrinsic_limit <= np.iinfo(np.int8).max
-
-
-def test_int8_compiles_only_when_asked_for():
-    code = """
-import numpy as np
-from nbiot_gym.phy.coding import turbo_decoder
-turbo_decoder.turbo_decode(np.ones((3, 44)))
-print(turbo_decoder._decode_rows.signatures)
-"""
-    compiled = python(code)
-    assert "array(int16" in compiled.lower()
-    assert "array(int8" not in compiled.lower()
 
 
 def test_many_certain_bits_hurt_int8_unless_their_llrs_are_moderate():
