@@ -6,6 +6,7 @@ features: a change needs a new format version.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,6 @@ from nbiot_gym.agents.ppo.snr_filter import (
     Values,
     by_field,
     is_retransmission,
-    look_up,
     threshold_db,
     whole,
 )
@@ -85,7 +85,6 @@ class Encoding:
         obs = xp.asarray(obs, dtype=xp.float64)
         fields = by_field(xp, obs)
         belief = self.snr_filter.update(xp, self.ladder, Belief(*by_field(xp, memory)), obs)
-        rung_db = self.ladder.rung_db
         snr_db = belief.snr_db - self.snr_filter.obstacle_db * xp.round(belief.blocked)
         spent_db = threshold_db(xp, belief.energy)
         # A block that has failed with more energy than it should need is a better guide than the belief.
@@ -94,23 +93,22 @@ class Encoding:
         again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
         chances = self.transmission_limit - fields[ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
         estimate_error_db = ob.decibels(fields[ob.SNR]) - snr_db - belief.bias_db
-
-        def margin_db(rungs_up: int) -> Values:
-            return level_db - look_up(xp, rung_db, self._on_ladder(xp, anchor + rungs_up))
-
+        place = whole(xp, anchor)
+        margin_db = {up: level_db - xp.take(xp.asarray(db), place) for up, db in self._around_db.items()}
+        spare_db = again * (snr_db - spent_db)
         columns = [
             (snr_db - self.snr_filter.prior_db) / 6,
             xp.sqrt(belief.snr_variance) * 2 - 1,
-            margin_db(0) * 2,
-            (margin_db(1) - 1) * 2,
-            (margin_db(2) - 2) * 2,
-            (margin_db(-1) + 1) * 2,
-            xp.clip((level_db - float(rung_db[-1])) / 3, -4.0, 2.0) - 2,
+            margin_db[0] * 2,
+            (margin_db[1] - 1) * 2,
+            (margin_db[2] - 2) * 2,
+            (margin_db[-1] + 1) * 2,
+            xp.clip((level_db - float(self.ladder.rung_db[-1])) / 3, -4.0, 2.0) - 2,
             again * 2 - 1,
             xp.asarray(chances == 1, dtype=xp.float64) * 2 - 1,
             xp.asarray(chances == 2, dtype=xp.float64) * 2 - 1,
-            again * (snr_db - spent_db),
-            again * (snr_db - spent_db) / 4,
+            spare_db,
+            spare_db / 4,
             estimate_error_db / max(1.0, self.snr_filter.noise_db),
             belief.surprise * 2,
             belief.blocked * (1 - belief.blocked) * 8,
@@ -134,6 +132,12 @@ class Encoding:
         """Booleans (..., `CHOICES`): giving up, and the choices that lie on the ladder."""
         rungs = chosen_rung(np, _block_and_rung(np, base)[1][..., None], np.arange(CHOICES))
         return np.asarray(rungs == self._on_ladder(np, rungs))
+
+    @cached_property
+    def _around_db(self) -> dict[int, Floats]:
+        """By a number of rungs up, the threshold that far from each anchor."""
+        rungs = np.arange(len(self.ladder.ru))
+        return {up: self.ladder.rung_db.take(rungs + up, mode="clip") for up in (-1, 0, 1, 2)}
 
     def _on_ladder(self, xp: Any, rung: Values) -> Values:
         return xp.clip(rung, 0.0, len(self.ladder.ru) - 1.0)

@@ -16,15 +16,22 @@ from nbiot_gym.utils.arrays import Array, Floats, Ints, Records
 
 Layers = list[tuple[Array, Array]]  # (weight, bias) of each, with weights shaped (inputs, outputs)
 
+_SATURATED = 20.0  # from here on, tanh is 1 in float64
+
 
 def logits_of(xp: Any, layers: Layers, features: Any) -> Any:
     """The float64 outputs (n, choices) of tanh layers for features (n, inputs), in NumPy or torch."""
     # In float64, so that a choice does not depend on the batch size or the BLAS library.
     values = xp.asarray(features, dtype=xp.float64)
     for depth, (weight, bias) in enumerate(layers):
-        values = xp.tanh(values) if depth else values
+        values = _tanh(xp, values) if depth else values
         values = values @ xp.asarray(weight, dtype=xp.float64) + xp.asarray(bias, dtype=xp.float64)
     return values
+
+
+def _tanh(xp: Any, values: Any) -> Any:
+    """Without AVX-512, NumPy's own takes twice as long in float64, and longer than the rest of a network."""
+    return 1 - 2 / (xp.exp(2 * xp.clip(values, -_SATURATED, _SATURATED)) + 1)
 
 
 def check_layers(layers: Layers, features: int, choices: int = CHOICES) -> None:

@@ -135,40 +135,40 @@ class SnrFilter:
         """Take in the last transmission's outcome and the new estimate. `obs` is float64, (n, fields)."""
         fields = by_field(xp, obs)
         outcome = fields[ob.HISTORY + ob.OUTCOME]
-        itbs = fields[ob.HISTORY + ob.ITBS] * ob.INDEX_SCALE
-        index = fields[ob.HISTORY + ob.REPETITION_INDEX] * ob.INDEX_SCALE
-        grant = flat_action(itbs, index, ladder.threshold_db.shape[1])
-        alone_db = look_up(xp, ladder.threshold_db, grant)
-        combining_db = look_up(xp, ladder.combining_db, grant)
-        worth_db = xp.where(belief.energy > 0, combining_db, alone_db)
-        added = abs(outcome) * linear(xp, -worth_db)
+        itbs, index = fields[ob.HISTORY + ob.ITBS], fields[ob.HISTORY + ob.REPETITION_INDEX]
+        grant = whole(xp, flat_action(itbs, index, ladder.threshold_db.shape[1]) * ob.INDEX_SCALE)
+        alone_db, combining_db, spread_db = (
+            xp.take(xp.asarray(table), grant)
+            for table in (ladder.threshold_db, ladder.combining_db, ladder.spread_db)
+        )
+        has_sent = abs(outcome)
+        added = has_sent * linear(xp, -xp.where(belief.energy > 0, combining_db, alone_db))
+        energy = belief.energy + added
         again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
-        block_ended = abs(outcome) * (1 - again)
+        block_ended = has_sent * (1 - again)
         estimate_db = ob.decibels(fields[ob.SNR])
         if self.late:  # the belief then runs a block behind, as the estimates do
             belief = self._drift(belief, block_ended)
         if not self.fades or self.bias_db:  # an unbiased estimate of the fade says all that an ACK would
-            now_db = threshold_db(xp, belief.energy + added)
-            before_db = threshold_db(xp, belief.energy)
-            ends_db = (
-                xp.where(outcome > 0, now_db, now_db - _OPEN_END_DB),
-                xp.where(outcome > 0, before_db, now_db),
-            )
-            belief = self._bracket(xp, belief, ends_db, look_up(xp, ladder.spread_db, grant), block_ended)
+            now_db, before_db = threshold_db(xp, energy), threshold_db(xp, belief.energy)
+            acked = outcome > 0
+            ends_db = xp.where(acked, now_db, now_db - _OPEN_END_DB), xp.where(acked, before_db, now_db)
+            belief = self._bracket(xp, belief, ends_db, spread_db, block_ended)
         if not self.late:
             belief = self._drift(belief, block_ended)
-        belief = belief._replace(energy=(belief.energy + added) * again)
+        belief = belief._replace(energy=energy * again)
         if self.fades:  # the estimates within a block repeat one fade, so the last alone counts
             belief = belief._replace(heard=(belief.heard + added * linear(xp, estimate_db)) * again)
         return self._estimate(xp, belief, estimate_db, 1 - again if self.fades else 1.0)
 
     def _drift(self, belief: Belief, block_ended: Values) -> Belief:
+        if self.obstacle_db:
+            flipped = block_ended * self.obstacle_probability * (1 - 2 * belief.blocked)
+            belief = belief._replace(blocked=belief.blocked + flipped)
         return belief._replace(
             snr_variance=belief.snr_variance + block_ended * self.drift_db**2 + _LEAST_VARIANCE_DB2,
             # Letting the bias wander a little keeps the filter open to a larger one than it expects.
             bias_variance=belief.bias_variance + block_ended * (self.bias_db / 30) ** 2,
-            blocked=belief.blocked
-            + block_ended * self.obstacle_probability * (1 - 2 * belief.blocked) * bool(self.obstacle_db),
         )
 
     def _estimate(self, xp: Any, belief: Belief, estimate_db: Values, weight: Values) -> Belief:
