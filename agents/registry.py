@@ -24,7 +24,8 @@ from nbiot_gym.agents.paper.luts_online import LutsOnline
 from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
 from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
-from nbiot_gym.agents.trained import load_trained, policy_of
+from nbiot_gym.agents.ppo.stored import agent_file
+from nbiot_gym.agents.trained import policy_of, trained_from
 from nbiot_gym.agents.tuned import TUNED
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
@@ -217,10 +218,11 @@ def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[st
 
 
 def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> BasePolicy:
-    if kind is LINK and files.holds(path, learned.KIND):
+    stored = files.read_arrays(agent_file(path), Agent.kind)
+    if kind is LINK and stored.holds(learned.KIND):
         return _named("luts-online", kind, env, setting, parameters | {"learned": path})
     check_keywords(parameters, (), "a trained agent")
-    agent = load_trained(path)
+    agent = trained_from(stored)
     if isinstance(agent, CellAgent) and kind is not CELL:
         raise InputError(f"{path} holds a cell agent. Play it on Cell-v0, or give it to cell bench.")
     if kind is CELL and not isinstance(agent, CellAgent):

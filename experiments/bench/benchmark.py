@@ -121,6 +121,9 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
             f"{metric}_difference_ci95": [low, high],
             "verdict": "win" if high < 0 else "loss" if low > 0 else "tie",
         }
-        wrapper = {"wrapper": entry.candidate.wrapper} if isinstance(entry.scenario, Scenario) else {}
-        rows.append(entry.key | compared | score.means() | wrapper | {"changes": entry.scenario.changes})
+        changes = {"changes": entry.scenario.changes}
+        if isinstance(entry.scenario, Scenario):
+            rows.append(entry.key | compared | score.means() | {"wrapper": entry.candidate.wrapper} | changes)
+        else:
+            rows.append(entry.key | changes | compared | score.means())
     return rows
