@@ -12,6 +12,7 @@ from numba.extending import intrinsic
 
 from nbiot_gym.links import table_link
 from nbiot_gym.luts import Grants
+from nbiot_gym.phy.coding import lanes, turbo_trellis
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq, snr_process
 from nbiot_gym.sim.conditions import Conditions
@@ -100,6 +101,12 @@ def estimate_db(rules: Record, snr: Record, sent: Record, noise: float) -> float
 def luck_place(luck: float) -> float:
     """Now `table_link.quantile_place`."""
     return table_link.quantile_place(luck)
+
+
+@inline
+def in_state_zero() -> turbo_trellis.States:
+    """Now `turbo_trellis.at_either_end`, in int16."""
+    return turbo_trellis.at_either_end(lanes.splat(0))
 
 
 @inline

@@ -12,6 +12,7 @@ RENAMED: dict[str, dict[str, str]] = {
         "LUCK_POINTS": "links.table_link:QUANTILE_POINTS",
         **_old_calls("luck_place"),
     },
+    "phy.coding.turbo_trellis": _old_calls("in_state_zero"),
     "sim.harq": _old_calls(
         "QUEUE_LENGTH", "make_rules", "make_scratch", "start_episodes", "observe_first", "conclude"
     ),

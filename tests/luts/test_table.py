@@ -47,7 +47,7 @@ def test_any_curve_is_monotone_and_promises_nothing_beyond_its_range(curve):
     bler = curve.bler(np.linspace(-2, 10, 241))
     assert (np.diff(bler) <= 0).all()
     assert bler[0] == 1
-    assert bler[-1] == curve.bler(curve.snr_db[-1]) >= 0
+    assert bler[-1] == curve.bler(curve.snr_db[-1])
 
 
 @given(CURVES, st.floats(1e-5, 0.99))

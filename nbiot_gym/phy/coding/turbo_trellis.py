@@ -11,7 +11,7 @@ In int8 sums saturate, which must befall only unlikely paths. So the best branch
 can only fall. The best one falls slowly, and every 8 steps it is lifted back to 63: two of those still fit int8.
 """
 
-from nbiot_gym.phy.coding.lanes import Lanes, Rows, filled, lane_bits, larger, load, plus, splat, store
+from nbiot_gym.phy.coding.lanes import Lanes, Rows, filled, lane_bits, larger, load, plus, store
 from nbiot_gym.utils.jit import inline
 
 States = tuple[Lanes, ...]
@@ -29,12 +29,6 @@ def at_either_end(like: Lanes) -> States:
     near, far = (_INT8_BEST, _INT8_UNREACHABLE) if lane_bits(like) == 8 else (0, _UNREACHABLE)
     other = filled(like, far)
     return filled(like, near), other, other, other, other, other, other, other
-
-
-@inline
-def in_state_zero() -> States:
-    """`at_either_end` in int16."""
-    return at_either_end(splat(0))
 
 
 @inline

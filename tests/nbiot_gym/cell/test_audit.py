@@ -35,6 +35,7 @@ FIELDS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(FIELDS, st.integers(0, 2**32), st.sampled_from([2, 7]))
 def test_random_policies_in_random_cells_break_no_rule(fields, seed, most_repetition_index):

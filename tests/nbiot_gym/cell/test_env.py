@@ -24,6 +24,7 @@ def test_gymnasium_s_checker_passes():
     check_env(make_cell(reports=20), skip_render_check=True)
 
 
+@pytest.mark.slow
 def test_sb3_checks_it_and_trains_on_it_with_and_without_masks():
     from sb3_contrib import MaskablePPO
     from stable_baselines3 import PPO

@@ -81,6 +81,7 @@ def test_a_spec_is_json_with_a_scenario_an_array_or_a_path(tmp_path):
         assert again.unwrapped.scenario.describe() == env.unwrapped.scenario.describe()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is set to None:UserWarning")
 def test_minari_records_infos_and_recovers_the_environment(tmp_path, monkeypatch):
     import minari

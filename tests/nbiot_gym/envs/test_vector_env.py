@@ -83,6 +83,7 @@ def test_only_a_large_batch_on_the_table_link_takes_threads():
         make_vec(4, threads=2, phy="bit")
 
 
+@pytest.mark.slow
 def test_native_equals_subprocesses():
     spawned = make_vec(2, vectorization_mode="async", vector_kwargs={"context": "spawn"}, blocks=2)
     try:

@@ -20,6 +20,7 @@ LINKS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", LINKS)
 def test_each_links_table_fits_its_bit_true_link(fields):
     snr_db = float(BlerTable.shipped(**fields).curve(256, 4, 8).required_snr_db(0.3))
@@ -31,6 +32,7 @@ def test_each_links_table_fits_its_bit_true_link(fields):
     assert table.cost == pytest.approx(bit.cost, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["ack", "unack"])
 def test_on_fading_the_links_agree_within_5_percent(mode):
     table, bit = (
@@ -77,6 +79,7 @@ def test_the_downlink_passes_the_checker_and_counts_subframes(phy):
     assert (env.action_space.nvec.tolist(), FlatActions(env).action_space.n) == ([14, 16], 224)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nbiot_gym.agents.ppo.agent.AgentMismatchWarning")
 @pytest.mark.parametrize("name", sorted(POLICIES.keys() - {"random", "fixed", "give-up"}))
 @pytest.mark.parametrize("fields", [{"direction": "downlink"}, {"tones": 6}])

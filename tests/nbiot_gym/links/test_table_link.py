@@ -38,6 +38,7 @@ def test_links_agree_on_tiny_retransmissions_at_another_itbs(first, again):
     assert table == pytest.approx(bit, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["luts", "agent"])
 def test_links_agree_on_cost(name, trained_run):
     policy = partial(make_policy, trained_run if name == "agent" else name)

@@ -48,6 +48,7 @@ def test_no_errors_at_30_db(receiver):
             assert phy.simulate_bler(256, itbs, nr, 30, 200, receiver=receiver).errors == 0
 
 
+@pytest.mark.slow
 def test_one_draw_a_bit_equals_sending_every_repetition():
     count, snr_db, generator = 6000, -9.7, np.random.default_rng(1)
     blocks = phy.attach_crc(generator.integers(2, size=(count, 256)))

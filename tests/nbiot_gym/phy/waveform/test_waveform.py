@@ -116,6 +116,7 @@ def test_uncoded_errors_and_snr_estimates_match_the_closed_form(tones, spacing_k
         assert np.mean([getattr(got, estimate) for got in heard]) == pytest.approx(5, abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tones", "nr", "snr_db", "channel", "antennas"),
     [(1, 2, -10.5, "awgn", 1), (1, 2, -9, "etu", 2), (3, 4, -11, "epa", 1), (12, 8, -15, "etu", 2)],
