@@ -1,9 +1,13 @@
 """Exporting any trained agent to ONNX, by its name or its folder."""
 
-from nbiot_gym.agents.general.agent import GeneralPolicy
-from nbiot_gym.agents.general.onnx_export import export_general_onnx
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.agents.general import decision
+from nbiot_gym.agents.general.agent import MEMORY_SIZE, GeneralPolicy
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
-from nbiot_gym.agents.ppo.onnx_export import export_onnx
+from nbiot_gym.agents.ppo.onnx_export import export_onnx, write_model
 from nbiot_gym.agents.registry import POLICIES, make_policy
 from nbiot_gym.agents.trained import Trained, load_trained
 from nbiot_gym.envs import NbiotVectorEnv
@@ -24,9 +28,22 @@ def export_agent(
         return stored
     policy: object = make_policy(name, NbiotVectorEnv(1, scenario))
     if isinstance(policy, GeneralPolicy):
-        export_general_onnx(policy, path, overwrite)
+        _export_general(policy, path, overwrite)
     elif isinstance(policy, AgentPolicy):
         export_onnx(policy.agent, path, overwrite)
     else:
         raise InputError(f"{name} cannot be exported. Give ppo, ppo-general, or the folder of such a run.")
     return policy.agent
+
+
+def _export_general(policy: GeneralPolicy, path: PathLike, overwrite: bool) -> None:
+    """Write the model that `write_model` describes, for the policy's link, size, mode and penalties.
+
+    Its memory is `MEMORY_SIZE` numbers.
+    """
+
+    def step(xp: Any, obs: Any, memory: Any) -> tuple[Any, Any]:
+        logits, base, memory = policy.agent.think(xp, policy.knowledge, obs, memory)
+        return decision.actions_of(xp, policy.knowledge, obs, base, logits.argmax(1)), memory
+
+    write_model(step, np.zeros(MEMORY_SIZE), policy.agent.made_by, path, overwrite)

@@ -226,7 +226,9 @@ def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: d
     if isinstance(agent, CellAgent) and kind is not CELL:
         raise InputError(f"{path} holds a cell agent. Play it on Cell-v0, or give it to cell bench.")
     if kind is CELL and not isinstance(agent, CellAgent):
-        raise InputError(f"{path} holds an agent for a link. Give it a scheduler: oldest+{path}")
+        raise InputError(
+            f"{path} holds no cell agent, but one for a link. Give it a scheduler: oldest+{path}"
+        )
     return policy_of(agent, setting)
 
 

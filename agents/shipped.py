@@ -11,7 +11,7 @@ from nbiot_gym.scoring.kinds import CELL, AnyScenario, EnvKind, kind_of
 
 FOLDER = Path(__file__).parent / "data"
 SCENARIO_NAMES = ("basement", "awgn", "steps", "alarm", "fading", "paper")  # each has its own agent
-CELL_NAMES = ("meters", "city", "storm")
+CELL_NAMES = ("meters", "storm", "city")  # each has its own agent and tuned values
 GENERAL = "mixed"  # its tuned values serve wherever the statistics are those of no scenario above
 
 # What a policy can see matters more than the link that it runs on.

@@ -16,9 +16,6 @@ from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.utils.arrays import Array, Ints
 from nbiot_gym.utils.files import Header
 
-KIND = "cell agent"
-
-_SHIPPED_FOR = ("meters", "storm", "city")
 _HARMLESS_DIFFERENCES = ("name", "rate_per_s", "reports", "bler_target")  # an agent meets many loads
 
 
@@ -30,7 +27,7 @@ class CellAgent(StoredAgent):
         layers: From a slot's features to its corrections of the rule in `encoding.preferences`.
     """
 
-    kind = KIND
+    kind = "cell agent"
     layers: Layers
     made_by: dict[str, Any]
 
@@ -70,5 +67,7 @@ class CellAgentPolicy(CellPolicy):
 
 def shipped_file(scenario: CellScenario) -> Path:
     """The shipped agent whose scenario differs from this one in the fewest fields."""
-    nearest = min(_SHIPPED_FOR, key=lambda name: len(_differences(CELL_SCENARIOS[name].describe(), scenario)))
+    nearest = min(
+        shipped.CELL_NAMES, key=lambda name: len(_differences(CELL_SCENARIOS[name].describe(), scenario))
+    )
     return shipped.FOLDER / f"cell-ppo-{nearest}.npz"

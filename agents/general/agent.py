@@ -19,7 +19,6 @@ from nbiot_gym.utils.arrays import Array, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.files import Header
 from nbiot_gym.utils.stored_values import check_array
 
-KIND = "general agent"
 TRACKER_UNITS = 64
 _LEVELS = len(tracker.Levels._fields)
 MEMORY_SIZE = 1 + _LEVELS + TRACKER_UNITS  # the block's energy, the tracker's levels, and its GRU's state
@@ -33,7 +32,7 @@ class GeneralAgent(StoredAgent):
         tracker_weights: Those of `tracker.track`, by name.
     """
 
-    kind = KIND
+    kind = "general agent"
     is_for_one_scenario = False
     tracker_weights: Mapping[str, Floats32]
     layers: Layers

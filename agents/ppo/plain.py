@@ -15,8 +15,6 @@ from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Array, Ints, Records
 from nbiot_gym.utils.files import Header
 
-KIND = "plain agent"
-
 
 @dataclass(frozen=True, eq=False)
 class PlainAgent(StoredAgent):
@@ -27,7 +25,7 @@ class PlainAgent(StoredAgent):
         levels: How many of the outputs are levels.
     """
 
-    kind = KIND
+    kind = "plain agent"
     layers: Layers
     levels: int
     made_by: dict[str, Any]

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nbiot_gym.agents.cell import agent as cell_agent
+from nbiot_gym.agents.cell.agent import CellAgent
 from nbiot_gym.agents.cell.encoding import RULE
-from nbiot_gym.agents.general import agent as general_agent
+from nbiot_gym.agents.general.agent import GeneralAgent
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo import agent as specialist_agent
-from nbiot_gym.agents.ppo import plain as plain_agent
+from nbiot_gym.agents.ppo.agent import Agent
 from nbiot_gym.agents.ppo.encoding import Encoding
+from nbiot_gym.agents.ppo.plain import PlainAgent
 from nbiot_gym.agents.training.cell.network import SlotPolicy
 from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
 from nbiot_gym.agents.training.general.mixed_env import GROUP_SIZE, MixedEnv
@@ -76,7 +76,7 @@ AGENT_KINDS = {
     "specialist": AgentKind(
         policy_name="ppo",
         folder_name="{scenario}-{mode}",
-        file_kind=specialist_agent.KIND,
+        file_kind=Agent.kind,
         recipe=Recipe(),
         make_scenario=_link_scenario,
         make_env=_guided,
@@ -85,7 +85,7 @@ AGENT_KINDS = {
     "plain": AgentKind(
         policy_name="ppo-plain",
         folder_name="plain-{scenario}-{mode}",
-        file_kind=plain_agent.KIND,
+        file_kind=PlainAgent.kind,
         recipe=Recipe(steps=3_000_000),
         make_scenario=_link_scenario,
         make_env=PlainEnv,
@@ -93,7 +93,7 @@ AGENT_KINDS = {
     "general": AgentKind(
         policy_name="ppo-general",
         folder_name="general",
-        file_kind=general_agent.KIND,
+        file_kind=GeneralAgent.kind,
         recipe=Recipe(
             steps=32_000_000,
             environments=1024,
@@ -110,7 +110,7 @@ AGENT_KINDS = {
     "cell": AgentKind(
         policy_name="ppo",
         folder_name="cell-{scenario}",
-        file_kind=cell_agent.KIND,
+        file_kind=CellAgent.kind,
         recipe=Recipe(
             steps=2_000_000,
             epochs=1,

@@ -91,6 +91,10 @@ class Recipe:
             "gamma": self.gamma,
             "gae_lambda": self.gae_lambda,
             "ent_coef": self.entropy_bonus,
-            "policy_kwargs": {"net_arch": [self.hidden_units] * 2},
+            # SB3's own epsilon. `foreach` gives the same bits with fewer calls.
+            "policy_kwargs": {
+                "net_arch": [self.hidden_units] * 2,
+                "optimizer_kwargs": {"eps": 1e-5, "foreach": True},
+            },
             "device": "cpu",
         }
