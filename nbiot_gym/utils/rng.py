@@ -7,6 +7,7 @@ C library's logarithm and sine: they vectorise, and give the same bits on every 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -42,13 +43,15 @@ def reinterpret(_: Any, value: Any) -> Any:
     return (result(value), generate) if value in (types.float32, types.int32) else None
 
 
-@inline
-def word(key: Key, index: Any) -> Key:
-    """64 random bits. They also serve as the key of a stream further down."""
+def _splitmix(key: Key, index: Any) -> Key:
+    """A word: 64 random bits. They also serve as the key of a stream further down. Numbers or arrays."""
     z = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
+
+
+word = inline(_splitmix)
 
 
 @inline
@@ -69,10 +72,13 @@ def draw(block: Key, purpose: int, transmission: int = 0) -> Key:
     return word(block, transmission * _PURPOSES + purpose)
 
 
-@inline
-def uniform(bits: Key) -> float:
-    """The number in [0, 1) that a word's top 53 bits stand for."""
-    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+def _unit_interval(bits: Any) -> Any:
+    """The number in [0, 1) that a word's top 53 bits stand for. Numbers or arrays."""
+    return np.float64(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+uniform: Callable[[Key], float] = inline(_unit_interval)
+uniforms: Callable[[Keys], Floats] = _unit_interval
 
 
 @inline
@@ -124,33 +130,12 @@ def fill_normal(key: Key, out: Floats32) -> None:
         out[2 * i], out[2 * i + 1] = normal_pair(word(key, i))
 
 
-@kernel
-def _fill_words(keys: Keys, indices: Keys, out: Keys) -> None:
-    for i in range(len(out)):
-        out[i] = word(keys[i], indices[i])
-
-
-@kernel
-def _fill_uniforms(bits: Keys, out: Floats) -> None:
-    for i in range(len(out)):
-        out[i] = uniform(bits[i])
-
-
 def words(keys: Any, indices: Any) -> Keys:
     """`word` on arrays, with broadcasting."""
-    keys, indices = np.broadcast_arrays(np.asarray(keys, np.uint64), np.asarray(indices).astype(np.uint64))
-    out = np.empty(keys.shape, np.uint64)
-    _fill_words(keys.flatten(), indices.flatten(), out.reshape(-1))
-    return out
+    with np.errstate(over="ignore"):  # words wrap round
+        return np.asarray(_splitmix(np.asarray(keys, np.uint64), np.asarray(indices)))
 
 
 def episode_keys(seeds: Any, episodes: Any) -> Keys:
     """`episode_key` on arrays."""
     return words(words(0, seeds), episodes)
-
-
-def uniforms(bits: Keys) -> Floats:
-    """`uniform` of each word, in the same shape."""
-    out = np.empty(bits.shape)
-    _fill_uniforms(bits.flatten(), out.reshape(-1))
-    return out

@@ -29,17 +29,6 @@ def _start_blocks(sent: Records, rows: Ints, syndrome: Words32, bits: Bits, soft
         soft[row] = 0
 
 
-@kernel
-def _compare(sent: Records, rows: Ints, k: int, bits: Bits, decoded: Bits) -> None:
-    for row in rows:
-        block = bits[row]
-        guess = decoded[row]
-        wrong = np.uint8(0)
-        for i in range(k):
-            wrong = np.uint8(wrong | (block[i] ^ guess[i]))
-        sent[row].ack = wrong == 0
-
-
 class Transceiver:
     """The senders and the receiver for `count` blocks in flight, each with its own soft buffer.
 
@@ -88,4 +77,4 @@ class Transceiver:
                 turbo_decoder.decode_rows(
                     self._soft, rows, self._decoded, k, self._link.receiver, precision=self._precision
                 )
-            _compare(sent, rows, k, self._bits, self._decoded)
+            sent["ack"][rows] = (self._bits[rows, :k] == self._decoded[rows, :k]).all(axis=1)
