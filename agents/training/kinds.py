@@ -20,7 +20,7 @@ from nbiot_gym.agents.training.training_env import PlainEnv, TrainingEnv
 from nbiot_gym.cell import make_cell_scenario
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
-from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scoring.kinds import AnyScenario
 from nbiot_gym.utils.checks import InputError
 

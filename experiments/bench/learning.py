@@ -9,7 +9,7 @@ from nbiot_gym.agents.paper.luts_online import LutsOnline
 from nbiot_gym.envs.vector import NbiotVectorEnv
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.learned import NO_GRANT, ROW_WIDTH_DB, LearnedTable
-from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.playing import MAX_EPISODES, play
 from nbiot_gym.scoring.seeds import first_episode_seed

@@ -10,7 +10,7 @@ from nbiot_gym.agents.registry import parameter_defaults
 from nbiot_gym.agents.tuned import Key, Row, key_of
 from nbiot_gym.experiments.bench.tuner import Trial, Tuner
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.playing import episode_seeds, sample_of
 from nbiot_gym.utils.checks import check_choice, check_integer

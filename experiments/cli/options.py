@@ -15,10 +15,8 @@ from nbiot_gym.experiments.cli import output
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
-from nbiot_gym.scenarios.lookup import make_scenario
-from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.lookup import make_scenario, pinned, with_fields
 from nbiot_gym.scenarios.scenario import MODES, SCENARIOS, Scenario
-from nbiot_gym.scenarios.table_link import with_fields
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.sheets.text_files import plain_text
 

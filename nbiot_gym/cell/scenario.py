@@ -1,7 +1,6 @@
 """A cell's scenario: its devices, their reports, the link budget and the carrier's settings."""
 
 import dataclasses
-import hashlib
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,8 @@ import numpy as np
 from nbiot_gym.luts import Link
 from nbiot_gym.luts.grants import check_payload
 from nbiot_gym.luts.qos import check_bler_target
-from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scenarios.lookup import look_up
+from nbiot_gym.scenarios.scenario import Scenario, changes_from, fingerprint
 from nbiot_gym.utils.checks import (
     InputError,
     check_choice,
@@ -237,17 +237,13 @@ class CellScenario:
         described = {name: getattr(self, name) for name in CELL_FIELDS}
         for name in _LISTS:
             if values := described[name]:
-                digest = hashlib.sha256(np.array(values).tobytes()).hexdigest()[:12]
-                described[name] = f"{len(values)} values (sha256 {digest})"
+                described[name] = fingerprint(f"{len(values)} values", np.array(values))
         return {name: list(value) if isinstance(value, tuple) else value for name, value in described.items()}
 
     @property
     def changes(self) -> str:
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
-        if self.name not in CELL_SCENARIOS:
-            return ""
-        named, own = CELL_SCENARIOS[self.name].describe(), self.describe()
-        return "; ".join(f"{name}={own[name]}" for name in CELL_FIELDS if own[name] != named[name])
+        return changes_from(CELL_SCENARIOS, self)
 
 
 def _rising_pair(name: str, given: Any) -> tuple[float, float]:
@@ -305,18 +301,7 @@ CELL_SCENARIOS = {
 }
 
 
-def _with_fields(scenario: CellScenario, fields: dict[str, Any]) -> CellScenario:
-    return scenario.replace(**fields)
-
-
 def make_cell_scenario(scenario: CellScenario | PathLike = "meters", /, **fields: Any) -> CellScenario:
     """A cell's scenario, its name or its TOML file, with some fields replaced."""
-    if isinstance(scenario, os.PathLike) or (
-        isinstance(scenario, str) and scenario.lower().endswith(".toml")
-    ):
-        from nbiot_gym.scenarios.toml_files import load_fields
-
-        scenario = load_fields(scenario, CellScenario, CELL_SCENARIOS, "meters", _with_fields)
-    if not isinstance(scenario, CellScenario):
-        scenario = CELL_SCENARIOS[check_choice("scenario", scenario, CELL_SCENARIOS)]
-    return scenario.replace(**fields)
+    found = look_up(scenario, CELL_SCENARIOS, "meters", lambda base, given: base.replace(**given))
+    return found.replace(**fields)

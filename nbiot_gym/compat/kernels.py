@@ -4,6 +4,7 @@ Its `rules` also held the conditions of the SNR, which the present kernels take 
 record by its fields' names, so one record with the fields of both serves as either.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from numba.extending import intrinsic
 from nbiot_gym.links import table_link
 from nbiot_gym.luts import Grants
 from nbiot_gym.phy.coding import lanes, turbo_trellis
+from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq, snr_process
 from nbiot_gym.sim.conditions import Conditions
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Array, Bools, Floats, Floats32, Ints, Keys, Records
+from nbiot_gym.utils.files import PathLike
 from nbiot_gym.utils.jit import Record, inline, kernel
 from nbiot_gym.utils.records import one_record
 
@@ -38,6 +41,11 @@ def make_rules(
 ) -> Records:
     """The constants of a scenario, as one record."""
     return one_record(settings(scenario) | _fields(harq.rules_of(scenario, grants, available, step_limit)))
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Now `make_scenario`."""
+    return make_scenario(Path(path))
 
 
 def make_scratch() -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ RENAMED: dict[str, dict[str, str]] = {
         **_old_calls("luck_place"),
     },
     "phy.coding.turbo_trellis": _old_calls("in_state_zero"),
+    "scenarios.toml_files": _old_calls("load_scenario"),
     "sim.harq": _old_calls(
         "QUEUE_LENGTH", "make_rules", "make_scratch", "start_episodes", "observe_first", "conclude"
     ),

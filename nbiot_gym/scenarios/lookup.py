@@ -1,22 +1,64 @@
 """From what a user calls a scenario, a name or a file, to the `Scenario`."""
 
 import os
-from typing import Any
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast
 
+from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
-from nbiot_gym.scenarios.table_link import with_fields
 from nbiot_gym.utils.checks import check_choice
 from nbiot_gym.utils.files import PathLike
+
+S = TypeVar("S")
+
+
+def look_up(
+    scenario: S | PathLike, named: Mapping[str, S], default: str, replace: Callable[[S, dict[str, Any]], S]
+) -> S:
+    """A link's or a cell's scenario itself, one of `named`, or a TOML file as `load_fields` reads it."""
+    if isinstance(scenario, os.PathLike) or (
+        isinstance(scenario, str) and scenario.lower().endswith(".toml")
+    ):
+        from nbiot_gym.scenarios.toml_files import load_fields
+
+        return load_fields(scenario, named, default, replace)
+    is_scenario = isinstance(scenario, type(named[default]))
+    return cast(S, scenario) if is_scenario else named[check_choice("scenario", scenario, named)]
 
 
 def make_scenario(scenario: Scenario | PathLike = "basement", **fields: Any) -> Scenario:
     """A scenario, its name or its TOML file, with some fields replaced."""
-    if isinstance(scenario, os.PathLike) or (
-        isinstance(scenario, str) and scenario.lower().endswith(".toml")
-    ):
-        from nbiot_gym.scenarios.toml_files import load_scenario
+    return with_fields(look_up(scenario, SCENARIOS, "basement", with_fields), fields)
 
-        scenario = load_scenario(scenario)
-    if not isinstance(scenario, Scenario):
-        scenario = SCENARIOS[check_choice("scenario", scenario, SCENARIOS)]
-    return with_fields(scenario, fields)
+
+def with_fields(scenario: Scenario, fields: dict[str, Any]) -> Scenario:
+    """`scenario.replace`, where a new `lut` also sets the link's fields that nothing else has set."""
+    lut = fields.get("lut")
+    if not isinstance(lut, BlerTable | str | os.PathLike):
+        return scenario.replace(**fields)
+    link = Link(**{name: fields.get(name, getattr(scenario, name)) for name in LINK_FIELDS})
+    table = lut if isinstance(lut, BlerTable) else BlerTable.load(lut, link)
+    adopted = {
+        name: getattr(table.link, name)
+        for name in LINK_FIELDS
+        if name not in fields and getattr(link, name) == getattr(Link, name) != getattr(table.link, name)
+    }
+    if adopted:
+        listed = ", ".join(f"{name}={value!r}" for name, value in adopted.items())
+        warnings.warn(
+            f"The table {table.name} was measured with {listed}, which the scenario takes on.", stacklevel=1
+        )
+    return scenario.replace(**fields | adopted)
+
+
+def pinned(scenario: Scenario) -> Scenario:
+    """The scenario with its trace and its table read now, and carried to every copy and every worker.
+
+    So a file that changes during the work cannot reach it, and `describe` gives the digests of what was played.
+    """
+    if isinstance(scenario.lut, str | os.PathLike):
+        scenario = scenario.replace(lut=BlerTable.for_link(scenario.link, scenario.lut, scenario.tbs))
+    _ = scenario.trace_db  # which it keeps
+    return scenario

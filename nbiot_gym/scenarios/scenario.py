@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -37,8 +37,6 @@ STEPS_PER_BLOCK = 1000  # an episode is truncated at this many steps for each of
 
 _FILE_OPTIONS = ("snr_column", "trace_device", "trace_gaps", "trace_order")
 TRACE_OPTIONS = (*_FILE_OPTIONS, "trace_start", "trace_part", "trace_split", "trace_offset_db", "trace_unit")
-
-_READ_ONCE = ("_whole_trace_db",)  # cached properties that hold what a file gave
 
 _RANGES = {
     "loss_penalty": (0, 1e6),
@@ -290,21 +288,15 @@ class Scenario(Link):
         """A copy with these fields changed, validated anew."""
         check_keywords(fields, FIELDS, "a scenario")
         copy = dataclasses.replace(self, **fields)
-        if not any(name.startswith(("snr_trace", "trace_")) or name in TRACE_OPTIONS for name in fields):
+        if "_whole_trace_db" in vars(self) and fields.keys().isdisjoint(("snr_trace", *TRACE_OPTIONS)):
             # The file may have changed since it was read, or lie on another machine.
-            vars(copy).update({name: vars(self)[name] for name in _READ_ONCE if name in vars(self)})
+            vars(copy)["_whole_trace_db"] = self._whole_trace_db
         return copy
 
     @property
     def changes(self) -> str:
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
-        if self.name not in SCENARIOS:
-            return ""
-        named = SCENARIOS[self.name].describe()
-        own = self.describe()
-        return "; ".join(
-            f"{name}={own[name]}" for name in FIELDS if name != "mode" and own[name] != named[name]
-        )
+        return changes_from(SCENARIOS, self)
 
     def describe(self) -> dict[str, Any]:
         """The fields as JSON values, for stored runs and results.
@@ -316,13 +308,13 @@ class Scenario(Link):
             table = BlerTable.for_link(self.link, self.lut)
             described["lut"] = f"{Path(table.name).name} (sha256 {table.digest})"
         if self.snr_trace is not None:
-            described["snr_trace"] = _fingerprint(self._trace_name, self._whole_trace_db)
+            described["snr_trace"] = fingerprint(self._trace_name, self._whole_trace_db)
         # Functions' values are rounded, so that another machine's last bits do not make them other functions.
         if self.snr_process is not None:
-            described["snr_process"] = _fingerprint(_name_of(self.snr_process), self._own_snr_db.round(4))
+            described["snr_process"] = fingerprint(_name_of(self.snr_process), self._own_snr_db.round(4))
         if callable(self.reward):
             rewards = rewards_of(self.reward, self, sample_outcomes())
-            described["reward"] = _fingerprint(_name_of(self.reward), rewards.astype(np.float32))
+            described["reward"] = fingerprint(_name_of(self.reward), rewards.astype(np.float32))
         return {name: list(value) if isinstance(value, tuple) else value for name, value in described.items()}
 
 
@@ -331,7 +323,16 @@ def innovation_db(shadowing_db: Any, correlation: Any) -> Any:
     return shadowing_db * np.sqrt(1 - correlation**2)
 
 
-def _fingerprint(name: str, values: Array) -> str:
+def changes_from(benchmarks: Mapping[str, Any], scenario: Any) -> str:
+    """The `changes` of a link's or a cell's scenario. A link's mode is none, since each benchmark has both."""
+    if scenario.name not in benchmarks:
+        return ""
+    named, own = benchmarks[scenario.name].describe(), scenario.describe()
+    return "; ".join(f"{name}={own[name]}" for name in own if name != "mode" and own[name] != named[name])
+
+
+def fingerprint(name: str, values: Array) -> str:
+    """What stands for a user's own values in `describe`."""
     return f"{name} (sha256 {hashlib.sha256(values.tobytes()).hexdigest()[:12]})"
 
 

@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
-from nbiot_gym.scenarios.table_link import with_fields
 from nbiot_gym.utils.checks import InputError, check_choice, suggestion
 from nbiot_gym.utils.files import PathLike, existing_file, expanded
 from nbiot_gym.utils.sheets.text_files import encoding_of, plain_text, read_quantity
@@ -25,22 +23,14 @@ _CURLY_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 S = TypeVar("S")
 
 
-def load_scenario(path: PathLike) -> Scenario:
-    """Keys are the fields of `Scenario`, and `base`: the scenario to start from, by default "basement".
+def load_fields(
+    path: PathLike, named: Mapping[str, S], default: str, replace: Callable[[S, dict[str, Any]], S]
+) -> S:
+    """Keys are a scenario's fields, and `base`: the one of `named` to start from, by default `default`.
 
     Paths are relative to the file, and the name is by default the file's.
     """
-    return load_fields(path, Scenario, SCENARIOS, "basement", with_fields)
-
-
-def load_fields(
-    path: PathLike,
-    kind: Any,
-    named: Mapping[str, S],
-    default: str,
-    replace: Callable[[S, dict[str, Any]], S],
-) -> S:
-    """`load_scenario` for the dataclass `kind`, whose `base` is one of `named`."""
+    kind: Any = type(named[default])
     keys = (_BASE, *(field.name for field in dataclasses.fields(kind)))
     file = existing_file(path, "scenario")
     if file.stat().st_size > MAX_BYTES:

@@ -8,7 +8,7 @@ from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.scenarios.pinning import pinned
+from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.cell import CellMeter
 from nbiot_gym.scoring.link import LinkMeter
