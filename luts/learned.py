@@ -48,12 +48,9 @@ class LearnedTable:
         sizes = np.array([cell.tbs for cell in grants.cells])[grants.first_cell]
         self.ru_per_bit = self.ru / np.repeat(sizes, grants.shape[1])
         self.usable = np.repeat(grants.first_cell >= 0, grants.shape[1])
-        self.prior_snr_db: Floats | None = None
-        if prior is not None:
-            needed_db = np.full(grants.shape, np.inf)
-            for itbs, nr, _, curve in prior.options(grants.tbs):
-                needed_db[itbs, grants.link.repetitions.index(nr)] = curve.required_snr_db(self.bler_target)
-            self.prior_snr_db = needed_db.ravel()
+        self.prior_snr_db = (
+            None if prior is None else prior.required_snr_db(grants.tbs, self.bler_target).ravel()
+        )
         self._rows: dict[tuple[int, int], int] = {}
         self._counts = np.zeros((1, 2, len(self.ru)), dtype=np.int64)  # row 0 stands for any SNR not yet met
 

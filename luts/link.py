@@ -15,6 +15,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "channel_estimation": ("ideal", "dmrs"),
     "receiver": ("scaled", "paper"),
 }
+CARRIER_KHZ = 180
 SLOT_PERIODS = 7.5  # a slot lasts this many times 1 / spacing
 DATA_SYMBOLS_PER_SLOT = 6  # on each uplink tone; the seventh is the pilot
 _DATA_SYMBOLS_PER_SUBFRAME = 160  # 14 symbols on 12 tones, less 8 pilots

@@ -198,6 +198,13 @@ class BlerTable:
             raise self.lacks(f"every grant for {tbs} bits", tbs)
         return options
 
+    def required_snr_db(self, tbs: int, bler: float) -> Floats:
+        """By (I_TBS, index of NR), the SNR from which a new block meets this BLER; infinite if it is not known to."""
+        snr_db = np.full((len(self.link.sizes), len(self.link.repetitions)), np.inf)
+        for itbs, nr, _, curve in self.options(tbs):
+            snr_db[itbs, self.link.repetitions.index(nr)] = curve.required_snr_db(bler)
+        return snr_db
+
     def covers(self, grants: Grants) -> Bools:
         """Booleans (cell, repetition count): which of these grants have a curve."""
         return np.array(

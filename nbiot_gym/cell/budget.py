@@ -9,12 +9,13 @@ import numpy as np
 from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.luts import BlerTable, Link, cell_for
 from nbiot_gym.luts.grants import grant_ru
+from nbiot_gym.luts.link import CARRIER_KHZ
 from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.checks import InputError
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 TONE_HZ = 15e3
-CARRIER_HZ = 180e3
+CARRIER_HZ = 1000 * CARRIER_KHZ
 
 CONTROL_BITS = 16  # with its CRC of 24 this is 40 bits, the nearest to the 23 + 16 of a grant
 ANSWER_BITS = 56  # in Msg2, for each preamble

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.luts import Link
+from nbiot_gym.luts.link import CARRIER_KHZ
 from nbiot_gym.radio import energy, timing
 from nbiot_gym.sim.formulas import performance
 from nbiot_gym.utils.arrays import Array, Bools, Floats, Ints, Ints16, Records
@@ -18,7 +19,6 @@ _SNR_BINS = 200  # centred on 0 dB; the outermost are open-ended
 _LATENCY_BINS_PER_DECADE = 200
 _LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
 
-_CARRIER_KHZ = 180
 _HOUR_MS = 3.6e6
 
 SUMS = ("blocks", "cost", "ru", "lost", "transmissions", "delivered", "latency_ms", "air_ms")
@@ -84,7 +84,7 @@ class Tally:
             p95_bin = np.quantile(bins, 0.95, weights=counts, method="inverted_cdf")
             latency_ms = mean["latency_ms"] / mean["delivered"]
             p95_ms = float(10 ** (p95_bin / _LATENCY_BINS_PER_DECADE))
-        side_by_side = _CARRIER_KHZ / (self.link.subcarriers * self.link.spacing_khz)
+        side_by_side = CARRIER_KHZ / (self.link.subcarriers * self.link.spacing_khz)
         return {
             "cost": mean["cost"],
             "loss_rate": mean["lost"],

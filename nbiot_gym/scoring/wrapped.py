@@ -19,6 +19,7 @@ from nbiot_gym.sim import harq
 from nbiot_gym.sim.conditions import Fixed
 from nbiot_gym.utils.arrays import Bools, Ints, Records
 from nbiot_gym.utils.checks import InputError
+from nbiot_gym.wrappers.unwrapping import layers_of
 
 Wrapper = Callable[[Any], Any]
 
@@ -179,11 +180,10 @@ class WrappedEpisodes:
 
 
 def _warn_of_fresh_statistics(env: Any) -> None:
-    while isinstance(env, gymnasium.Wrapper):
-        if isinstance(env, gymnasium.wrappers.NormalizeObservation) and env.update_running_mean:
+    for layer in layers_of(env):
+        if isinstance(layer, gymnasium.wrappers.NormalizeObservation) and layer.update_running_mean:
             warnings.warn(
                 "NormalizeObservation starts each scored episode with empty statistics. In your wrapper, "
                 "set its obs_rms to the training's, and update_running_mean to False.",
                 stacklevel=1,
             )
-        env = env.env

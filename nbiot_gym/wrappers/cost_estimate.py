@@ -5,10 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.envs.vector import NbiotVectorEnv
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import InputError
 
 # Each rule adds these to the SNR: for a block's first transmission, and for its later ones.
@@ -34,7 +32,9 @@ def typical_cost(scenario: Scenario) -> float:
                 f"The default bonus needs a BLER table. Give bonus=, or a table: {error}"
             ) from error
     simulator = envs.simulator
-    threshold_db = _thresholds_db(simulator)
+    threshold_db = np.nan_to_num(
+        simulator.table.required_snr_db(scenario.tbs, 0.5).ravel(), posinf=_UNKNOWN_DB
+    )
     ru = simulator.grants.first_ru.ravel()
     # Of the grants that decode, the cheapest; failing that, the most robust.
     rank_if_decodes = ru + threshold_db / (4 * _UNKNOWN_DB)
@@ -54,13 +54,3 @@ def typical_cost(scenario: Scenario) -> float:
         blocks += finished
     cost, blocks = (values.reshape(-1, _EPISODES).sum(axis=1) for values in (cost, blocks))
     return float((cost / np.maximum(blocks, 1)).min())
-
-
-def _thresholds_db(simulator: Simulator) -> Floats:
-    """For each flat action, the SNR at which half of its blocks decode."""
-    threshold_db = np.full(simulator.grants.shape, _UNKNOWN_DB)
-    for option in simulator.table.options(simulator.scenario.tbs):
-        action = option.itbs, simulator.scenario.link.repetitions.index(option.nr)
-        threshold_db[action] = option.curve.required_snr_db(np.array([0.5]))[0]
-    np.nan_to_num(threshold_db, copy=False, nan=_UNKNOWN_DB, posinf=_UNKNOWN_DB, neginf=-_UNKNOWN_DB)
-    return np.asarray(threshold_db.ravel())

@@ -5,12 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nbiot_gym.luts.link import SLOT_PERIODS
+from nbiot_gym.luts.link import CARRIER_KHZ, SLOT_PERIODS
 from nbiot_gym.utils.arrays import Complex64, Complex128, Floats, Ints
 
 SAMPLE_RATE_HZ = 1_920_000
 SYMBOLS_PER_SLOT = 7
-_CARRIER_KHZ = 180
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Numerology:
     @property
     def carrier_tones(self) -> int:
         """The tones in the 180 kHz carrier: 12 or 48."""
-        return round(_CARRIER_KHZ / self.spacing_khz)
+        return round(CARRIER_KHZ / self.spacing_khz)
 
     @property
     def prefixes(self) -> Ints:
