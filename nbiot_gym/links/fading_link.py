@@ -10,7 +10,6 @@ The static channel's table includes what channel estimation costs.
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Complex64, Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.jit import inline, kernel
-from nbiot_gym.utils.threads import in_shares
+from nbiot_gym.utils.threads import in_shares, scratch
 
 CAPACITY_SCALE = 0.71  # `nbiot-gym calibrate` fits it
 PROBE_MS = 64
@@ -140,19 +139,14 @@ class FadingTableLink(TableLink):
             )
         super().__init__(static, grants, count, threads)
         self._grants = grants
-        self._work = _work(grants.link)
         self._clocks_ms = np.zeros(count)
         self.capacity_scale = CAPACITY_SCALE
 
     def transmit(self, sent: Records) -> None:
         """Set `fade_db`, `measured_db` and `ack` in the active rows of an array of `TRANSMISSION`."""
-        frame = slots.frame_of(self._grants.link)
-        if self._threads == 1:
-            _fade(sent, self._clocks_ms, self._grants.units, frame, self._work, self.capacity_scale)
-        else:
-            in_shares(partial(self._fade_share, sent, frame), len(sent), self._threads)
+        in_shares(self._fade_share, self._threads, sent, self._clocks_ms)
         super().transmit(sent)
 
-    def _fade_share(self, sent: Records, frame: Frame, rows: slice) -> None:
-        work = _work(self._grants.link)
-        _fade(sent[rows], self._clocks_ms[rows], self._grants.units, frame, work, self.capacity_scale)
+    def _fade_share(self, sent: Records, clocks_ms: Floats) -> None:
+        link, units = self._grants.link, self._grants.units
+        _fade(sent, clocks_ms, units, slots.frame_of(link), scratch(_work, link), self.capacity_scale)

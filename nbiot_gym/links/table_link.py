@@ -10,7 +10,7 @@ retransmission is therefore judged by a quantile that is redrawn in small part, 
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -184,18 +184,15 @@ class TableLink:
         self._thresholds = thresholds_db(table, grants.tbs)
         self._log_nr = np.log(grants.repetitions)
         self._blocks = np.zeros(count, BLOCK)
-        self._threads = threads
+        self._threads = min(threads, max(count, 1))
         self.second_chance = SECOND_CHANCE
 
     def transmit(self, sent: Records) -> None:
         """Set `ack` in an array of `TRANSMISSION`, (count,), combining with each block's earlier ones."""
-        if self._threads == 1:
-            transmit_rows(sent, self._thresholds, self._log_nr, self.second_chance, self._blocks)
-        else:
-            in_shares(partial(self._transmit_share, sent), len(sent), self._threads)
+        in_shares(self._transmit_share, self._threads, sent, self._blocks)
 
-    def _transmit_share(self, sent: Records, rows: slice) -> None:
-        transmit_rows(sent[rows], self._thresholds, self._log_nr, self.second_chance, self._blocks[rows])
+    def _transmit_share(self, sent: Records, blocks: Records) -> None:
+        transmit_rows(sent, self._thresholds, self._log_nr, self.second_chance, blocks)
 
     def write_bler(self, sent: Records, out: Floats) -> None:
         """For each first transmission in `sent`, the chance that it fails."""

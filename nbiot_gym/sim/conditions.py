@@ -49,13 +49,6 @@ class Conditions:
                 )
             self.traces_db = np.zeros((count, scenario.blocks + 1))
 
-    def of(self, rows: slice) -> tuple[Records, Floats]:
-        """`values` and `traces_db` for a share of the batch."""
-        values, traces_db = self.values, self.traces_db
-        return values[rows] if len(values) > 1 else values, traces_db[rows] if len(
-            traces_db
-        ) > 1 else traces_db
-
     def checked_options(self, options: Mapping[str, Any], rows: Ints, extra: tuple[str, ...] = ()) -> Fixed:
         """The fields that the options of `reset` fix in these rows. `extra` names options that others read."""
         check_keywords(options, (*extra, *EPISODE_FIELDS), "the options of reset")

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -116,7 +116,7 @@ class Episodes:
         """Begin the next episode in these rows, and write its first observation.
 
         Args:
-            fixed: Fields that hold for this episode alone, from `conditions.checked_options`.
+            fixed: Fields that hold for this episode alone, from `checked_options`.
         """
         conditions = self.conditions
         conditions.draw(self._episodes, rows, fixed)
@@ -136,54 +136,35 @@ class Episodes:
 
         If any action is refused, no episode moves.
         """
-        if self.threads == 1:
-            refused = harq.issue_grants(self._rules, self._episodes, self._sending, actions)
-        else:
-            by_share = in_shares(partial(self._issue_share, actions), self.count, self.threads)
-            refused = next((row for row in by_share if row != harq.ACCEPTED), harq.ACCEPTED)
-        if refused != harq.ACCEPTED:
+        batch = self._episodes, self._sending
+        if max(in_shares(harq.issue_grants, self.threads, self._rules, *batch, actions)) != harq.ACCEPTED:
+            refused = harq.issue_grants(self._rules, *batch, actions)  # the first such row of the whole batch
             raise self._refusal(refused, actions[refused].tolist())
         self.link_model.transmit(self._sending)
         if self._exact:
             self._exact.write_bler(self._sending, self._exact_bler)
         if self._exact or self._has_own_reward:
             stepped = self.running.copy()
-        if self.threads == 1:
-            conditions = self.conditions
-            self.ended = harq.conclude_transmissions(
-                self._rules,
-                conditions.values,
-                conditions.traces_db,
-                self._episodes,
-                self._sending,
-                self.observations,
-                outcomes,
-            )
-        else:
-            self.ended = sum(in_shares(partial(self._conclude_share, outcomes), self.count, self.threads))
+        given = self._rules, self.conditions.values, self.conditions.traces_db
+        self.ended = sum(
+            in_shares(harq.conclude_transmissions, self.threads, *given, *batch, self.observations, outcomes)
+        )
         if self._exact:
             np.copyto(self.observations[:, observation.BLER], self._exact_bler, where=stepped)
         if self._has_own_reward and stepped.any():
             outcomes["reward"][stepped] = rewards_of(self.scenario.reward, self.scenario, outcomes[stepped])
-
-    def _issue_share(self, actions: Ints, rows: slice) -> int:
-        refused = harq.issue_grants(self._rules, self._episodes[rows], self._sending[rows], actions[rows])
-        return refused if refused == harq.ACCEPTED else int(rows.start + refused)
-
-    def _conclude_share(self, outcomes: Records, rows: slice) -> int:
-        values, traces_db = self.conditions.of(rows)
-        episodes, sending, observations = self._episodes[rows], self._sending[rows], self.observations[rows]
-        return harq.conclude_transmissions(
-            self._rules, values, traces_db, episodes, sending, observations, outcomes[rows]
-        )
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""
         if self.threads == 1:
             return self.observations.copy()
         copied = np.empty_like(self.observations)
-        in_shares(lambda rows: np.copyto(copied[rows], self.observations[rows]), self.count, self.threads)
+        in_shares(np.copyto, self.threads, copied, self.observations)
         return copied
+
+    def checked_options(self, options: dict[str, Any], rows: Ints, extra: tuple[str, ...] = ()) -> Fixed:
+        """The options of `reset` for these rows, as `start` takes them. `extra` names options that others read."""
+        return self.conditions.checked_options(options, rows, extra)
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> Ints:
         """What a user passed, as the array that `step` takes."""

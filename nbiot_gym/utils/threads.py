@@ -7,7 +7,9 @@ from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
+from nbiot_gym.utils.arrays import Array
 from nbiot_gym.utils.checks import check_integer
 
 T = TypeVar("T")
@@ -34,12 +36,15 @@ def thread_count(threads: int | None) -> int:
     return check_integer("threads", threads, 1, MAX_THREADS)
 
 
-def in_shares(work: Callable[[slice], T], count: int, threads: int) -> list[T]:
-    """What `work` gives for each thread's share of `range(count)`, in order."""
-    first, *rest = (slice(count * i // threads, count * (i + 1) // threads) for i in range(threads))
+def in_shares(work: Callable[..., T], threads: int, *arrays: Array) -> list[T]:
+    """What `work(*arrays)` gives for each thread's share of their rows. An array of one row goes to every thread."""
+    if threads == 1:
+        return [work(*arrays)]
+    split = (np.array_split(array, threads) if len(array) > 1 else threads * [array] for array in arrays)
+    first, *rest = zip(*split, strict=True)
     with ThreadPoolExecutor(threads) as pool:
-        others = pool.map(work, rest)
-        return [work(first), *others]
+        others = [pool.submit(work, *share) for share in rest]
+        return [work(*first), *(other.result() for other in others)]
 
 
 def in_threads(work: Callable[[int, int], int], count: int, chunk: int, threads: int | None) -> int:
