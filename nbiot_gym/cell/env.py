@@ -11,8 +11,7 @@ from nbiot_gym.cell.watched import WatchedCells
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import Constructed, check_frameskip
 from nbiot_gym.envs.one_row import OneRowEnv
-from nbiot_gym.utils.arrays import Floats32, Ints, Records
-from nbiot_gym.utils.checks import check_keywords
+from nbiot_gym.utils.arrays import Records
 from nbiot_gym.utils.files import PathLike
 
 
@@ -87,10 +86,6 @@ class CellEnv(_ConstructedCell, OneRowEnv):
         simulator = WatchedCells(make_cell_scenario(scenario, **fields), 1, render_mode, log_events)
         super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), render_mode)
 
-    def _checked_options(self, options: dict[str, Any]) -> bool:
-        check_keywords(options, (), "the options of reset")
-        return False  # the user holds only copies, so `start` needs no fresh array
-
     def _started(self) -> dict[str, Any]:
         usage = self.simulator.usage()
         return {"missed": usage["missed"], "time_ms": usage["now_ms"], "device": -1}
@@ -137,13 +132,6 @@ class CellVectorEnv(_ConstructedCell, BatchEnv):
         played = make_cell_scenario(scenario, **fields)
         simulator = WatchedCells(played, num_envs, render_mode, log_events, max_episode_steps)
         super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), autoreset_mode, render_mode)
-
-    def _checked_options(self, options: dict[str, Any], rows: Ints) -> bool:
-        check_keywords(options, ("reset_mask",), "the options of reset")
-        return True  # the user holds the last observations, so `start` must write to a fresh array
-
-    def _observations(self) -> Floats32:
-        return self.simulator.observations
 
     def events(self, row: int = 0) -> Records:
         """`CellEnv.events` of one environment."""

@@ -16,8 +16,8 @@ from nbiot_gym.sim import harq
 from nbiot_gym.sim import observation as link_observation
 from nbiot_gym.sim.conditions import Conditions
 from nbiot_gym.sim.episodes import to_64_bits, whole_numbers
-from nbiot_gym.utils.arrays import Bools, Ints, Records
-from nbiot_gym.utils.checks import InputError, check_flag, check_integer
+from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
+from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
 
 MAX_REPORTS_AT_ONCE = 10_000_000  # over all cells of a batch
 MAX_LOGGED_MESSAGES = 200_000_000
@@ -93,6 +93,7 @@ class Cells:
         )
         self._lowest_itbs = Grants(Link(), scenario.tbs).lowest_itbs
         self.observations = np.zeros((count, layout.SIZE), np.float32)
+        self._handed_out = False
         self.ended = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -121,15 +122,15 @@ class Cells:
         self._carriers["seed"][rows] = np.array([to_64_bits(seed) for seed in seeds], dtype=np.uint64)
         self._carriers["number"][rows] = 0
 
-    def start(self, rows: Ints, fresh_array: bool = False) -> None:
-        """Begin the next episode in these rows. `fresh_array` leaves the last step's observations as they are."""
+    def start(self, rows: Ints, _options: None = None) -> None:
+        """Begin the next episode in these rows."""
         fresh = np.zeros(len(rows), state.CARRIER)
         fresh["seed"], fresh["number"] = self._carriers["seed"][rows], self._carriers["number"][rows]
         fresh["queue_first"] = fresh["free_connection"] = state.NOBODY
         fresh["running"], fresh["steps_left"] = True, self._step_limit
         self._carriers[rows] = fresh
-        if fresh_array:
-            self.observations = self.observations.copy()
+        if self._handed_out:
+            self.observations, self._handed_out = self.observations.copy(), False
         clock.start_episodes(self.tables, self._scratch, self.state, self.observations, rows)
 
     def step(self, actions: Ints, results: Records) -> None:
@@ -146,8 +147,17 @@ class Cells:
                 f"The action {actions[refused].tolist()}{where} is outside the action space: [slot, width, I_TBS, "
                 f"log2 NR] must each be at least 0, and below {list(clock.ACTION_COUNTS)}."
             )
-        self.observations = observations
+        self.observations, self._handed_out = observations, False
         self.ended = ended
+
+    def copied_observations(self) -> Floats32:
+        """`observations`, in an array that nothing later writes to. It is copied only if `start` would."""
+        self._handed_out = True
+        return self.observations
+
+    def checked_options(self, options: dict[str, Any], _rows: Ints, extra: tuple[str, ...] = ()) -> None:
+        """A cell's `reset` has no options but the `extra` ones, which others read."""
+        check_keywords(options, extra, "the options of reset")
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> Ints:
         """What a user passed, as the array that `step` takes."""

@@ -1,12 +1,10 @@
 """The stretch of a cell's episode that a frame shows, and that frame as text."""
 
 import string
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from nbiot_gym.cell.events import EVENT
 from nbiot_gym.cell.kernels.state import TONES
 from nbiot_gym.utils.arrays import Bools, Records
 
@@ -31,33 +29,6 @@ class View(NamedTuple):
     now_ms: int
     events: Records
     queues: list[Queue]
-
-
-class Recent:
-    """A cell's events and queues for as long as they are in view, so that a late frame costs what an early one does.
-
-    Attributes:
-        messages: How many of the log's messages have been added.
-    """
-
-    def __init__(self) -> None:
-        self.messages = 0
-        self._events: Records = np.zeros(0, EVENT)
-        self._queues = deque[Queue]()
-
-    def add(self, messages: int, events: Records, queue: Queue) -> None:
-        """Take in a step, and forget what has left the view."""
-        since_ms = queue.time_ms - PAST_MS
-        self.messages += messages
-        self._events = np.concatenate([self._events[self._events["end_ms"] > since_ms], events])
-        self._queues.append(queue)
-        while self._queues[0].time_ms < since_ms:
-            self._queues.popleft()
-
-    def view(self, heading: str, now_ms: int, reserved: Records) -> View:
-        """With these rows of NPRACH, which come first, so that messages are drawn over them."""
-        events = np.concatenate([reserved, self._events])
-        return View(heading, now_ms, events[events["start_ms"] < now_ms + AHEAD_MS], list(self._queues))
 
 
 def is_data(events: Records) -> Bools:

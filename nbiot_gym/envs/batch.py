@@ -1,6 +1,5 @@
 """Gymnasium's vector interface over a batched simulator: seeds, partial resets and the three autoreset modes."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, ClassVar
@@ -37,7 +36,7 @@ def _unpack(outcomes: Records, rewards: Floats, flags: Bools, ended_rows: Ints) 
     return ended
 
 
-class BatchEnv(VectorEnv[Floats32, Ints, Array], ABC):
+class BatchEnv(VectorEnv[Floats32, Ints, Array]):
     """A native vector environment. With an integer seed, environment i plays what a single one plays with seed + i.
 
     Attributes:
@@ -76,14 +75,6 @@ class BatchEnv(VectorEnv[Floats32, Ints, Array], ABC):
         self._flags_shape = (2 + len(self.info_keys), self.num_envs)
         self._rows_of = itemgetter(*range(self._flags_shape[0]))  # quicker than iterating over an array
 
-    @abstractmethod
-    def _checked_options(self, options: dict[str, Any], rows: Ints) -> Any:
-        """What the options of `reset` ask of these rows, in the form that the simulator's `start` takes."""
-
-    @abstractmethod
-    def _observations(self) -> Floats32:
-        """The current observations, in an array that no later step writes to."""
-
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
@@ -92,7 +83,7 @@ class BatchEnv(VectorEnv[Floats32, Ints, Array], ABC):
         Other options fix a field for these episodes, as in the single environment: to a number, or to an array (n,).
         """
         rows = self._rows_to_reset(options or {})
-        fixed = self._checked_options(options or {}, rows)
+        fixed = self.simulator.checked_options(options or {}, rows, extra=("reset_mask",))
         seeds: list[Any]
         if isinstance(seed, int | np.integer):
             seeds = [int(seed) + row for row in rows.tolist()]
@@ -110,7 +101,7 @@ class BatchEnv(VectorEnv[Floats32, Ints, Array], ABC):
         self.simulator.start(rows, fixed)
         self._seeded = True
         self._idle = np.flatnonzero(~self.simulator.running)
-        return self._observations(), {}
+        return self.simulator.copied_observations(), {}
 
     def _rows_to_reset(self, options: dict[str, Any]) -> Ints:
         mask = np.asarray(options.get("reset_mask", np.ones(self.num_envs, dtype=bool)))
@@ -141,7 +132,7 @@ class BatchEnv(VectorEnv[Floats32, Ints, Array], ABC):
             info = self._restart_now(outcomes, terminated | truncated)
         else:
             info = self._info(outcomes, masks)
-        return self._observations(), rewards, terminated, truncated, info
+        return simulator.copied_observations(), rewards, terminated, truncated, info
 
     def _restart_now(self, outcomes: Records, ended: Bools) -> dict[str, Any]:
         """As in Gymnasium's own vector environments, a last step's info moves to `final_info`."""

@@ -11,7 +11,7 @@ from gymnasium import spaces
 from nbiot_gym.rendering import renderer as rendering
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 
-ONLY_ROW = np.zeros(1, dtype=np.int64)
+_ONLY_ROW = np.zeros(1, dtype=np.int64)
 
 
 class OneRowEnv(gymnasium.Env[Floats32, Ints], ABC):
@@ -36,10 +36,6 @@ class OneRowEnv(gymnasium.Env[Floats32, Ints], ABC):
         self._seeded = self._running = False
 
     @abstractmethod
-    def _checked_options(self, options: dict[str, Any]) -> Any:
-        """What the options of `reset` ask for, in the form that the simulator's `start` takes."""
-
-    @abstractmethod
     def _started(self) -> dict[str, Any]:
         """Called when an episode has begun. Gives what is known of it, by info key."""
 
@@ -47,11 +43,11 @@ class OneRowEnv(gymnasium.Env[Floats32, Ints], ABC):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start an episode, and give its first observation and info."""
-        fixed = self._checked_options(options or {})
+        fixed = self.simulator.checked_options(options or {}, _ONLY_ROW)
         if seed is not None or not self._seeded:
-            self.simulator.seed(ONLY_ROW, [int(self.np_random.integers(2**63)) if seed is None else seed])
+            self.simulator.seed(_ONLY_ROW, [int(self.np_random.integers(2**63)) if seed is None else seed])
         super().reset(seed=None if seed is None else int(seed))
-        self.simulator.start(ONLY_ROW, fixed)
+        self.simulator.start(_ONLY_ROW, fixed)
         self._seeded = self._running = True
         # Recorders such as Minari's need the same keys, of the same types, from reset as from step.
         nothing_sent = {key: self.outcome_dtype[key].type(0).item() for key in self.info_keys}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from nbiot_gym.envs.construction import Constructed, check_frameskip
-from nbiot_gym.envs.one_row import ONLY_ROW, OneRowEnv
+from nbiot_gym.envs.one_row import OneRowEnv
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
@@ -107,9 +107,6 @@ class NbiotEnv(Constructed[Scenario], OneRowEnv):
         check_frameskip(frameskip)
         simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
         super().__init__(simulator, simulator.grants.shape, observation_space(), render_mode)
-
-    def _checked_options(self, options: dict[str, Any]) -> Any:
-        return self.simulator.conditions.checked_options(options, ONLY_ROW) if options else None
 
     def _started(self) -> dict[str, Any]:
         if self.simulator.renderer:

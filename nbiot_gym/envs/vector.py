@@ -11,7 +11,6 @@ from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq
 from nbiot_gym.sim.observation import observation_space
-from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.files import PathLike
 
 
@@ -48,9 +47,3 @@ class NbiotVectorEnv(Constructed[Scenario], BatchEnv):
             make_scenario(scenario, **fields), num_envs, render_mode, max_episode_steps, threads
         )
         super().__init__(simulator, simulator.grants.shape, observation_space(), autoreset_mode, render_mode)
-
-    def _checked_options(self, options: dict[str, Any], rows: Ints) -> Any:
-        return self.simulator.conditions.checked_options(options, rows, extra=("reset_mask",))
-
-    def _observations(self) -> Floats32:
-        return self.simulator.copied_observations()
