@@ -1,8 +1,9 @@
-"""`nbiot-gym reproduce`."""
+"""The commands that check the project against the standard, the paper and its peers."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
@@ -51,3 +52,102 @@ def reproduce(
     output.note(
         f"{sum(row['holds'] for row in rows)} of {len(rows)} claims hold. The report is {folder / 'report.html'}"
     )
+
+
+def conformance(
+    blocks: Annotated[int, Option(help="Blocks at each SNR.")] = 4000,
+    seed: options.Seed = 0,
+    workers: options.WorkerCount = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check the 15 NPUSCH requirements of TS 36.104 8.5.1. Exits with 1 if any fails."""
+    from nbiot_gym.experiments.link.conformance import check_conformance
+
+    with output.progress("Checking") as on_progress:
+        rows = check_conformance(blocks, seed, Workers(workers), on_progress)
+    columns: output.Columns = {
+        "case": "{case}",
+        "NR": "{nr}",
+        "SNR (dB)": "{required_snr_db}",
+        "throughput [95%]": "{throughput:.1%} [{throughput_ci95[0]:.1%}, {throughput_ci95[1]:.1%}]",
+        "margin (dB)": "{margin_db:.1f}",
+        "if ideal": "{ideal_margin_db:.1f}",
+        "verdict": lambda row: "passed" if row["passed"] else "failed",
+    }
+    output.show(rows, columns, as_json, "70% throughput is required", seed=seed, blocks=blocks)
+    if not all(row["passed"] for row in rows):
+        raise Exit(1)
+
+
+def precision(
+    blocks: Annotated[int, Option(help="Blocks at each SNR.")] = 20_000,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Measure the SNR that the turbo decoder loses in int8, at 10% and 1% BLER."""
+    from nbiot_gym.experiments.link.precision import int8_losses
+
+    with output.progress("Simulating") as on_progress:
+        rows = int8_losses(blocks, seed, on_progress)
+    columns = {
+        "case": "{case}",
+        "BLER": "{target_bler:.0%}",
+        "SNR (dB)": "{snr_db:.1f}",
+        "loss (dB) [95%]": "{loss_db:.3f} [{loss_db_ci95[0]:.3f}, {loss_db_ci95[1]:.3f}]",
+    }
+    output.show(rows, columns, as_json, "int8 against int16", seed=seed, blocks=blocks)
+
+
+def calibrate(
+    blocks: Annotated[int, Option(help="Blocks for each case.")] = 10_000,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the table link to the bit-true link, and show how well the shipped fit holds."""
+    from nbiot_gym.experiments.tables import calibration
+
+    columns = {
+        "parameter": "{parameter}",
+        "best fit": "{best_fit:g}",
+        "shipped": "{shipped:g}",
+        "cases": "{cases}",
+        "RMS error": "{rms_error:.1%}",
+        "largest error": "{largest_error:.1%}",
+    }
+    output.show(calibration.calibrate(blocks, seed), columns, as_json, seed=seed)
+
+
+def speed(
+    only: Annotated[
+        list[str] | None,
+        Option(help="Rows by name, such as single,vector. May be repeated.", show_default="all"),
+    ] = None,
+    repeats: Annotated[int, Option(help="Measurements behind each median.")] = 7,
+    release: Annotated[
+        Path | None,
+        Option(help="A checkout of a release, whose decoder and training are measured in turn with ours."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure speed and memory as ratios to peers, on an idle machine. Needs the extra `benchmark`."""
+    from nbiot_gym.experiments.speed.rows import measure, processor
+
+    names = [name.strip() for given in only or () for name in given.split(",")]
+    with output.progress("Measuring") as on_progress:
+        rows = measure(names, repeats, on_progress, release and release.expanduser())
+    columns: output.Columns = {
+        "name": "{name}",
+        "work": "{work}",
+        "peer": "{peer}",
+        "ours": "{ours:.3g} {unit}",
+        "peer's": "{peers:.3g}",
+        "ratio": lambda row: f"{row['ratio']:,.{0 if row['ratio'] > 50 else 2}f}",
+        "target": lambda row: (
+            f"{'<=' if row['is_ceiling'] else '>='} {row['target']:g}" if row["target"] else ""
+        ),
+        "verdict": lambda row: {True: "holds", False: "missed", None: ""}[row["holds"]],
+    }
+    output.show(rows, columns, as_json, processor(), processor=processor())
+
+
+COMMANDS = (reproduce, conformance, precision, calibrate, speed)

@@ -27,6 +27,12 @@ _TEXT_FIELDS = ("name", "lut", "snr_trace", "snr_column", "trace_device", "trace
 SCENARIO_HELP = f"One of {', '.join(SCENARIOS)}, or a .toml file."
 STEPS_HELP = "Environment steps, rounded up to whole rollouts."
 
+
+def set_option(help_text: str) -> Any:
+    """The option `--set FIELD=VALUE`."""
+    return Option("--set", metavar="FIELD=VALUE", help=f"{help_text} Repeat for more.")
+
+
 Scenarios = Annotated[
     list[str] | None, Option(help=f"{SCENARIO_HELP} Repeat for more, or say all.", show_default="basement")
 ]
@@ -42,56 +48,7 @@ Lut = Annotated[Path | None, Option(help="A BLER table to use in place of the sh
 Phy = Annotated[
     str | None, Option(help="table, or bit for the real encoder and decoder.", show_default="table")
 ]
-Fields = Annotated[
-    list[str] | None,
-    Option("--set", metavar="FIELD=VALUE", help="Any scenario field, such as snr_db=-20. Repeat for more."),
-]
-SnrTrace = Annotated[
-    Path | None, Option(help="A log of measured SNRs, a row per block.", rich_help_panel="Trace")
-]
-SnrColumn = Annotated[
-    str | None, Option(help="Its SNR column, if not a usual name.", rich_help_panel="Trace")
-]
-TraceStart = Annotated[
-    str | None,
-    Option(
-        help="Episodes start at the first or a random row.", show_default="first", rich_help_panel="Trace"
-    ),
-]
-TracePart = Annotated[
-    str | None,
-    Option(help="all; train, the first 80%; or test, the rest.", show_default="all", rich_help_panel="Trace"),
-]
-TraceUnit = Annotated[
-    str | None, Option(help="db, 0.1db or linear.", show_default="the file's, or db", rich_help_panel="Trace")
-]
-TraceOffset = Annotated[
-    float | None, Option(help="Added to each SNR.", show_default="0", rich_help_panel="Trace")
-]
-TraceDevice = Annotated[
-    str | None, Option(help="In a log of several devices, the one to play, or all.", rich_help_panel="Trace")
-]
-TraceGaps = Annotated[
-    str | None,
-    Option(help="refuse, skip or fill rows without an SNR.", show_default="refuse", rich_help_panel="Trace"),
-]
-TraceOrder = Annotated[
-    str | None,
-    Option(
-        help="Play rows in the order of time or of the file.", show_default="time", rich_help_panel="Trace"
-    ),
-]
-_TRACE_FLAGS = {
-    "snr_trace": SnrTrace,
-    "snr_column": SnrColumn,
-    "trace_start": TraceStart,
-    "trace_part": TracePart,
-    "trace_unit": TraceUnit,
-    "trace_offset_db": TraceOffset,
-    "trace_device": TraceDevice,
-    "trace_gaps": TraceGaps,
-    "trace_order": TraceOrder,
-}
+Fields = Annotated[list[str] | None, set_option("Any scenario field, such as snr_db=-20.")]
 RecipeValues = Annotated[
     list[str] | None,
     Option(metavar="FIELD=VALUE", help="A value of PPO, such as gamma=0.9. Repeat for more."),
@@ -236,6 +193,23 @@ def _link_flag(field: Any) -> Any:
     return Annotated[field.type | None, option]
 
 
+def _trace_flag(kind: Any, help_text: str, default: str | bool = True) -> Any:
+    return Annotated[kind | None, Option(help=help_text, show_default=default, rich_help_panel="Trace")]
+
+
+TRACE_FLAGS = {
+    "snr_trace": _trace_flag(Path, "A log of measured SNRs, a row per block."),
+    "snr_column": _trace_flag(str, "Its SNR column, if not a usual name."),
+    "trace_start": _trace_flag(str, "Episodes start at the first or a random row.", "first"),
+    "trace_part": _trace_flag(str, "all; train, the first 80%; or test, the rest.", "all"),
+    "trace_unit": _trace_flag(str, "db, 0.1db or linear.", "the file's, or db"),
+    "trace_offset_db": _trace_flag(float, "Added to each SNR.", "0"),
+    "trace_device": _trace_flag(str, "In a log of several devices, the one to play, or all."),
+    "trace_gaps": _trace_flag(str, "refuse, skip or fill rows without an SNR.", "refuse"),
+    "trace_order": _trace_flag(str, "Play rows in the order of time or of the file.", "time"),
+}
+
+
 def _with_flags(name: str, flags: Mapping[str, Any], command: Command) -> Command:
     """Turn a command's parameter `name` into these flags. It gets a dict of those that were given."""
 
@@ -263,4 +237,4 @@ def takes_link_flags(command: Command) -> Command:
 
 def takes_trace_flags(command: Command) -> Command:
     """The flags of a measured trace, in place of the parameter `trace_flags`."""
-    return _with_flags("trace_flags", _TRACE_FLAGS, command)
+    return _with_flags("trace_flags", TRACE_FLAGS, command)

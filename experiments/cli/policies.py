@@ -1,18 +1,23 @@
-"""`nbiot-gym bench`."""
+"""The commands that train, tune and score the policies of a link."""
 
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import comparing, options, output
+from nbiot_gym.experiments.cli.training import train_and_show, train_with_progress, tune_into
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.rows import Row, board_title, by_board, policy_label, ranked
+from nbiot_gym.experiments.output.columns import Column
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board, grouped, policy_label, ranked
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.utils.checks import InputError
+from nbiot_gym.scenarios.lookup import make_scenario
+from nbiot_gym.utils.checks import InputError, check_choice
+from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
 
 def _difference(row: Row) -> str:
@@ -167,3 +172,238 @@ def bench(
         print_leaderboard(rows)
         _print_over_seeds(over_seeds)
     comparing.point_to_report(folder)
+
+
+DEMO_STEPS = 500_000
+
+
+def demo(
+    out: options.OutFolder = None,
+    steps: Annotated[int, Option(help=options.STEPS_HELP)] = DEMO_STEPS,
+    episodes: options.Episodes = 1000,
+    seed: options.Seed = 0,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Train PPO on `basement`, and score it beside LUTS and the five heuristics."""
+    from nbiot_gym.agents import PAPER_POLICIES
+    from nbiot_gym.agents.curves import curve_score
+    from nbiot_gym.agents.training.run import Training
+    from nbiot_gym.agents.training.run_folder import RunFolder
+    from nbiot_gym.experiments.bench.benchmark import result_rows, run_benchmark
+    from nbiot_gym.experiments.bench.candidates import Candidate
+    from nbiot_gym.experiments.output.figures.benchmark import plot_demo
+    from nbiot_gym.scoring.playing import episode_batches
+
+    episode_batches(episodes, seed, "test")  # refuses bad values before the training
+    out = out and checked_path(out)
+    interrupted = out and RunFolder(out).configuration.exists() and not (out / results.INDEX).exists()
+    folder = results.output_folder(out, "demo", overwrite or bool(interrupted))
+    scenario = make_scenario("basement")
+    training = Training.of("specialist", scenario, seed=seed, command=output.command_line())
+    training = training.with_values({"steps": steps})
+    # An earlier demo stays whole until this one is scored too.
+    with RunFolder(folder).writing(training.configuration, overwrite) as run:
+        agent = train_with_progress(run.path, training, overwrite=False)
+        policies = [Candidate("ppo", str(run.path)), *(Candidate(name, name) for name in PAPER_POLICIES)]
+        with output.progress(f"Scoring on {episodes:,} unseen episodes") as on_progress:
+            rows = result_rows(
+                run_benchmark(policies, [scenario], episodes, seed, Workers(1), on_progress), "luts"
+            )
+        made_by = {"seed": seed, "episodes": episodes, "scenarios": [scenario.describe()]}
+        with results.publishing(folder, rows, "demo", {"command": output.command_line(), **made_by}) as draft:
+            plot_demo(draft / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
+    if as_json:
+        output.print_json(rows, **made_by, out=str(folder))
+    else:
+        print_leaderboard(rows, brief=True)
+    output.note(
+        "Cost is RUs, grants and losses per block, in multiples of the Shannon limit: lower is better."
+    )
+    output.note(f"The plot is {folder / 'demo.png'}")
+    output.tensorboard_hint(folder / "tensorboard")
+
+
+@options.takes_trace_flags
+def train(
+    scenario: Annotated[str | None, Option(help=options.SCENARIO_HELP, show_default="basement")] = None,
+    mode: options.Mode = None,
+    steps: Annotated[
+        int | None,
+        Option(help=options.STEPS_HELP, show_default="8,000,000; plain 3,000,000; general 32,000,000"),
+    ] = None,
+    seed: Annotated[
+        list[int] | None,
+        Option(help="The same seed gives the same run. Repeat for a study.", show_default="0"),
+    ] = None,
+    lut: options.Lut = None,
+    phy: options.Phy = None,
+    fields: options.Fields = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            help="The run's folder, or the study's.",
+            show_default="runs/SCENARIO-MODE-seedK, or runs/SCENARIO-MODE",
+        ),
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    recipe: options.RecipeValues = None,
+    workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
+    agent: Annotated[
+        str,
+        Option(
+            help="specialist, for one scenario; plain, the same on raw observations and actions; "
+            "or general, one agent for all, on scenarios of its own."
+        ),
+    ] = "specialist",
+    *,
+    trace_flags: options.Flags,
+) -> None:
+    """Train a PPO agent for each seed. The same line resumes an interrupted run."""
+    from nbiot_gym.agents.training.run import Training
+
+    seeds, pool = seed or [0], Workers(workers, scheduler)
+    if scheduler is not None and len(seeds) == 1:
+        raise InputError("One seed trains in this process. Repeat --seed for a study, or drop --scheduler.")
+    if workers and workers > len(seeds):
+        output.warn(f"Each seed trains in one process, so --workers above {len(seeds)} has no effect.")
+    played = None
+    if check_choice("--agent", agent, ("specialist", "plain", "general")) != "general":
+        played = options.scenario_from(
+            scenario or "basement", fields, mode=mode, lut=lut, phy=phy, **trace_flags
+        )
+    elif scenario or mode or lut or phy or fields or trace_flags:
+        raise InputError(
+            "The general agent trains on synthetic scenarios of its own. Leave --scenario and its flags out."
+        )
+    training = Training.of(agent, played, seed=seeds[0], command=output.command_line())
+    columns = {"cost": "{cost:.3f}", "lost": "{loss_rate:.2%}", "RUs": "{ru_per_block:.1f}"}
+    train_and_show(
+        training,
+        seeds,
+        steps,
+        recipe,
+        columns,
+        "bench",
+        out=out,
+        workers=pool,
+        overwrite=overwrite,
+        as_json=as_json,
+    )
+
+
+@options.takes_trace_flags
+def tune(
+    scenario: options.Scenarios = None,
+    mode: options.Modes = None,
+    policy: Annotated[
+        list[str] | None, Option(help="Repeat for more.", show_default="all with parameters")
+    ] = None,
+    lut: options.Lut = None,
+    fields: options.Fields = None,
+    trials: Annotated[
+        int, Option(help="The most settings to try for a policy, on 40,000 blocks each.")
+    ] = 300,
+    seed: options.Seed = 0,
+    workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
+    out: Annotated[Path, Option(help="The JSON file, for `bench --tuned`.")] = Path("tuned.json"),
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    update: Annotated[
+        bool, Option("--update", help="Go on from the values in --out, and keep its other rows.")
+    ] = False,
+    *,
+    trace_flags: options.Flags,
+) -> None:
+    """Tune the baselines' parameters, on episodes that no benchmark uses."""
+    from nbiot_gym.experiments.bench import tuning
+    from nbiot_gym.scoring.kinds import LINK
+
+    if cells := [name for name in scenario or () if name in CELL_SCENARIOS]:
+        raise InputError(f"{cells[0]} is a cell. Tune it with: nbiot-gym cell tune --scenario {cells[0]}")
+    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, **trace_flags)
+    work = partial(
+        tuning.tune, policy or tuning.tunable(), scenarios, trials, seed, Workers(workers, scheduler)
+    )
+    columns = {name: f"{{{name}}}" for name in ("scenario", "mode", "policy", "trials")}
+    columns |= {"untuned": "{untuned_cost:.3f}", "tuned": "{cost:.3f}"}
+    tune_into(out, LINK, work, columns, seed=seed, overwrite=overwrite, update=update, as_json=as_json)
+
+
+_CONDITIONS = ("mode", "shadowing_correlation", "shadowing_db")
+_COLUMNS = {
+    "shadowing_db": Column(
+        "shadowing (dB)", "How far the SNR moves: the standard deviation of the shadowing."
+    ),
+    "shadowing_correlation": Column(
+        "correlation", "Of the shadowing from one block to the next. Lower is faster."
+    ),
+}
+
+
+def sweep(
+    policy: Annotated[
+        list[str] | None,
+        Option(
+            help="A name, a run's folder or module:name. Repeat for more.", show_default="the leading six"
+        ),
+    ] = None,
+    episodes: options.Episodes = 300,
+    seed: options.Seed = 0,
+    workers: options.WorkerCount = None,
+    scheduler: options.Scheduler = None,
+    out: options.OutFolder = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Plot cost against how far and how fast the SNR moves."""
+    from nbiot_gym.experiments.bench.sweep import LEADING_POLICIES, sweep_rows
+    from nbiot_gym.experiments.output.figures.sweep import plot_sweep
+
+    pool, folder = Workers(workers, scheduler), results.output_folder(out, "sweep", overwrite)
+    with output.progress("Scoring") as on_progress:
+        rows = sweep_rows(policy or LEADING_POLICIES, episodes, seed, pool, on_progress)
+    cheapest = [min(own, key=lambda row: row["cost"]) for own in grouped(rows, *_CONDITIONS).values()]
+    counts = ", ".join(f"{name} in {len(own)}" for name, own in grouped(cheapest, "policy").items())
+    finding = f"Of {len(cheapest)} conditions of shadowing, the lowest mean cost is that of {counts}."
+    made_by = {"command": output.command_line(), "seed": seed, "episodes": episodes}
+    with results.publishing(folder, rows, "sweep", made_by, findings=[finding], columns=_COLUMNS) as draft:
+        plot_sweep(draft / "sweep", rows)
+    columns = {"mode": "{mode}", "dB": "{shadowing_db:g}", "correlation": "{shadowing_correlation:g}"}
+    if as_json:
+        output.print_json(rows, out=str(folder))
+    else:
+        output.print_table(cheapest, columns | {"cheapest": "{policy}", "cost": "{cost:.3f}"})
+    output.note(f"The plot is {folder / 'sweep.png'}")
+
+
+def export(
+    policy: Annotated[str, Argument(help="A run's folder, or a shipped agent: ppo or ppo-general.")] = "ppo",
+    scenario: Annotated[
+        str | None,
+        Option(
+            help="Where it will play. It chooses among ppo's agents.",
+            show_default="a specialist's own, else basement",
+        ),
+    ] = None,
+    mode: options.Mode = None,
+    out: Annotated[Path, Option(help="The ONNX file.")] = Path("agent.onnx"),
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+    lut: options.Lut = None,
+    fields: options.Fields = None,
+) -> None:
+    """Export a trained agent to ONNX. Needs the extra `onnx`."""
+    from nbiot_gym.agents.export import export_agent
+
+    out = hold(writing_file(out, overwrite))
+    played = options.scenario_from(scenario or "basement", fields, mode=mode, lut=lut)
+    agent = export_agent(policy, played, out, overwrite, adapt=bool(scenario or mode or fields or lut))
+    rows = [{"out": str(out), "made_by": agent.made_by["command"] or "a script"}]
+    output.show(rows, {"file": "{out}", "trained by": "{made_by}"}, as_json)
+
+
+COMMANDS = (demo, bench, train, tune, sweep, export)

@@ -1,18 +1,21 @@
-"""Training as the terminal shows it, for `train`, `cell train` and `demo`."""
+"""Training and tuning as the terminal shows them, on a link and in a cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.utils.claims import checked_path
+from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
 if TYPE_CHECKING:
     from nbiot_gym.agents.trained import Trained
     from nbiot_gym.agents.training.run import Training
     from nbiot_gym.agents.training.run_folder import RunFolder
+    from nbiot_gym.agents.tuned import Key, Row
+    from nbiot_gym.scoring.kinds import EnvKind
 
 
 def train_and_show(
@@ -104,3 +107,29 @@ def _note_resumption(folder: "RunFolder") -> None:
         output.note(
             f"{folder.path} already held this finished run." if is_finished else f"Resumed from {checkpoint}."
         )
+
+
+def tune_into(
+    out: Path,
+    kind: "EnvKind",
+    tune: Callable[[Callable[[int, int], None], "dict[Key, Row]"], "list[Row]"],
+    columns: output.Columns,
+    *,
+    seed: int,
+    overwrite: bool,
+    update: bool,
+    as_json: bool,
+) -> None:
+    """Claim the file, tune, and store and show the rows. `tune` gets `on_progress` and the file's earlier rows."""
+    from nbiot_gym.agents.tuned import save_tuned, tuned_rows
+
+    if update and overwrite:
+        raise InputError("--update keeps what --out holds, and --overwrite replaces it. Give one of the two.")
+    out = hold(writing_file(out, overwrite or update))
+    earlier = tuned_rows(out, kind) if update else {}
+    made_by = {"command": output.command_line(), "seed": seed}
+    with output.progress("Tuning") as on_progress:
+        rows = [row | made_by for row in tune(on_progress, earlier)]
+    save_tuned(out, kind, earlier, rows, made_by)
+    output.show(rows, columns, as_json, out=str(out))
+    output.note(f"The tuned values are in {out}")

@@ -4,21 +4,23 @@ import functools
 from inspect import signature
 from typing import Any
 
-from nbiot_gym.experiments.cli import options
-from nbiot_gym.experiments.cli.policies import train as train_command
-from nbiot_gym.experiments.cli.policies.demo import DEMO_STEPS, demo
-from nbiot_gym.experiments.cli.policies.export import export
+from nbiot_gym.experiments.cli import options, policies
+from nbiot_gym.experiments.cli.policies import DEMO_STEPS, demo, export
 
 __all__ = ["DEMO_STEPS", "demo", "export", "train", "with_link_flags"]
 
+SnrTrace, SnrColumn, TraceStart, TracePart = (
+    options.TRACE_FLAGS[name] for name in ("snr_trace", "snr_column", "trace_start", "trace_part")
+)
 
-@functools.wraps(train_command.train)
+
+@functools.wraps(policies.train)
 def train(*arguments: Any, **keywords: Any) -> None:
     """`seed` may be one number."""
-    given = signature(train_command.train).bind(*arguments, **keywords).arguments
+    given = signature(policies.train).bind(*arguments, **keywords).arguments
     if isinstance(given.get("seed"), int):
         given["seed"] = [given["seed"]]
-    train_command.train(**given)
+    policies.train(**given)
 
 
 def with_link_flags(command: options.Command) -> options.Command:

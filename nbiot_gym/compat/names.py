@@ -11,5 +11,8 @@ RENAMED: dict[str, dict[str, str]] = {
     "agents.training.recipe": {"Recipe.next_stint": "agents.training.recipe:Recipe.rollouts_to_checkpoint"},
     "experiments.bench.tuning": {"Point": "experiments.bench.tuner:Point"},
     "experiments.output.results": {name: f"experiments.output.rows:{name}" for name in ("column", "grouped")},
-    "experiments.cli.options": {"with_link_flags": "compat.commands:with_link_flags"},
+    "experiments.cli.options": {
+        name: f"compat.commands:{name}"
+        for name in ("with_link_flags", "SnrTrace", "SnrColumn", "TraceStart", "TracePart")
+    },
 }

@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from nbiot_gym.experiments.cli.radio import lut
+from nbiot_gym.experiments.cli import lut
 from nbiot_gym.luts import BlerTable, InputError, Link
 from nbiot_gym.scenarios import make_scenario
 

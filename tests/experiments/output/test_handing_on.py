@@ -70,7 +70,7 @@ def test_a_policy_keeps_its_colour_whoever_else_is_drawn(tmp_path, figure_at):
 
 @pytest.mark.parametrize(("mean_ms", "unit", "text"), [(14.0, "ms", "14, 28"), (2500.0, "s", "2.5, 5")])
 def test_latency_takes_a_unit_that_shows_it(tmp_path, figure_at, capsys, mean_ms, unit, text):
-    from nbiot_gym.experiments.cli.policies.bench import print_leaderboard
+    from nbiot_gym.experiments.cli.policies import print_leaderboard
 
     others = "cost loss_rate ru_per_block performance transmissions_per_block energy_mj blocks_per_hour"
     row = dict.fromkeys(others.split(), 1.0) | {"scenario": "s", "versus": "a", "cost_ci95": [1, 1]}
