@@ -19,7 +19,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from nbiot_gym.experiments.warning_log import warned_again, with_warnings
 from nbiot_gym.utils.checks import InputError, check_integer
 
 Task = Callable[[], Any]
@@ -185,6 +184,13 @@ def _without_dasks_log() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _with_warnings(task: Task) -> tuple[Any, list[str]]:
+    """On a worker: a task's result and its warnings. Those travel as text, as their class may not pickle."""
+    with warnings.catch_warnings(record=True) as caught:
+        result = task()
+    return result, list(dict.fromkeys(str(warning.message) for warning in caught))
+
+
 def _drain(executor: Executor, waiting: dict[Job, Task], in_flight: int) -> None:
     """Run until every job has ended. `waiting` always holds each job's unanswered task."""
     running: dict[Future[Any], Job] = {}
@@ -193,10 +199,13 @@ def _drain(executor: Executor, waiting: dict[Job, Task], in_flight: int) -> None
         while queue and len(running) < in_flight:
             job = queue.pop()
             with _ctrl_c_deferred():
-                running[executor.submit(partial(with_warnings, waiting[job]))] = job
+                running[executor.submit(partial(_with_warnings, waiting[job]))] = job
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             job = running.pop(future)
-            if task := _next_task(job, warned_again(future.result())):
+            result, warned = future.result()
+            for text in warned:
+                warnings.warn(text, stacklevel=1)
+            if task := _next_task(job, result):
                 waiting[job] = task
                 queue.append(job)
             else:

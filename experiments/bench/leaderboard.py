@@ -1,4 +1,4 @@
-"""Writing a benchmark's details: tables by SNR, plots and TensorBoard events."""
+"""Writing a benchmark's details: tables by SNR and by episode, plots and TensorBoard events."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +9,15 @@ from nbiot_gym.experiments.output.figures import benchmark as figures
 from nbiot_gym.experiments.output.results import file_safe, save_rows
 from nbiot_gym.experiments.output.rows import Row, by_board, policy_label
 from nbiot_gym.luts import Grants
+from nbiot_gym.scoring.playing import episode_batches
+from nbiot_gym.utils.csv_output import csv_text
+
+_EPISODE_COLUMNS = {
+    "cost": "cost",
+    "lost": "loss_rate",
+    "ru": "ru_per_block",
+    "transmissions": "transmissions_per_block",
+}
 
 
 def write_details(folder: Path, entries: Sequence[Entry], rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
@@ -57,3 +66,24 @@ def _write_events(folder: Path, entry: Entry) -> None:
     }
     points[0] = totals | events.score_scalars(score, entry.scenario.blocks)  # the middle of a bin is never 0
     events.write_events(run, points, {0: events.action_counts(score)})
+
+
+def write_episodes(file: Path, entries: Sequence[Entry], seed: int) -> None:
+    """Write a CSV row for each policy and episode, with the seed that `reset` takes to replay it.
+
+    `seed` is the benchmark's. There can be millions of rows, so they are written a batch at a time.
+    """
+    with file.open("wb") as stream:
+        for entry in entries:
+            episodes = entry.score.episodes
+            batches = episode_batches(len(episodes), seed, "test")
+            for seeds in batches:
+                first = seeds.start - batches[0].start
+                rows = [
+                    entry.key
+                    | {"episode": index, "episode_seed": episode_seed}
+                    | {column: float(episodes[field][index]) for field, column in _EPISODE_COLUMNS.items()}
+                    for index, episode_seed in enumerate(seeds, first)
+                ]
+                text = csv_text(rows)
+                stream.write((text.partition("\n")[2] if stream.tell() else text).encode())

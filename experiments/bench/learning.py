@@ -11,8 +11,7 @@ from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.learned import NO_GRANT, ROW_WIDTH_DB, LearnedTable
 from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.playing import MAX_EPISODES, play
-from nbiot_gym.scoring.seeds import first_episode_seed
+from nbiot_gym.scoring.playing import MAX_EPISODES, episode_seeds, play
 from nbiot_gym.utils.checks import check_integer
 from nbiot_gym.utils.files import PathLike
 
@@ -24,8 +23,7 @@ def learn_online(
 ) -> tuple[LearnedTable, list[dict[str, Any]]]:
     """The table after this many devices, an episode each, and how it came to agree with the link's own."""
     scenario = pinned(scenario)
-    first = first_episode_seed(seed, "train")
-    seeds = range(first, first + check_integer("devices", devices, 1, MAX_EPISODES))
+    seeds = episode_seeds(check_integer("devices", devices, 1, MAX_EPISODES), seed, "train")
     envs = NbiotVectorEnv(1, scenario)
     policy = LutsOnline(Setting.of(envs, lut))
     low_db, high_db = scenario.snr_range_db

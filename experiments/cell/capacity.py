@@ -1,26 +1,46 @@
-"""A cell's capacity: the highest Poisson rate at which at most 1% of reports are missed, in the steady state."""
+"""A cell's capacity, and the experiments that tell what limits it.
 
+Capacity is the highest Poisson rate at which at most 1% of reports are missed, in the steady state.
+"""
+
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.budget import control_repetitions
 from nbiot_gym.experiments.bench.benchmark import checked_and_packed, row_key
 from nbiot_gym.experiments.bench.candidates import Candidate
-from nbiot_gym.experiments.cell import limits
-from nbiot_gym.experiments.cell.crossing import crossing, measure_around, rate_at, step_at
+from nbiot_gym.experiments.cell.crossing import (
+    IDLE_STEP,
+    MISSED_LIMIT,
+    crossing,
+    measure_around,
+    rate_at,
+    step_at,
+)
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.scoring.cell import CellScore
+from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import check_number
 
 _AT_CAPACITY = ("latency_ms", "energy_mj", "uplink_busy", "downlink_busy", "control_taken", "collided")
+_OVERLOAD_STEPS = 4  # 19% above the capacity, at least
+_OVERLOAD_MISSED = 3 * MISSED_LIMIT  # nearer to the limit, any small relief would pass for the cure
+_FREE_DOWNLINK = {"downlink_dbm": 60, "control_margin_db": 0}  # which makes every message as short as can be
+_ALONE = {
+    "late": "deadline",
+    "released": "releases",
+    "block_lost": "lost blocks",
+    "no_access": "random access",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +50,7 @@ class Capacity:
     Attributes:
         resampled_per_s: Bootstrap values of the capacity, paired with those of other policies.
         scores: By step of the grid of rates.
-        diagnosis: From `limits.diagnose`.
+        diagnosis: From `diagnose`.
     """
 
     reports_per_s: float
@@ -44,7 +64,7 @@ def search(steady: Steady) -> Capacity:
     curve = measure_around(lambda step: steady.at(step).episodes["missed"], steady.rough_step())
     found_per_s, resampled_per_s = crossing(curve)
     scores = {step: steady.at(step) for step in curve}
-    return Capacity(found_per_s, resampled_per_s, scores, limits.diagnose(steady, found_per_s))
+    return Capacity(found_per_s, resampled_per_s, scores, diagnose(steady, found_per_s))
 
 
 def run(
@@ -118,3 +138,42 @@ def _at_capacity(found: Capacity) -> Row:
         return dict.fromkeys(_AT_CAPACITY)
     means = found.scores[min(found.scores, key=lambda step: abs(step - step_at(found.reports_per_s)))].means()
     return {name: means[name] for name in _AT_CAPACITY}
+
+
+def limited_by(idle: Row, over: Row | None, over_with_free_downlink: float | None) -> str:
+    """The limit, from `CellScore.means` of an idle cell and of one loaded beyond its capacity.
+
+    If devices that have the cell to themselves use up half of the allowed misses, it is whatever they fail of.
+    Otherwise it is the downlink, if a free one carries the overload. Otherwise it is the stage in which the
+    overload's further reports are missed: before they connect, or after.
+    """
+    if over is None or over_with_free_downlink is None or idle["missed"] >= MISSED_LIMIT / 2:
+        return _ALONE[max(CAUSES, key=lambda cause: idle[cause])]
+    if over_with_free_downlink <= MISSED_LIMIT:
+        return "downlink"
+    further_in_access = _in_access(over) - _in_access(idle)
+    return "random access" if 2 * further_in_access >= over["missed"] - idle["missed"] else "uplink"
+
+
+def _in_access(means: Row) -> float:
+    return float(means["no_access"] + means["late_in_access"])
+
+
+def diagnose(steady: Steady, capacity_per_s: float) -> Row:
+    """`limited_by` and the evidence for it. Without a capacity there is no overload to play."""
+    idle, over, freed = steady.at(IDLE_STEP).means(), None, None
+    if capacity_per_s:
+        step, brief = step_at(capacity_per_s) + _OVERLOAD_STEPS, steady.briefly()
+        while brief.at(step).missed < _OVERLOAD_MISSED:
+            step += _OVERLOAD_STEPS // 2
+        over = brief.at(step).means()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AgentMismatchWarning)  # this cell is ours, not the user's
+            freed = replace(brief, scenario=steady.scenario.replace(**_FREE_DOWNLINK)).at(step).missed
+    return {
+        "limited_by": limited_by(idle, over, freed),
+        "idle_missed": idle["missed"],
+        "overload_missed": None if over is None else over["missed"],
+        "overload_missed_in_access": None if over is None else _in_access(over),
+        "overload_missed_with_free_downlink": freed,
+    }

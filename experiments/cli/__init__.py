@@ -23,8 +23,8 @@ import typer
 from typer.core import TyperGroup, TyperOption
 
 from nbiot_gym import __version__
-from nbiot_gym.experiments import warning_log
 from nbiot_gym.experiments.cli import cell, checks, lut, output, policies, radio
+from nbiot_gym.experiments.output.results import given_warnings
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.claims import command_scope
 
@@ -83,7 +83,7 @@ def _root(
 
 def main() -> None:
     """Run the command line. Bad input, a file error or a lack of memory gives one message and exit code 2."""
-    warning_log.clear()
+    given_warnings.clear()
     warnings.showwarning = lambda message, *_, **__: output.warn(str(message))
     try:
         app()

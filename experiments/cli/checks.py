@@ -25,7 +25,7 @@ def reproduce(
 ) -> None:
     """Redraw the paper's figures and tables, and judge its claims."""
     from nbiot_gym.experiments.paper.claims import judge
-    from nbiot_gym.experiments.paper.output import write_figures
+    from nbiot_gym.experiments.paper.figures import write_figures
     from nbiot_gym.experiments.paper.study import Study, paper_table
 
     table, filled = paper_table(lut)

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.table import Table
 
-from nbiot_gym.experiments import warning_log
+from nbiot_gym.experiments.output.results import given_warnings
 from nbiot_gym.experiments.output.rows import Row
 
 Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
@@ -30,7 +30,8 @@ def note(text: str) -> None:
 
 def warn(text: str) -> None:
     """Warn once on standard error, and keep the warning for the JSON and the report."""
-    if warning_log.add(text):
+    if text not in given_warnings:
+        given_warnings.add(text)
         note(f"Warning: {text}")
 
 
@@ -53,7 +54,7 @@ def tensorboard_hint(folder: Path) -> None:
 
 def print_json(rows: Sequence[Row], **extra: Any) -> None:
     """Print one object: the command, the `extra` fields, the `warnings`, and the rows under `results`."""
-    shown = {"command": command_line(), **extra, "warnings": warning_log.given(), "results": rows}
+    shown = {"command": command_line(), **extra, "warnings": sorted(given_warnings), "results": rows}
     print(json.dumps(shown, indent=2, allow_nan=False))
 
 

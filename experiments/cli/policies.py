@@ -125,8 +125,7 @@ def bench(
     from nbiot_gym.agents.tuned import key_of, load_tuned
     from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
-    from nbiot_gym.experiments.bench.episodes import write_episodes
-    from nbiot_gym.experiments.bench.leaderboard import write_details
+    from nbiot_gym.experiments.bench.leaderboard import write_details, write_episodes
     from nbiot_gym.experiments.bench.over_seeds import (
         ENOUGH_SEEDS,
         group_rows,
@@ -361,7 +360,7 @@ def sweep(
 ) -> None:
     """Plot cost against how far and how fast the SNR moves."""
     from nbiot_gym.experiments.bench.sweep import LEADING_POLICIES, sweep_rows
-    from nbiot_gym.experiments.output.figures.sweep import plot_sweep
+    from nbiot_gym.experiments.output.figures.benchmark import plot_sweep
 
     pool, folder = Workers(workers, scheduler), results.output_folder(out, "sweep", overwrite)
     with output.progress("Scoring") as on_progress:

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 
+from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import Link
 from nbiot_gym.luts.grants import cell_for
 from nbiot_gym.phy.simulation.bler import MAX_BLOCKS, count_errors
@@ -108,10 +108,5 @@ def int8_losses(blocks: int, seed: int, on_progress: Callable[[int, int], None])
     """A row for each of `CASES` at each of `BLERS`."""
     blocks = check_integer("blocks", blocks, MIN_BLOCKS, MAX_BLOCKS)
     seed = check_seed(seed)
-    points = list(product(CASES, BLERS))
-    rows: list[dict[str, Any]] = []
-    for case, bler in points:
-        on_progress(len(rows), len(points))
-        rows.append(measure_loss(case, bler, blocks, seed))
-    on_progress(len(rows), len(points))
-    return rows
+    tasks = [partial(measure_loss, case, bler, blocks, seed) for case in CASES for bler in BLERS]
+    return Workers(1).map(tasks, on_progress)  # the decoder has threads of its own

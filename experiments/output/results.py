@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.experiments import warning_log
 from nbiot_gym.experiments.output.columns import Column
 from nbiot_gym.experiments.output.rows import (
     Row,
@@ -26,6 +25,9 @@ from nbiot_gym.utils.csv_output import write_csv
 KIND = "result"
 INDEX = "results.json"  # holds the rows, and lists the other files
 RUNS = Path("runs")
+
+# The running command's, which its results repeat. They do so sorted, as workers end in any order.
+given_warnings: set[str] = set()
 
 
 def output_folder(out: Path | None, name: str, overwrite: bool) -> Path:
@@ -157,7 +159,7 @@ def publishing(
         draft = Path(name)
         save_rows(draft / "results.csv", rows)
         yield draft
-        made_by = {**made_by, "versions": files.versions(), "warnings": warning_log.given()}
+        made_by = {**made_by, "versions": files.versions(), "warnings": sorted(given_warnings)}
         tables = _by_scenario(rows)
         if over_seeds:
             save_rows(draft / "over-seeds.csv", over_seeds)

@@ -1,6 +1,6 @@
 """The paper's figures and tables, each drawn from the rows that its CSV file holds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,10 @@ from matplotlib.transforms import Bbox
 
 from nbiot_gym.experiments.output.figures import style
 from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, line_style, plain_log_axis
+from nbiot_gym.experiments.output.results import save_rows
 from nbiot_gym.experiments.output.rows import Row, column, grouped
+from nbiot_gym.experiments.paper.claims import where
+from nbiot_gym.experiments.paper.study import Rows, Study
 
 _figure = partial(style.figure, formats=("png", "pdf"))
 _MODE_NAMES = {"ack": "acknowledged", "unack": "unacknowledged"}
@@ -177,3 +180,22 @@ def online_convergence(path: Path, rows: Sequence[Row]) -> None:
         bler.set(xlabel="Devices served", ylabel="BLER (%)", ylim=(0, None))
         drawn.suptitle("luts-online: 20 blocks a device, SNRs from -24 to -16 dB")
         drawn.legend(loc="outside lower center", ncols=3)
+
+
+def write_figures(study: Study, folder: Path) -> None:
+    """Write every figure and table into `folder`, running those experiments that have not run yet."""
+    outputs: dict[str, tuple[Callable[[Path, Rows], None], Rows]] = {
+        "table-1-sizes": (table_i, study.table_i),
+        "table-2-extract": (table_ii, study.table_ii),
+        "figure-1-ru-against-snr": (ru_against_snr, study.ru_against_snr),
+        "figure-2-ru-against-losses-unack": (ru_against_losses, where(study.ru_against_losses, mode="unack")),
+        "figure-3-evolution-unack": (evolution, where(study.evolution, mode="unack")),
+        "figure-4-comparison-unack": (unacknowledged, where(study.comparison, mode="unack")),
+        "figure-5-ru-against-losses-ack": (ru_against_losses, where(study.ru_against_losses, mode="ack")),
+        "figure-6-evolution-ack": (evolution, where(study.evolution, mode="ack")),
+        "figure-7-comparison-ack": (acknowledged, where(study.comparison, mode="ack")),
+        "online-convergence": (online_convergence, study.online_convergence),
+    }
+    for name, (draw, rows) in outputs.items():
+        save_rows(folder / f"{name}.csv", rows)
+        draw(folder / name, rows)

@@ -17,7 +17,7 @@ from nbiot_gym.agents.guided import Guided
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.speed import workloads as w
-from nbiot_gym.experiments.speed.timing import Measure, in_checkout, medians, peak_bytes, rate
+from nbiot_gym.experiments.speed.timing import Measure, Work, in_checkout, medians, peak_bytes, rate
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.phy.coding.lanes import LANES
 from nbiot_gym.scenarios.lookup import make_scenario
@@ -43,27 +43,24 @@ class Ratio:
     is_long: bool = False  # long enough to need no warm-up, and to make do with three repeats
 
 
-def _against_sionna(work: Callable[[], float]) -> tuple[Measure, Measure]:
+def _against_sionna(work: Work) -> tuple[Measure, Measure]:
     return rate(work), rate(w.sionna_decoder())
 
 
-def _inverse(measure: Measure) -> Measure:
-    return lambda: 1 / measure()
-
-
-def _start_time(folder: Path, ours: bool) -> Measure:
-    return _inverse(rate(w.process_start(folder, ours)))
+def _seconds(work: Work) -> Measure:
+    """The time that one unit of the work takes."""
+    return lambda: 1 / rate(work)()
 
 
 def _cold_start(name: str, work: str, target_s: float | None, env_id: str, **fields: Any) -> Ratio:
-    seconds = _inverse(rate(w.cold_start(env_id, **fields)))
+    seconds = _seconds(w.cold_start(env_id, **fields))
     return Ratio(
         name, work, "a second", "s", target_s, lambda _: (seconds, lambda: 1), is_ceiling=True, is_long=True
     )
 
 
 def _step_time(count: int, steps: int, **fields: Any) -> Measure:
-    return _inverse(rate(w.vector_steps(w.ENV_ID, count, steps, **fields)))
+    return _seconds(w.vector_steps(w.ENV_ID, count, steps, **fields))
 
 
 def _env_bytes(count: int, steps: int, **fields: Any) -> Measure:
@@ -121,7 +118,7 @@ RATIOS = (
     Ratio("workers", "lut build, two workers", "one worker", "block/s", None,
           lambda _: (rate(w.table_build(2)), rate(w.table_build(1))), is_long=True),
     Ratio("start", "time to the first step", "gymnasium and a cached kernel", "s", None,
-          lambda folder: (_start_time(folder, ours=True), _start_time(folder, ours=False)),
+          lambda folder: (_seconds(w.process_start(folder, ours=True)), _seconds(w.process_start(folder, ours=False))),
           is_ceiling=True),
     _cold_start("cold", "the first step with no cache, table link", 10, w.ENV_ID),
     _cold_start("cold-bit", "the first step with no cache, bit-true link", None, w.ENV_ID, phy="bit"),

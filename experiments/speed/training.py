@@ -58,32 +58,27 @@ def free_ppo() -> float:
     return recipe.total_steps / (time.perf_counter() - start)
 
 
-def whole_training(phy: str) -> Measure:
+def whole_training(phy: str, steps: int = _STEPS) -> Measure:
     """All of `train` is timed: set-up, learning curves, checkpoints and TensorBoard too."""
 
     def measure() -> float:
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
-            train(folder, make_scenario(phy=phy), Recipe(steps=_STEPS))
-            return _STEPS / (time.perf_counter() - start)
+            train(folder, make_scenario(phy=phy), Recipe(steps=steps))
+            return steps / (time.perf_counter() - start)
 
     return measure
 
 
-def _train_briefly(phy: str) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        train(folder, make_scenario(phy=phy), Recipe(steps=1))
-
-
 def warm_up() -> None:
     """Train briefly on both links, so that no measurement includes compiling."""
-    _train_briefly("table")
-    _train_briefly("bit")
+    whole_training("table", steps=1)()
+    whole_training("bit", steps=1)()
 
 
 def training_rate() -> float:
     """Steps a second of `train` on the table link, after a warm-up."""
-    _train_briefly("table")
+    whole_training("table", steps=1)()
     return whole_training("table")()
 
 

@@ -41,6 +41,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "experiments.figures.style": "experiments.output.figures.style",
     "experiments.leaderboard": "experiments.bench.leaderboard",
     "experiments.learning": "experiments.bench.learning",
+    "experiments.paper.output": "experiments.paper.figures",
     "experiments.report": "experiments.output.report",
     "experiments.results": "experiments.output.results",
     "experiments.table_build": "experiments.tables.table_build",

@@ -1,4 +1,4 @@
-"""Figures of a benchmark and of training."""
+"""Figures of a benchmark, of a sweep and of training."""
 
 import textwrap
 from collections.abc import Sequence
@@ -27,15 +27,28 @@ from nbiot_gym.experiments.output.rows import (
 )
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.scoring.metrics import HARQ_STATES, SNR_BIN_DB
+from nbiot_gym.utils.arrays import Floats
 
 _COST = "Cost (multiples of the Shannon limit)"
 _OVERVIEW_POLICIES = 6
 _MOST_LINES = 7
 _FEWEST_SHARE = 0.002  # a bin with a smaller share of the blocks is too noisy to draw
+_SWEEP_TICKS = (2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32)
 
 
-def _title(rows: Sequence[Row]) -> str:
+def wrapped_title(rows: Sequence[Row]) -> str:
+    """The title of one leaderboard, in lines that fit a figure."""
     return textwrap.fill(board_title(rows), 60)
+
+
+def error_bars(rows: Sequence[Row], name: str) -> Floats:
+    """How far each row's 95% interval reaches below and above its value, (2, rows)."""
+    return np.asarray(np.abs(column(rows, f"{name}_ci95").T - column(rows, name)))
+
+
+def policy_line(row: Row, **changes: Any) -> dict[str, Any]:
+    """The style and legend label of the line of this row's policy."""
+    return policy_style(row["policy"]) | {"label": legend_text(policy_label(row))} | changes
 
 
 def draw_bars(axes: Any, rows: Sequence[Row], values: Sequence[float], errors: Any = None) -> Any:
@@ -46,7 +59,7 @@ def draw_bars(axes: Any, rows: Sequence[Row], values: Sequence[float], errors: A
         if row.get("bound"):
             bar.set(hatch="///", edgecolor="white")
     axes.set_yticks(range(len(rows)), [policy_label(row) for row in rows])
-    axes.set(title=_title(rows), ylim=(len(rows) - 0.4, -0.6))
+    axes.set(title=wrapped_title(rows), ylim=(len(rows) - 0.4, -0.6))
     axes.margins(x=0.12)
     axes.grid(axis="y", visible=False)
     return bars
@@ -59,8 +72,8 @@ def _bars_size_in(rows: Sequence[Row]) -> tuple[float, float]:
 def draw_costs(axes: Any, rows: Sequence[Row]) -> None:
     """A bar for each policy of one scenario, the cheapest on top."""
     rows = ranked(rows)
-    errors = [[abs(row["cost_ci95"][end] - row["cost"]) for row in rows] for end in (0, 1)]
-    axes.bar_label(draw_bars(axes, rows, [row["cost"] for row in rows], errors), fmt="%.2f", padding=3)
+    bars = draw_bars(axes, rows, [row["cost"] for row in rows], error_bars(rows, "cost"))
+    axes.bar_label(bars, fmt="%.2f", padding=3)
     axes.set_xlabel(f"{_COST}, with 95% interval")
 
 
@@ -121,14 +134,9 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         draw_costs(costs, rows)
 
 
-def _leaders(rows: Sequence[Row], cost: dict[str, float], count: int) -> list[str]:
+def _leaders(cost: dict[str, float], count: int) -> list[str]:
     """The cheapest policies, always with LUTS among them."""
-    leading = sorted(cost, key=lambda policy: (policy != "luts", cost[policy]))[:count]
-    return [next(policy_label(row) for row in rows if row["policy"] == policy) for policy in leading]
-
-
-def _with_labels(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    return grouped([{**row, "label": policy_label(row)} for row in rows], "label")
+    return sorted(cost, key=lambda policy: (policy != "luts", cost[policy]))[:count]
 
 
 def plot_overview(path: Path, rows: Sequence[Row]) -> None:
@@ -141,20 +149,14 @@ def plot_overview(path: Path, rows: Sequence[Row]) -> None:
     }
     with figure(path, (7, 1.4 + 0.3 * len(boards))) as drawn:
         axes: Any = drawn.subplots()
-        leaders = _leaders(rows, excess, _OVERVIEW_POLICIES)
-        for index, label in enumerate(leaders):
-            own = _with_labels(rows)[label]
+        leaders = _leaders(excess, _OVERVIEW_POLICIES)
+        for index, policy in enumerate(leaders):
+            own = grouped(rows, "policy")[policy]
             places = [
                 boards.index((row["scenario"], row["mode"])) + 0.11 * (index - len(leaders) / 2 + 0.5)
                 for row in own
             ]
-            axes.plot(
-                column(own, "cost"),
-                places,
-                label=legend_text(label),
-                markersize=5,
-                **policy_style(own[0]["policy"]) | {"linestyle": "none"},
-            )
+            axes.plot(column(own, "cost"), places, markersize=5, **policy_line(own[0], linestyle="none"))
         axes.set_yticks(range(len(boards)), [", ".join(board) for board in boards])
         axes.set(xlabel=f"{_COST}; lower is better", ylim=(len(boards) - 0.5, -0.5))
         axes.grid(axis="y", visible=False)
@@ -172,16 +174,11 @@ def plot_cost_against_snr(path: Path, rows: Sequence[Row], by_snr: Sequence[Row]
     """Save the leading policies' cost in each bin of true SNR, leaving out bins with few blocks."""
     with figure(path, (7, 3.8)) as drawn:
         axes = drawn.subplots()
-        curves = _with_labels(by_snr)
-        for label in _leaders(rows, {row["policy"]: row["cost"] for row in rows}, _MOST_LINES):
-            own = _common(curves[label], "blocks")
-            axes.plot(
-                column(own, "snr_db"),
-                column(own, "cost"),
-                label=legend_text(label),
-                **policy_style(own[0]["policy"]),
-            )
-        axes.set(xlabel=f"True SNR (dB), in bins of {SNR_BIN_DB} dB", ylabel=_COST, title=_title(rows))
+        curves = grouped(by_snr, "policy")
+        for policy in _leaders({row["policy"]: row["cost"] for row in rows}, _MOST_LINES):
+            own = _common(curves[policy], "blocks")
+            axes.plot(column(own, "snr_db"), column(own, "cost"), **policy_line(own[0]))
+        axes.set(xlabel=f"True SNR (dB), in bins of {SNR_BIN_DB} dB", ylabel=_COST, title=wrapped_title(rows))
         drawn.legend(loc="outside right center")
 
 
@@ -203,18 +200,11 @@ def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
             label="frontier",
         )
         for row in ranked(rows):
-            marks: dict[str, Any] = policy_style(row["policy"]) | {"linestyle": "none"}
-            axes.plot(
-                100 * row["loss_rate"],
-                row["ru_per_block"],
-                label=legend_text(policy_label(row)),
-                markersize=6,
-                clip_on=False,
-                **marks,
-            )
+            marks = policy_line(row, linestyle="none", markersize=6, clip_on=False)
+            axes.plot(100 * row["loss_rate"], row["ru_per_block"], **marks)
         if column(rows, "loss_rate").max() >= 0.001:  # below that, a logarithmic axis has one tick
             axes.set_xscale("symlog", linthresh=0.01)
-        axes.set(xlabel="Blocks lost (%)", ylabel="RUs per block", title=_title(rows))
+        axes.set(xlabel="Blocks lost (%)", ylabel="RUs per block", title=wrapped_title(rows))
         axes.set_xlim(max(axes.get_xlim()[0], 0), None)
         plain_log_axis(axes.xaxis)
         drawn.legend(loc="outside right center", fontsize=8)
@@ -256,7 +246,33 @@ def plot_grants(path: Path, rows: Sequence[Row], grants: Sequence[Row]) -> None:
             axes.grid(visible=False)
         panels[-1].set_xlabel("True SNR (dB)")
         drawn.supylabel("Transmission of the block", size=9)
-        drawn.suptitle(f"{_title(rows)}\nThe most frequent (I_TBS, NR)", size=9)
+        drawn.suptitle(f"{wrapped_title(rows)}\nThe most frequent (I_TBS, NR)", size=9)
         scale = drawn.colorbar(mesh, ax=panels, label="RUs", shrink=min(1, 4 / len(rows)))
         scale.set_ticks(LogLocator(base=2, numticks=7))
         plain_log_axis(scale.ax.yaxis)
+
+
+def plot_sweep(path: Path, rows: Sequence[Row]) -> None:
+    """A row of panels for each mode, from slow shadowing to fast. Bands are 95% intervals."""
+    modes = grouped(rows, "mode")
+    with figure(path, (9, 5.6)) as drawn:
+        columns = len(grouped(rows, "shadowing_correlation"))
+        panels = drawn.subplots(len(modes), columns, sharex=True, sharey="row", squeeze=False)
+        for line, (mode, in_mode) in zip(panels, modes.items(), strict=True):
+            for axes, (correlation, here) in zip(
+                line, grouped(in_mode, "shadowing_correlation").items(), strict=True
+            ):
+                for own in grouped(here, "policy").values():
+                    style, deviations_db = policy_line(own[0]), column(own, "shadowing_db")
+                    axes.plot(deviations_db, column(own, "cost"), **style)
+                    axes.fill_between(
+                        deviations_db, *column(own, "cost_ci95").T, color=style["color"], alpha=0.15, lw=0
+                    )
+                axes.set_title(f"{mode}: a shadow lasts about {1 / (1 - correlation):.0f} blocks", size=9)
+            line[0].set_yscale("log")
+            line[0].set_yticks(_SWEEP_TICKS)
+            plain_log_axis(line[0].yaxis)
+            line[0].set_ylim(0.95 * column(in_mode, "cost").min(), 1.1 * column(in_mode, "cost").max())
+            line[0].set_ylabel("Cost (lower is better)")
+        drawn.supxlabel("How far the SNR moves: deviation of the shadowing (dB)", size=9)
+        drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)

@@ -1,33 +1,20 @@
 """Figures of a cell's benchmark and capacity."""
 
-import textwrap
 from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
-from nbiot_gym.experiments.output.figures.benchmark import draw_bars
-from nbiot_gym.experiments.output.figures.style import (
-    COLOURS,
-    HATCHES,
-    figure,
-    legend_text,
-    plain_log_axis,
-    policy_style,
-)
-from nbiot_gym.experiments.output.rows import Row, board_title, column, grouped
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.experiments.output.figures.benchmark import draw_bars, error_bars, policy_line, wrapped_title
+from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis
+from nbiot_gym.experiments.output.rows import Row, column, grouped
 
 _CAUSES = ("late", "released", "block_lost", "no_access")
 
 
 def _size_in(rows: Sequence[Row]) -> tuple[float, float]:
     return 6.5, 1.5 + 0.26 * len(rows)
-
-
-def _errors(rows: Sequence[Row], name: str) -> Floats:
-    return np.asarray(np.abs(column(rows, f"{name}_ci95").T - column(rows, name)))
 
 
 def plot_missed(path: Path, rows: Sequence[Row]) -> None:
@@ -41,7 +28,9 @@ def plot_missed(path: Path, rows: Sequence[Row]) -> None:
             widths = 100 * column(rows, cause)
             axes.barh(places, widths, left=left, color=colour, hatch=hatch, label=cause.replace("_", " "))
             left = left + widths
-        axes.errorbar(left, places, xerr=100 * _errors(rows, "missed"), fmt="none", color="black", capsize=2)
+        axes.errorbar(
+            left, places, xerr=100 * error_bars(rows, "missed"), fmt="none", color="black", capsize=2
+        )
         axes.set(xlabel="Missed reports (%), with 95% interval", xlim=(0, None))
         drawn.legend(loc="outside lower center", ncols=len(_CAUSES))
 
@@ -60,7 +49,7 @@ def plot_delay_and_energy(path: Path, rows: Sequence[Row]) -> None:
             axes.bar_label(bars, texts, padding=3)
             axes.set(xlabel=label, title="")
             axes.margins(x=0.2)
-        drawn.suptitle(textwrap.fill(board_title(rows), 60))
+        drawn.suptitle(wrapped_title(rows))
 
 
 def plot_capacity(path: Path, rows: Sequence[Row]) -> None:
@@ -68,7 +57,9 @@ def plot_capacity(path: Path, rows: Sequence[Row]) -> None:
     rows = sorted(rows, key=itemgetter("reports_per_s"), reverse=True)
     with figure(path, _size_in(rows)) as drawn:
         axes = drawn.subplots()
-        bars = draw_bars(axes, rows, [row["reports_per_s"] for row in rows], _errors(rows, "reports_per_s"))
+        bars = draw_bars(
+            axes, rows, [row["reports_per_s"] for row in rows], error_bars(rows, "reports_per_s")
+        )
         axes.bar_label(bars, [f"{row['reports_per_s']:.2f}, {row['limited_by']}" for row in rows], padding=3)
         axes.margins(x=0.35)
         axes.set(xlabel="Capacity (reports a second), with 95% interval and what limits it", xlim=(0, None))
@@ -78,14 +69,13 @@ def plot_missed_against_rate(path: Path, by_rate: Sequence[Row], limit: float) -
     """Save the rates that each search measured, and the limit that they cross."""
     with figure(path, (6.5, 4)) as drawn:
         axes = drawn.subplots()
-        for policy, own in grouped(by_rate, "policy").items():
+        for own in grouped(by_rate, "policy").values():
             axes.errorbar(
                 column(own, "rate_per_s"),
                 100 * column(own, "missed"),
-                100 * _errors(own, "missed"),
-                label=legend_text(policy),
+                100 * error_bars(own, "missed"),
                 capsize=2,
-                **policy_style(policy),
+                **policy_line(own[0]),
             )
         axes.axhline(100 * limit, color="black", linewidth=0.8)
         axes.set_yscale("symlog", linthresh=200 * limit, linscale=2)
@@ -95,5 +85,5 @@ def plot_missed_against_rate(path: Path, by_rate: Sequence[Row], limit: float) -
         plain_log_axis(axes.yaxis)
         axes.set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 30, 100) if tick <= axes.get_ylim()[1]])
         axes.set(xlabel="Reports a second", ylabel="Missed reports (%), with 95% interval", ylim=(0, None))
-        axes.set_title(textwrap.fill(board_title(by_rate), 60))
+        axes.set_title(wrapped_title(by_rate))
         drawn.legend(loc="outside right upper")

@@ -5,7 +5,7 @@ import pytest
 from nbiot_gym.cell import make_cell_scenario
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.cell import capacity, steady
-from nbiot_gym.experiments.cell.limits import diagnose
+from nbiot_gym.experiments.cell.capacity import diagnose
 from nbiot_gym.experiments.cell.steady import Steady
 
 LUTS = Candidate("luts", "oldest+luts")
