@@ -13,7 +13,7 @@ from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.over_seeds import interquartile_mean, seed_groups, with_studies_opened
 from nbiot_gym.scoring.playing import BATCH_EPISODES
 
-STORED = next((Path(__file__).parents[2] / "stored/v1").rglob("agent.npz"))
+STORED = Path(__file__).parents[2] / "stored/v1/run/agent.npz"
 
 
 def save_run(folder, seed, **recipe):
