@@ -54,7 +54,7 @@ class AsTrained:
         if self._statistics is not None and _shapes(self._statistics.observation_space) != seen:
             raise InputError(
                 f"The VecNormalize statistics are of observations {_shapes(self._statistics.observation_space)}, "
-                f"and these are {seen}. Give those that were saved with the model."
+                f"and these are {seen}. Give those that were saved with the model, or --vec-normalize none."
             )
 
     def predict(

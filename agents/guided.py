@@ -1,5 +1,6 @@
 """What the shipped agents are given, as a wrapper for any algorithm."""
 
+from contextlib import suppress
 from typing import Any, SupportsFloat
 
 import numpy as np
@@ -7,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from nbiot_gym.agents.policy import Setting
+from nbiot_gym.agents.policy import Setting, has_possible_counts
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND, FEATURES, Encoding
 from nbiot_gym.agents.ppo.scalars import SCALARS
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints
@@ -29,13 +30,10 @@ def _encoding_of(env: Any, given: Encoding | None = None) -> Encoding:
 
 
 def _observe(xp: Any, encoding: Encoding, obs: Floats32, memory: Floats) -> tuple[Floats32, Any, Floats]:
-    try:
-        return encoding.observe(xp, obs, memory)
-    except IndexError as error:
-        raise InputError(
-            "An observation's last grant does not exist, so a wrapper has changed the observations. "
-            "Apply Guided first."
-        ) from error
+    if has_possible_counts(obs):
+        with suppress(IndexError, ValueError):  # the last grant does not exist, or a number is not finite
+            return encoding.observe(xp, obs, memory)
+    raise InputError("This observation is impossible, so a wrapper has changed it. Apply Guided first.")
 
 
 def _feature_space() -> spaces.Box:

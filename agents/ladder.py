@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,11 @@ class _Grant(NamedTuple):
     ru: int
     threshold_db: float
     action: tuple[int, int]
+
+
+def block_row(again: Any, block_itbs: Any) -> Any:
+    """The row of `Ladder.actions_by_block` for a block that is sent again or not, and was first sent at this level."""
+    return again * (1 + block_itbs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +68,7 @@ class Ladder:
 
     def actions_at(self, rung: Ints, obs: Observation) -> Ints:
         """The actions (n, 2) that these rungs stand for, for the blocks that `obs` shows."""
-        return np.asarray(self.actions_by_block[np.where(obs.is_new_block, 0, 1 + obs.block_itbs), rung])
+        return np.asarray(self.actions_by_block[block_row(~obs.is_new_block, obs.block_itbs), rung])
 
     def __post_init__(self) -> None:
         make_fields_read_only(self)

@@ -198,7 +198,7 @@ class Policy(BasePolicy):
         return self.act(obs, memory)
 
     def _is_unchanged(self, values: Floats32) -> bool:
-        return bool((values[:, observation.BLER : observation.HISTORY] >= 0).all())
+        return has_possible_counts(values)
 
     def _predict_batch(
         self, values: Floats32, state: State | None, episode_start: Any, deterministic: bool
@@ -257,6 +257,11 @@ class Policy(BasePolicy):
         memory[repeats] = last.before[repeats]  # so that no outcome counts twice
         memory["key"] = last.after["key"]
         return memory, follows | repeats
+
+
+def has_possible_counts(values: Floats32) -> bool:
+    """Whether no count in these observations is below 0 or NaN, as a wrapper that normalises would leave some."""
+    return bool(values[..., observation.BLER : observation.HISTORY].min(initial=0) == 0)
 
 
 def _follows(obs: Observation, last: Observation) -> Bools:

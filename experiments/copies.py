@@ -116,7 +116,8 @@ class CodeCopy:
                 _in_force[:] = [self, *(other for other in _in_force if not other.modules & self.modules)]
                 for name in [name for name in sys.modules if name.partition(".")[0] in self.modules]:
                     del sys.modules[name]
-                sys.path.insert(0, str(self._folder()))
+                # The working folder too, which `sources.imported` would otherwise put in front.
+                sys.path[:] = dict.fromkeys([str(self._folder()), *sys.path, str(Path.cwd())])
                 importlib.invalidate_caches()
             yield
 

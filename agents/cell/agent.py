@@ -61,7 +61,7 @@ class CellAgentPolicy(CellPolicy):
         """It needs no state: a device's history is in the observation."""
         described, offered = self._encoding.describe(obs.values)
         with NetworkPolicy.one_thread():
-            choices = encoding.choose(described, self.agent.float64_layers if self.agent else None)
+            choices = encoding.choose(described, self.agent.layers if self.agent else None)
         return encoding.actions_of(choices, offered)
 
 

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from nbiot_gym.agents.cell import belief
+from nbiot_gym.agents.ladder import block_row
 from nbiot_gym.cell.kernels import access, downlink, uplink
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
@@ -69,6 +70,7 @@ TONE_TIMES = np.dtype([("tone_free_ms", np.int64, (TONES,))])
 _ROUND_MS = 60.0  # about what a further grant adds to a transmission: waits and the control message
 _TOP_UP_SHARE = 0.3  # of a block's time, that a retransmission takes
 _DOUBT_SHARE = 0.12  # how far off a forecast of time is
+_block_row = inline(block_row)
 
 
 @inline
@@ -140,7 +142,9 @@ def _describe_device(
     low_db, high_db = known.bounds_db[level, doublings, 0], known.bounds_db[level, doublings, 1]
     snr_db, deviation_db, spent, failed_db = belief.infer(known, own, low_db, high_db, grid)
     attempts = _whole(own[link_ob.TRANSMISSIONS], link_ob.TRANSMISSIONS_SCALE, known.max_transmissions)
-    block = (attempts > 0) * (1 + _whole(own[link_ob.BLOCK_ITBS], link_ob.INDEX_SCALE, len(known.rungs) - 2))
+    block = _block_row(
+        attempts > 0, _whole(own[link_ob.BLOCK_ITBS], link_ob.INDEX_SCALE, len(known.rungs) - 2)
+    )
     costs = row[FEATURES:]
     _choose_offers(known, grid, block, spent, failed_db, actions, costs)
 

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.general.knowledge import MOST_RUNGS, Knowledge, pick
-from nbiot_gym.agents.ppo.encoding import FEATURE_BOUND, anchor_rung, base_rung, block_row, chosen_rung
+from nbiot_gym.agents.ppo.encoding import (
+    FEATURE_BOUND,
+    anchor_rung,
+    base_rung,
+    chosen_rung,
+    observed_block_row,
+)
 from nbiot_gym.agents.ppo.snr_filter import Values, is_retransmission, threshold_db
 from nbiot_gym.sim import observation as ob
 
@@ -71,6 +77,6 @@ def describe(
 
 def actions_of(xp: Any, knowledge: Knowledge, obs: Any, base: Values, choices: Any) -> Any:
     """The int64 actions (n, 2) that these choices stand for."""
-    place = block_row(xp, obs) * MOST_RUNGS + knowledge.on_ladder(xp, chosen_rung(xp, base, choices))
+    place = observed_block_row(xp, obs) * MOST_RUNGS + knowledge.on_ladder(xp, chosen_rung(xp, base, choices))
     halves = [pick(xp, half, place) for half in (knowledge.itbs, knowledge.repetition_index)]
     return xp.asarray(xp.stack(halves, axis=1), dtype=xp.int64)

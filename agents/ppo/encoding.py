@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.agents.ladder import Ladder, block_row
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.snr_filter import (
     Belief,
@@ -55,10 +55,10 @@ def chosen_rung(xp: Any, base: Values, choices: Any) -> Values:
     return xp.where(choices > 0, base + choices, 0.0)
 
 
-def block_row(xp: Any, obs: Any) -> Values:
+def observed_block_row(xp: Any, obs: Any) -> Values:
     """For float64 observations, the row of `Ladder.actions_by_block` that applies."""
     fields = by_field(xp, obs)
-    return is_retransmission(xp, fields[ob.TRANSMISSIONS]) * (1 + fields[ob.BLOCK_ITBS] * ob.INDEX_SCALE)
+    return block_row(is_retransmission(xp, fields[ob.TRANSMISSIONS]), fields[ob.BLOCK_ITBS] * ob.INDEX_SCALE)
 
 
 def _block_and_rung(xp: Any, base: Values) -> tuple[Values, Values]:
@@ -119,7 +119,7 @@ class Encoding:
         features = xp.asarray(xp.stack(columns, axis=1).clip(-FEATURE_BOUND, FEATURE_BOUND), dtype=xp.float32)
         base = base_rung(anchor, again)
         if self.ladder.again_actions is not None:
-            base = base + _BLOCK_STRIDE * block_row(xp, obs)
+            base = base + _BLOCK_STRIDE * observed_block_row(xp, obs)
         return features, base, xp.stack(list(belief), axis=1)
 
     def actions(self, xp: Any, base: Values, choices: Any) -> Any:

@@ -52,6 +52,7 @@ class PlainPolicy(NetworkPolicy):
         self._keep_arguments(agent)
         warn_of_differences(agent.made_by, setting.scenario)
         self.agent = agent
+        self._lacks_grants = not setting.usable.all()
 
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:
         """The network's likeliest actions (n, 2), or with `sample` drawn ones."""
@@ -62,6 +63,6 @@ class PlainPolicy(NetworkPolicy):
         by_count = logits[:, self.agent.levels :][:, : grants.shape[1]]
         scores = np.full((len(logits), *grants.shape), -np.inf)
         scores[:, : by_level.shape[1], : by_count.shape[1]] = by_level[:, :, None] + by_count[:, None]
-        if not self.setting.usable.all():  # the environment refuses a grant that its table lacks
+        if self._lacks_grants:  # the environment refuses a grant that its table lacks
             scores = np.where(self.setting.allowed(obs), np.nan_to_num(scores), -np.inf)
         return grants.unflatten(self.choose(scores.reshape(len(logits), -1), memory, sample))

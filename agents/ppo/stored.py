@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -23,7 +22,8 @@ class StoredAgent(ABC):
     Attributes:
         kind: Of its files.
         is_for_one_scenario: If so, a file must record that scenario.
-        layers: (weight, bias) for each tanh layer, with weights shaped (inputs, outputs). They are read once.
+        layers: (weight, bias) for each tanh layer, with weights shaped (inputs, outputs).
+            A file holds them in float32, as torch trained them, and an agent in the float64 that it computes in.
         made_by: The command, seed, scenario, recipe, versions and learning curve.
     """
 
@@ -32,20 +32,15 @@ class StoredAgent(ABC):
     layers: Layers
     made_by: dict[str, Any]
 
-    @cached_property
-    def float64_layers(self) -> Layers:
-        """The layers as `logits_of` computes with them."""
-        return [(weight.astype(np.float64), bias.astype(np.float64)) for weight, bias in self.layers]
-
     def logits(self, xp: Any, features: Any) -> Any:
         """The network's float64 outputs for features (n, inputs). `xp` is NumPy or torch."""
-        return logits_of(xp, self.float64_layers, features)
+        return logits_of(xp, self.layers, features)
 
     def save(self, path: Path, extra_arrays: Mapping[str, Array] | None = None) -> None:
         """Write an .npz file that `load` reads. A checkpoint adds its state as `extra_arrays`."""
         own_header, arrays = self._own_parts()
         for depth, (weight, bias) in enumerate(self.layers):
-            arrays |= {f"weight_{depth}": weight, f"bias_{depth}": bias}
+            arrays |= {f"weight_{depth}": weight.astype(np.float32), f"bias_{depth}": bias.astype(np.float32)}
         header = {"layers": len(self.layers), **own_header, "made_by": self.made_by}
         files.save_arrays(path, self.kind, header, {**arrays, **(extra_arrays or {})})
 
@@ -60,7 +55,8 @@ class StoredAgent(ABC):
         header, arrays = files.check_stamp(stored.header, cls.kind, stored.file), stored.arrays
         try:
             layers = [
-                (arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in range(header["layers"])
+                (arrays[f"weight_{depth}"].astype(np.float64), arrays[f"bias_{depth}"].astype(np.float64))
+                for depth in range(header["layers"])
             ]
             made_by = check_made_by(header["made_by"])
             if cls.is_for_one_scenario and not made_by["scenario"]:

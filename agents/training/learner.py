@@ -9,7 +9,7 @@ import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
-from torch.distributions import Distribution
+from torch.distributions import Bernoulli, Distribution
 
 from nbiot_gym.agents.ppo.network import Layers
 from nbiot_gym.agents.training.learning_env import LearningEnv
@@ -58,11 +58,13 @@ class Learner:
         return {name: value for name, value in logged.items() if np.isfinite(value)}
 
     def layers(self) -> Layers:
-        """Copies of the actor's (weight, bias) for each layer, with weights shaped (inputs, outputs)."""
+        """Float64 copies of the actor's (weight, bias) for each layer, with weights shaped (inputs, outputs)."""
         policy = self._model.policy
         modules = [*policy.mlp_extractor.policy_net, policy.action_net]
         linear = [module for module in modules if isinstance(module, torch.nn.Linear)]
-        return [(m.weight.detach().numpy().T.copy(), m.bias.detach().numpy().copy()) for m in linear]
+        return [
+            (m.weight.detach().double().numpy().T.copy(), m.bias.detach().double().numpy()) for m in linear
+        ]
 
     def state(self) -> dict[str, Array]:
         """All that training depends on, by name: the network, Adam's moments, the environment's own, the progress."""
@@ -86,12 +88,21 @@ def _library_seed(seed: int, part: int) -> int:
 @contextmanager
 def lean_torch() -> Iterator[None]:
     """One thread, since the networks are too small to gain from more and a seed then gives one agent; and no
-    check of the network's own output at every call. Afterwards that check is at torch's default."""
-    threads = torch.get_num_threads()
+    check of the network's own output at every call."""
+    threads, checked = torch.get_num_threads(), _torch_checks_arguments()
     torch.set_num_threads(1)
     Distribution.set_default_validate_args(False)
     try:
         yield
     finally:
         torch.set_num_threads(threads)
-        Distribution.set_default_validate_args(__debug__)
+        Distribution.set_default_validate_args(checked)
+
+
+def _torch_checks_arguments() -> bool:
+    """Torch lets this be set, and not read."""
+    try:
+        Bernoulli(probs=2.0)
+    except ValueError:
+        return True
+    return False

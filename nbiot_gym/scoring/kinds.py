@@ -13,6 +13,7 @@ from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.cell import CellMeter
 from nbiot_gym.scoring.link import LinkMeter
 from nbiot_gym.utils.arrays import Records
+from nbiot_gym.utils.checks import InputError
 
 AnyScenario = Scenario | CellScenario
 
@@ -39,24 +40,32 @@ class EnvKind:
     """A kind of environment.
 
     Attributes:
+        scenario_type: The class of its scenarios.
         make_envs: The native vector environment, from a count and a scenario.
         make_meter: What turns its steps into a score.
         batch_episodes: How many episodes of a scenario are played side by side.
         pinned: A scenario with its files read now, so that it can travel to a worker.
     """
 
+    scenario_type: type
     make_envs: Callable[[int, Any], BatchEnv]
     make_meter: MakeMeter
     batch_episodes: Callable[[Any], int]
     pinned: Callable[[Any], Any] = lambda scenario: scenario
 
 
-LINK = EnvKind(NbiotVectorEnv, LinkMeter, lambda scenario: BATCH_EPISODES, pinned)
+LINK = EnvKind(Scenario, NbiotVectorEnv, LinkMeter, lambda scenario: BATCH_EPISODES, pinned)
 CELL = EnvKind(
-    CellVectorEnv, CellMeter, lambda scenario: max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports))
+    CellScenario,
+    CellVectorEnv,
+    CellMeter,
+    lambda scenario: max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports)),
 )
 
 
 def kind_of(scenario: AnyScenario) -> EnvKind:
     """The kind of environment that plays this scenario."""
-    return CELL if isinstance(scenario, CellScenario) else LINK
+    for kind in (LINK, CELL):
+        if isinstance(scenario, kind.scenario_type):
+            return kind
+    raise InputError(f"Expected a scenario, as make_scenario or make_cell_scenario gives; got {scenario!r}.")

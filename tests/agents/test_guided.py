@@ -64,9 +64,10 @@ def test_the_readme_s_training_comes_near_luts_in_a_fifth_of_its_steps(capsys):
 
 
 @pytest.mark.parametrize("count", [None, 2])
-def test_observations_that_a_wrapper_changed_are_refused(count):
+@pytest.mark.parametrize("shift", [9, -0.3, np.nan])
+def test_observations_that_a_wrapper_changed_are_refused(count, shift):
     wrappers, env = (gym.wrappers.vector, make_vec(count)) if count else (gym.wrappers, make())
-    changed = wrappers.TransformObservation(env, lambda obs: obs + 9, env.observation_space)
+    changed = wrappers.TransformObservation(env, lambda obs: obs + shift, env.observation_space)
     with pytest.raises(InputError, match="Apply Guided first"):
         Guided(changed).reset(seed=0)
 

@@ -45,7 +45,7 @@ def test_a_cluster_started_elsewhere(cli, tmp_path, monkeypatch):
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
     def start(*words):
-        line = [sys.executable, "-m", "dask", *words, *local, "--scheduler-file", found]
+        line = [Path(sys.executable).with_name("dask"), *words, *local, "--scheduler-file", found]
         return subprocess.Popen(line, cwd=elsewhere, stderr=subprocess.DEVNULL)
 
     started = [

@@ -98,7 +98,7 @@ def test_each_shipped_row_says_how_it_was_made_and_nbla_runs_both_loops():
 
 @pytest.mark.parametrize("offset_db", [-28, 0])
 @pytest.mark.parametrize("mode", MODES)
-def test_no_baseline_that_follows_the_estimate_costs_twice_luts_on_the_survey(mode, offset_db):
+def test_no_baseline_that_follows_the_estimate_costs_a_fifth_more_than_luts_on_the_survey(mode, offset_db):
     luts, *others = (
         score(name, "survey", 64, mode=mode, trace_offset_db=offset_db).cost
         for name in ("luts", "luts-margin", "olla", "olla-10", "top-up", "thompson", "filter-rule")

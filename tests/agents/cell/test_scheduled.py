@@ -5,8 +5,7 @@ import warnings
 import numpy as np
 import pytest
 
-from nbiot_gym.agents import POLICIES, make_policy
-from nbiot_gym.agents.cell import tuned
+from nbiot_gym.agents import POLICIES, make_policy, tuned
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
 from nbiot_gym.agents.shipped import FOLDER
 from nbiot_gym.cell import CellObservation, CellVectorEnv, make_cell_scenario

@@ -87,3 +87,17 @@ def test_the_command_records_its_seed_and_keeps_another_run(tmp_path):
     with pytest.raises(InputError, match="seed is 4 there and 5 here"):
         CliRunner().invoke(app, [*line, str(tmp_path / "run"), "--seed", "5"], catch_exceptions=False)
     assert (tmp_path / "run/agent.npz").read_bytes() == before
+
+
+def test_a_report_is_charged_as_soon_as_it_cannot_finish():
+    hopeless, safe = (
+        SMALL.replace(coupling_loss_db=db, deadline_s=s, blocks=8) for db, s in ((164, 3), (130, 60))
+    )
+    expected = []
+    for scenario in (hopeless, safe):
+        env = CellTrainingEnv(16, scenario)
+        env.reset()
+        ((_, cells),) = env._groups
+        missed_so_far = [cells.usage(row)["missed"] for row in range(16)]
+        expected.append((env._misses - missed_so_far).mean())
+    assert expected[0] > 0.9 > 0.05 > expected[1]

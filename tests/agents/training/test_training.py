@@ -1,6 +1,7 @@
 import json
 import shutil
 import subprocess
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from nbiot_gym.agents import PAPER_POLICIES, Setting, make_policy
 from nbiot_gym.agents.ppo.agent import Agent, AgentMismatchWarning
 from nbiot_gym.agents.ppo.encoding import FEATURES, Encoding
 from nbiot_gym.agents.sb3.vec_env import Sb3VecEnv
+from nbiot_gym.agents.training import lean_torch
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run import train
 
@@ -114,3 +116,20 @@ def test_a_killed_training_resumes(tmp_path, cli):
     assert "run its command again" in cli("bench", "--policy", "run", status=2).stderr
     assert "Resumed from" in cli(*line).stderr
     assert Agent.load(tmp_path / "run").made_by["curve"][-1]["steps"] == Recipe(steps=80_000).total_steps
+
+
+def test_an_edit_of_an_agents_weights_changes_its_play():
+    env = make()
+    obs, policy = env.reset(seed=0)[0], make_policy("ppo", env)
+    before = policy.predict(obs)[0]
+    policy.agent.layers[-1][1][0] += 1e3  # the choice of giving up
+    assert policy.predict(obs)[0][1] == 0 < before[1]
+
+
+@pytest.mark.parametrize("checks", [False, True])
+def test_lean_torch_leaves_torchs_checks_as_they_were(checks):
+    torch.distributions.Distribution.set_default_validate_args(checks)
+    with lean_torch():
+        torch.distributions.Bernoulli(probs=2.0)
+    with pytest.raises(ValueError, match="probs") if checks else nullcontext():
+        torch.distributions.Bernoulli(probs=2.0)

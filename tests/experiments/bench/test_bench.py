@@ -54,7 +54,9 @@ def test_tuning_improves_a_baseline_and_feeds_bench(cli):
     scenario = ("--mode", "unack", "--set", "snr_bias_db=4", "--policy", "olla")
     (tuned,) = json.loads(cli("tune", *scenario, "--trials", 30, "--workers", 1, "--json").stdout)["results"]
     assert tuned["cost"] < tuned["untuned_cost"]
-    assert bench(cli, *scenario, "--tuned", "tuned.json")["results"] != bench(cli, *scenario)["results"]
+    fed, shipped = bench(cli, *scenario, "--tuned", "tuned.json"), bench(cli, *scenario)
+    assert tuned["parameters"].items() <= fed["parameters"][0].items()
+    assert fed["results"][0]["cost"] < shipped["results"][0]["cost"]
     assert "already exists" in cli("tune", status=2).stderr
 
 

@@ -34,6 +34,10 @@ def test_the_untuned_cost_is_that_of_the_defaults_on_the_given_part_of_a_trace(c
     assert row["untuned_cost"] == pytest.approx(
         score(untuned, episodes=400, purpose="tune", mode="unack", **trace).cost
     )
+    tuned = partial(make_policy, "itbs-nr", **parameter_defaults("itbs-nr") | row["parameters"])
+    assert row["cost"] == pytest.approx(
+        score(tuned, episodes=400, purpose="tune", mode="unack", **trace).cost
+    )
     assert row["cost"] <= row["untuned_cost"]
 
 

@@ -96,7 +96,10 @@ def test_precision_prints_a_loss_for_each_bler(cli, monkeypatch):
     from nbiot_gym.experiments.link import precision
 
     monkeypatch.setattr(precision, "CASES", precision.CASES[:1])
-    assert cli("precision").stdout.count("short block") == 2
+    found = rows(cli("precision", "--json"))
+    assert [row["target_bler"] for row in found] == [0.1, 0.01]
+    assert found[0]["snr_db"] < found[1]["snr_db"]
+    assert all(abs(row["loss_db"]) < 0.1 for row in found)
 
 
 def test_all_15_requirements_pass(cli):
