@@ -56,7 +56,7 @@ def test_an_object_made_elsewhere_plays_as_one_made_here_with_its_parameters(fie
 @pytest.mark.parametrize("name", [name for name, maker in POLICIES.items() if getattr(maker, "search", None)])
 def test_a_moved_policy_keeps_each_of_its_parameters(name):
     maker, here = POLICIES[name], NbiotEnv(tbs=504)
-    others = {"start": (1, 8), "own_statistics": True, "precomputed": True, "itbs": 3, "nr": 4}
+    others = {"start": (4, 8), "own_statistics": True, "precomputed": True, "itbs": 3, "nr": 4}
     values = {key: axis[len(axis) // 3] for key, axis in maker.search.items()}
     values |= {key: others[key] for key in parameter_defaults(name).keys() - {*values, "learned"}}
     moved, made = maker(Setting.of(NbiotEnv()), **values).copy_for(here), maker(Setting.of(here), **values)
