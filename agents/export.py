@@ -5,15 +5,38 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.general import decision
-from nbiot_gym.agents.general.agent import MEMORY_SIZE, GeneralPolicy
+from nbiot_gym.agents.general.agent import MEMORY_SIZE, GeneralAgent, GeneralPolicy
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
 from nbiot_gym.agents.ppo.onnx_export import export_onnx, write_model
 from nbiot_gym.agents.registry import POLICIES, make_policy
 from nbiot_gym.agents.trained import Trained, load_trained
 from nbiot_gym.envs import NbiotVectorEnv
-from nbiot_gym.scenarios import Scenario
+from nbiot_gym.scenarios.scenario import SCENARIOS, TRACE_OPTIONS, Scenario
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.files import PathLike
+
+
+def home_scenario(name: str) -> Scenario:
+    """Where an agent plays unless told otherwise: a user's specialist where it was trained, any other in basement."""
+    if name in POLICIES or isinstance(stored := load_trained(name), GeneralAgent):
+        return SCENARIOS["basement"]
+    if not isinstance(stored, Agent):
+        raise _refusal(name)
+    # A file or a function is recorded by its digest alone.
+    left_out = ("lut", "snr_trace", "snr_process", "reward", *TRACE_OPTIONS)
+    return Scenario(
+        **{key: value for key, value in stored.made_by["scenario"].items() if key not in left_out}
+    )
+
+
+def built_in(scenario: Scenario) -> tuple[Any, ...]:
+    """All that the model of a given agent takes from a scenario."""
+    penalties = scenario.loss_penalty, scenario.grant_penalty
+    return scenario.link, scenario.lut, scenario.tbs, scenario.transmission_limit, penalties
+
+
+def _refusal(name: str) -> InputError:
+    return InputError(f"{name} cannot be exported. Give ppo, ppo-general, or the folder of such a run.")
 
 
 def export_agent(
@@ -32,7 +55,7 @@ def export_agent(
     elif isinstance(policy, AgentPolicy):
         export_onnx(policy.agent, path, overwrite)
     else:
-        raise InputError(f"{name} cannot be exported. Give ppo, ppo-general, or the folder of such a run.")
+        raise _refusal(name)
     return policy.agent
 
 

@@ -197,7 +197,7 @@ def make_policy(
     elif isinstance(name, str | os.PathLike) and name != "" and files.expanded(name).exists():
         policy = _stored(name, kind, env, setting, parameters)
     else:
-        raise _unknown(str(name), CATALOGUES[kind])
+        raise _unknown(str(name), kind)
     policy.reseed(check_seed(seed))
     return policy
 
@@ -224,7 +224,9 @@ def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: d
     check_keywords(parameters, (), "a trained agent")
     agent = trained_from(stored)
     if isinstance(agent, CellAgent) and kind is not CELL:
-        raise InputError(f"{path} holds a cell agent. Play it on Cell-v0, or give it to cell bench.")
+        raise InputError(
+            f"{path} holds a cell agent, which is no link policy. Give it alone, to cell bench or Cell-v0."
+        )
     if kind is CELL and not isinstance(agent, CellAgent):
         raise InputError(
             f"{path} holds no cell agent, but one for a link. Give it a scheduler: oldest+{path}"
@@ -232,7 +234,12 @@ def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: d
     return policy_of(agent, setting)
 
 
-def _unknown(name: str, catalogue: Catalogue) -> InputError:
+def _unknown(name: str, kind: EnvKind) -> InputError:
+    if kind is CELL and name in POLICIES:
+        return InputError(f"{name} is a link policy. Give it a scheduler: oldest+{name}")
+    if kind is LINK and (name in CELL_POLICIES or split_pair(name)[0]):
+        return InputError(f"{name} is no link policy. Give it alone, to cell bench or Cell-v0.")
+    catalogue = CATALOGUES[kind]
     message = (
         f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.makers)} "
         f"The policies are: {', '.join(catalogue.makers)}"

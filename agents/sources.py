@@ -38,9 +38,9 @@ def imported(path: str) -> Any:
     try:
         module = importlib.import_module(module_name.removesuffix(".py"))
     except (ImportError, SyntaxError, TypeError) as error:
-        raise InputError(
-            f"Cannot import {module_name!r}: {error}. Run from the folder that holds it."
-        ) from error
+        is_absent = f"{module_name}.".startswith(f"{getattr(error, 'name', None)}.")
+        fix = "Run from the folder that holds it" if is_absent else "Correct that in the module"
+        raise InputError(f"Cannot import {module_name!r}: {error}. {fix}.") from error
     if not hasattr(module, name):
         raise InputError(f"The module {module_name} has no {name!r}.{suggestion(name, dir(module))}")
     return getattr(module, name)
@@ -96,7 +96,7 @@ def _check_kind(found: type[BasePolicy], source: Any, envs: Any) -> None:
         return
     if issubclass(found, Policy):
         raise InputError(f"{_label(source)} is a link policy. Give it a scheduler: oldest+{_label(source)}")
-    raise InputError(f"{_label(source)} is not a policy for a link. Give it to cell bench.")
+    raise InputError(f"{_label(source)} is no link policy. Give it alone, to cell bench or Cell-v0.")
 
 
 def _own_link(path: str, envs: Any, **parameters: Any) -> Policy:
@@ -115,6 +115,10 @@ def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
                 f"{source} looks like an SB3 model. Loading one unpickles it, which can run any code. "
                 "If you trust the file, give it as --sb3-model, or in Python load it and give the model."
             )
+        if os.fspath(source).endswith(".py"):
+            raise InputError(
+                f"{source} is a module. Name the policy in it, as in {Path(source).stem}:MyPolicy."
+            )
         scenario = scenario_of(envs)
         scheduler, path = split_pair(os.fspath(source), kind_of(scenario))
         if not (isinstance(source, str) and is_import_path(path)):
@@ -127,19 +131,18 @@ def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
         _check_kind(source, label, envs)
         if inspect.isabstract(source):
             raise InputError(f"{label} has no act. Define it, as its base class describes.")
-        make: Callable[..., Predictor] = source
-        policy = make(source.setting_of(envs), *([envs] if source.is_bound else []))
+        arguments = [source.setting_of(envs), *([envs] if source.is_bound else [])]
+        policy = _called(
+            source,
+            arguments,
+            "the setting",
+            "Let __init__ take the setting first, and give the rest defaults",
+        )
     elif inspect.isclass(source) or (callable(source) and not hasattr(source, "predict")):
-        signature = inspect.signature(source)
-        arguments = [envs] if signature.parameters else []
-        try:
-            signature.bind(*arguments)
-        except TypeError as error:
-            raise InputError(
-                f"{label} cannot be made from the environment alone ({error}). "
-                "Give the object, such as a trained model, or a function that takes only the environment."
-            ) from error
-        policy = source(*arguments)
+        fix = "Give the object, such as a trained model, or a function that takes only the environment"
+        policy = _called(
+            source, [envs] if inspect.signature(source).parameters else [], "the environment", fix
+        )
     if isinstance(policy, Policy) and not hasattr(policy, "setting"):
         raise InputError(
             f"{label}'s __init__ must take the setting first, and call super().__init__(setting)."
@@ -150,3 +153,11 @@ def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
             "or a function that takes the environment and returns one."
         )
     return policy
+
+
+def _called(maker: Callable[..., Predictor], arguments: list[Any], given: str, fix: str) -> Predictor:
+    try:
+        inspect.signature(maker).bind(*arguments)
+    except TypeError as error:
+        raise InputError(f"{_label(maker)} cannot be made from {given} alone ({error}). {fix}.") from error
+    return maker(*arguments)

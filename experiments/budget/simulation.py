@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.agents.registry import CELL_POLICIES, POLICIES, make_policy
+from nbiot_gym.agents.registry import CELL_POLICIES, POLICIES
+from nbiot_gym.agents.sources import policy_for
 from nbiot_gym.cell.budget import control_repetitions, uplink_snr_db
 from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB, MAX_DEADLINE_S, CellScenario
@@ -89,7 +90,7 @@ def _maker(name: str, cell: CellScenario) -> Callable[[CellVectorEnv], Any]:
     is_link = name in POLICIES or not could_be_a_cells or ("+" in name and files.expanded(name).exists())
     losses_db = (*CellScenario().loss_range_db, *cell.loss_range_db)
     envs = CellVectorEnv(1, cell.replace(coupling_loss_db=(min(losses_db), max(losses_db))))
-    policy = make_policy(f"oldest+{name}" if is_link else name, envs)
+    policy = policy_for(f"oldest+{name}" if is_link else name, envs)
     return lambda _: policy
 
 

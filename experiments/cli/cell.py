@@ -160,7 +160,9 @@ def capacity(
     fields: Fields = None,
     every: Annotated[float, Option(metavar="HOURS", help="How often a device reports, for `devices`.")] = 1.0,
     episodes: Annotated[int, Option(help="Episodes at each rate.")] = 128,
-    span: Annotated[float, Option(help="The counted part of an episode, in deadlines.")] = 5.0,
+    span: Annotated[
+        float, Option(help="The counted part of an episode, in deadlines. It holds 200 reports at least.")
+    ] = 5.0,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
@@ -254,9 +256,14 @@ def tune(
 ) -> None:
     """Find the best scheduler, link policy and values, on episodes that no benchmark uses."""
     from nbiot_gym.experiments.cell import tuning
+    from nbiot_gym.experiments.cell.steady import has_rate
     from nbiot_gym.scoring.kinds import CELL
 
     scenarios, links = scenarios_from(scenario, fields), link or tuning.default_links()
+    if "reports" in fields_from(fields) and any(map(has_rate, scenarios)):
+        output.warn(
+            "--set reports has no effect on Poisson arrivals: tuning chooses the length of their episodes."
+        )
     work = partial(tuning.tune, scenarios, links, trials, episodes, seed, Workers(workers, scheduler))
     columns = {
         "scenario": "{scenario}",

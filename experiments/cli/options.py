@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import output
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.link import CHOICES, Link
@@ -79,7 +80,7 @@ def assigned(option: str, example: str, assignments: list[str] | None, **flags: 
     return fields
 
 
-def scenario_from(name: str, assignments: list[str] | None, **flags: Any) -> Scenario:
+def scenario_from(name: str | Scenario, assignments: list[str] | None, **flags: Any) -> Scenario:
     """A scenario with the `--set` fields, and those flags that were given. Says what it read."""
     scenario = _scenario(name, assignments, **flags)
     _say_what_was_read([scenario])
@@ -103,7 +104,11 @@ def _table_summary(scenario: Scenario) -> str:
     )
 
 
-def _scenario(name: str, assignments: list[str] | None, **flags: Any) -> Scenario:
+def _scenario(name: str | Scenario, assignments: list[str] | None, **flags: Any) -> Scenario:
+    if isinstance(name, str) and name in CELL_SCENARIOS:
+        raise InputError(f"{name} is a cell. Give it to nbiot-gym cell bench, cell train or cell tune.")
+    if name == "all":
+        raise InputError("--scenario all stands alone, and only where a command takes several scenarios.")
     fields = assigned("--set", "snr_db=-20", assignments, **flags)
     scenario = pinned(with_fields(make_scenario(name), fields))
     _warn_of_idle_fields(scenario, {name: f"--set {name}" for name in fields})

@@ -7,7 +7,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.training import train_and_show, train_with_progress, tune_into
 from nbiot_gym.experiments.output import results
@@ -321,8 +320,6 @@ def tune(
     from nbiot_gym.experiments.bench import tuning
     from nbiot_gym.scoring.kinds import LINK
 
-    if cells := [name for name in scenario or () if name in CELL_SCENARIOS]:
-        raise InputError(f"{cells[0]} is a cell. Tune it with: nbiot-gym cell tune --scenario {cells[0]}")
     scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, **trace_flags)
     work = partial(
         tuning.tune, policy or tuning.tunable(), scenarios, trials, seed, Workers(workers, scheduler)
@@ -396,10 +393,16 @@ def export(
     fields: options.Fields = None,
 ) -> None:
     """Export a trained agent to ONNX. Needs the extra `onnx`."""
-    from nbiot_gym.agents.export import export_agent
+    from nbiot_gym.agents.export import built_in, export_agent, home_scenario
 
     out = hold(writing_file(out, overwrite))
-    played = options.scenario_from(scenario or "basement", fields, mode=mode, lut=lut)
+    home = home_scenario(policy)
+    played = options.scenario_from(scenario or home, fields, mode=mode, lut=lut)
+    if policy != "ppo" and (scenario or fields) and built_in(played) == built_in(home):
+        output.warn(
+            f"{'--scenario' if scenario else '--set'} has no effect here: the model takes only a scenario's link, "
+            "table, size, mode and penalties."
+        )
     agent = export_agent(policy, played, out, overwrite, adapt=bool(scenario or mode or fields or lut))
     rows = [{"out": str(out), "made_by": agent.made_by["command"] or "a script"}]
     output.show(rows, {"file": "{out}", "trained by": "{made_by}"}, as_json)

@@ -46,6 +46,7 @@ def test_a_name_a_class_and_an_import_path_score_as_the_policy_that_they_make():
     assert quick("nbiot_gym.agents.paper.luts:Luts").cost == quick("luts").cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fields", [{"mode": "unack"}, {"tbs": 504}, {"antennas": 2}])
 def test_an_object_made_elsewhere_plays_as_one_made_here_with_its_parameters(fields):
     made = partial(make_policy, "luts-margin", margin_db=-2.5)
@@ -80,6 +81,13 @@ def test_an_object_warns_only_if_it_carries_values_tuned_elsewhere():
     [
         (type("Misspelt", (Policy,), {"action": Robust.act}), None, "Misspelt has no act"),
         (lambda kind, env: None, None, "from the environment alone.*'env'"),
+        (
+            type("Needy", (Robust,), {"__init__": lambda self, setting, margin: None}),
+            None,
+            "setting alone.*'margin'",
+        ),
+        ("mine.py", None, "mine:MyPolicy"),
+        ("oldest+luts", None, "no link policy. Give it alone, to cell bench"),
         ("luts", "guided", "wrapper=Guided"),
     ],
 )

@@ -63,7 +63,7 @@ def test_missed_reports_are_paid_for():
 
 
 def test_a_policy_is_not_told_the_coupling_loss(monkeypatch):
-    told, make_policy = [], simulation.make_policy
+    told, policy_for = [], simulation.policy_for
 
     def recording(name, envs):
         told.append(envs.simulator.scenario.loss_range_db)

@@ -32,6 +32,11 @@ def test_the_general_agent_takes_no_scenario(cli, flags):
             marks=pytest.mark.slow,
         ),
         pytest.param(
+            "cell tune --link luts --trials 1 --episodes 1 --workers 1 --set reports=5",
+            "--set reports has no effect",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
             "train --steps 64 --recipe environments=2 --set blocks=2 --workers 2",
             "--workers above 1 has no effect",
             marks=pytest.mark.slow,
@@ -64,3 +69,15 @@ def test_export_fits_a_users_agent_to_the_mode_that_is_given(cli):
         in cli("export", V1 / "run", "--mode", "unack", "--out", "unack.onnx").stderr
     )
     assert Path("ack.onnx").read_bytes() != Path("unack.onnx").read_bytes()
+
+
+def test_export_starts_from_a_specialists_own_scenario_and_tells_of_a_flag_without_effect(cli, monkeypatch):
+    from nbiot_gym.agents import export, shipped
+
+    written = []
+    monkeypatch.setattr(export, "export_onnx", lambda agent, *_: written.append(agent))
+    unack = shipped.FOLDER / "ppo-awgn-unack.npz"
+    assert "trained for tbs=256 (here 328). It runs" in cli("export", unack, "--set", "tbs=328").stderr
+    assert written[0].encoding.transmission_limit == 1
+    assert "--scenario has no effect" in cli("export", unack, "--scenario", "steps", "--mode", "unack").stderr
+    assert "cannot be exported" in cli("export", V1 / "cell-run", status=2).stderr
