@@ -29,6 +29,7 @@ print(LANES, hashlib.sha256(b"".join(output.tobytes() for output in outputs)).he
 """
 
 
+@pytest.mark.slow
 def test_generic_code_gives_the_same_bits(tmp_path):
     lanes, digest = python(BITS, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path)).split()
     assert (lanes, digest) == ("8", python(BITS).split()[1])
@@ -45,6 +46,7 @@ def installed(tmp_path_factory):
     return folder / "site"
 
 
+@pytest.mark.slow
 def test_the_wheel_has_one_top_level_name_and_every_file(installed):
     assert {entry.name for entry in installed.iterdir() if entry.suffix != ".dist-info"} == {"nbiot_gym"}
     for layer in ("nbiot_gym", "luts", "agents", "experiments"):
@@ -53,6 +55,7 @@ def test_the_wheel_has_one_top_level_name_and_every_file(installed):
         assert [file for file in wanted if not (inside / file.relative_to(ROOT / layer)).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_demo_runs_from_a_read_only_install_beside_a_users_own_packages(installed, tmp_path):
     for package in [file.parent for file in installed.rglob("__init__.py")]:
         (package / "__pycache__").touch()  # a file in the cache's place stops even root from writing there

@@ -57,11 +57,13 @@ def imports_between_parts(package):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", PACKAGES, ids=".".join)
 def test_no_package_has_a_cycle_among_its_parts(package):
     graphlib.TopologicalSorter(imports_between_parts(package)).prepare()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", LAYERS)
 def test_imports_point_down(package):
     order, graph = LAYERS[package].split(), imports_between_parts(tuple(package.split()))
@@ -85,6 +87,7 @@ def test_the_wheel_lists_every_package():
     assert all(name[:-1] in PACKAGES for name in FILES if name)
 
 
+@pytest.mark.slow
 def test_policies_and_agents_load_neither_torch_nor_matplotlib(trained_run):
     code = f"""
 import sys, gymnasium, nbiot_gym
@@ -97,6 +100,7 @@ print(sorted({{"torch", "matplotlib"}} & set(sys.modules)))
     assert python(code) == "[]"
 
 
+@pytest.mark.slow
 def test_help_loads_neither_numba_nor_torch():
     code = """
 import sys
@@ -107,6 +111,7 @@ print(sorted({"torch", "numba", "matplotlib"} & set(sys.modules)))
     assert python(code).endswith("[]")
 
 
+@pytest.mark.slow
 def test_every_layer_imports_from_the_root_of_the_checkout():
     code = "import nbiot_gym.agents, nbiot_gym.experiments, nbiot_gym.luts as luts; print(luts.__file__)"
     assert Path(python(code, cwd=ROOT)).resolve() == ROOT / "luts/__init__.py"

@@ -62,6 +62,7 @@ def test_an_old_path_gives_the_same_objects_as_the_new(old):
         assert "." in name or any(home.get(name) is getattr(module, name) for home in homes)
 
 
+@pytest.mark.slow
 def test_old_paths_work_first_in_a_new_process_and_as_attributes():
     code = """
 from nbiot_gym.experiments.figures.style import *

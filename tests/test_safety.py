@@ -91,6 +91,7 @@ with command_scope():
             other.kill()
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_until_the_first_is_killed(cli):
     with another_writer():
         for line, out in WRITERS:
@@ -101,6 +102,7 @@ def test_a_second_writer_is_refused_until_the_first_is_killed(cli):
     assert not list(Path("folder").iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("line", "out"), WRITERS, ids=lambda value: value[:21])
 def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli, monkeypatch, line, out):
     assert "too long" in cli(*line.split(), "--out", "x" * 260 + out, status=2).stderr
@@ -114,6 +116,7 @@ def test_a_place_that_cannot_be_written_is_refused_before_the_work(cli, monkeypa
     assert list(Path().iterdir()) == [Path("file")]
 
 
+@pytest.mark.slow
 def test_overwrite_keeps_the_earlier_run_until_the_new_one_is_whole(run, tmp_path):
     mine = ["notes.txt", "checkpoints/step-best.npz", "tensorboard/mine/events.out.tfevents.000000000001"]
     for name in mine:
@@ -175,6 +178,7 @@ def test_a_truncated_checkpoint_gives_way_to_the_one_before(cli, run, finished):
     np.testing.assert_array_equal(load_trained(run).layers[0][0], load_trained(finished).layers[0][0])
 
 
+@pytest.mark.slow
 def test_files_that_change_during_a_benchmark_do_not_reach_it(run, tmp_path):
     trace, table = tmp_path / "trace.csv", tmp_path / "table.npz"
     trace.write_text("snr_db\n-12\n-14\n")

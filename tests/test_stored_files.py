@@ -59,6 +59,7 @@ def test_a_links_later_kinds_of_agent_score_as_they_did(run, scenario, cost):
     assert score(V1 / run, scenario, episodes=20).cost == pytest.approx(cost, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_cells_agent_and_tuned_values_score_as_they_did(cli):
     policies = ["--policy", V1 / "cell-run", "--policy", "tuned", "--tuned", V1 / "cell-tuned.json"]
     shown = cli("cell", "bench", "--scenario", "storm", *policies, "--episodes", 8, "--workers", 1, "--json")
@@ -106,6 +107,7 @@ def contents(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "again"),
     [
@@ -125,6 +127,7 @@ def test_a_full_disk_leaves_earlier_files_whole(cli, monkeypatch, first, again):
     assert contents(Path("out")) == before
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_quietly_and_leaves_earlier_results_whole(cli, tmp_path):
     cli("bench", "--policy", "luts", "--episodes", 5, "--out", "out")
     before, log = contents(Path("out")), tmp_path / "log"
@@ -141,6 +144,7 @@ def test_ctrl_c_ends_quietly_and_leaves_earlier_results_whole(cli, tmp_path):
     assert contents(Path("out")) == before
 
 
+@pytest.mark.slow
 def test_limits_are_refused_under_a_memory_cap():
     code = """
 import resource, gymnasium, pytest, nbiot_gym

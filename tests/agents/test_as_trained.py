@@ -41,6 +41,7 @@ def test_a_masked_model_gets_its_masks(trained_on, given):
     assert score(model, episodes=EPISODES, blocks=BLOCKS, wrapper=given).cost == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_normalised_model_gets_its_frozen_statistics_live_or_saved(cli):
     env = VecNormalize(DummyVecEnv([lambda: Guided(NbiotEnv())]))
     model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0, device="cpu").learn(64)
@@ -65,6 +66,7 @@ def test_a_normalised_model_gets_its_frozen_statistics_live_or_saved(cli):
     assert luts["mean_return"] == pytest.approx(-BLOCKS * luts["cost"])
 
 
+@pytest.mark.slow
 def test_a_loaded_model_cannot_tell_its_statistics_so_the_user_says(cli):
     model = DQN("MlpPolicy", Guided(NbiotEnv()), buffer_size=100, seed=0, device="cpu")
     model.save("model.zip")

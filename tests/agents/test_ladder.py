@@ -9,6 +9,7 @@ from nbiot_gym.luts import BlerTable
 SIZES = sorted({key[0] for key in BlerTable.shipped().curves})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This agent was trained for")
 @pytest.mark.parametrize("tbs", SIZES)
 def test_no_ladder_policy_is_stuck_above_luts_and_each_grant_is_sent_as_asked(tbs):

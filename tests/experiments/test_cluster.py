@@ -36,6 +36,7 @@ def rows(cli, *line):
     return json.loads(cli(*line, "--json", "--overwrite").stdout)["results"]
 
 
+@pytest.mark.slow
 def test_a_cluster_started_elsewhere(cli, tmp_path, monkeypatch):
     """One test, because starting a cluster takes seconds and the last part ends it."""
     elsewhere, found = tmp_path / "elsewhere", tmp_path / "scheduler.json"

@@ -44,6 +44,7 @@ def table_of(blocks_by_nr, bler=(0.5, 0.0)):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 @pytest.mark.parametrize("link", LINKS, ids=str)
 def test_the_compiled_header_meets_the_target_and_signals_its_grants(cli, link):
@@ -116,6 +117,7 @@ def test_what_the_counts_do_not_show_is_marked(table, caveat, claims):
     assert [(s.nr, s.meets_target, s.confirmed) for s in firmware.steps(table, 256, 0.05)] == claims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["table.csv", "table.json"])
 def test_an_exported_table_imports_whole(cli, name):
     cli("lut", "export", "--receiver", "paper", "--out", name)
@@ -125,6 +127,7 @@ def test_an_exported_table_imports_whole(cli, name):
     assert (imported.digest, imported.link) == (shipped.digest, shipped.link)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["table.csv", "table.json"])
 def test_flags_that_shape_only_a_header_are_warned_of(cli, name):
     assert "Warning" not in cli("lut", "export", "--out", f"plain-{name}").stderr

@@ -64,6 +64,7 @@ def test_a_gaussian_waterfall_is_interpolated_exactly():
     assert curve.bler(1.3) == pytest.approx(norm.sf(1.3))
 
 
+@pytest.mark.slow
 @given(SNRS_DB, st.sampled_from([0.001, 0.05, 0.5]), st.sampled_from([16, 256, 700]))
 def test_select_is_the_cheapest_grant_that_meets_the_target(snr_db, target, payload):
     table = BlerTable.shipped()
@@ -79,6 +80,7 @@ def test_select_says_when_nothing_meets_the_target():
     assert (chosen.itbs, chosen.nr, chosen.bler, chosen.meets_target) == (0, 128, 1, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["authors_bler.csv", "authors_lut.csv"])
 def test_both_layouts_of_the_authors_load(shared, name):
     table = BlerTable.load(shared / "reference" / name)

@@ -22,6 +22,7 @@ def cost(name, scenario="basement", episodes=300, **fields):
     return score(partial(make_policy, name), scenario, episodes, seed=7, **fields).cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [0.05, 0.3])
 def test_olla_holds_bler_at_its_target(target):
     policy = partial(make_policy, "olla", target=target, step_db=0.5, limit_db=20)
@@ -50,6 +51,7 @@ def test_nbla_doubles_nr_each_period_and_steps_itbs_by_its_count():
     assert grants(period_blocks=99, failures_to_move=1.5)[::2] == [(4, 16), (3, 16), (2, 16), (1, 16)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["thompson", "top-up"])
 def test_a_wrong_table_is_learned_from_acks(name):
     optimistic = BlerTable.shipped().shifted(-2)
@@ -72,6 +74,7 @@ def simulated_cost(scenario, actions, blocks=20_000):
     return np.append(1, failing[:-1]) @ prices + 8 * failing[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-27, -22.4, -15, -8])
 def test_optimum_predicts_its_cost_and_no_neighbouring_plan_is_cheaper(snr_db):
     scenario = make_scenario("awgn", snr_db=snr_db)
@@ -88,6 +91,7 @@ def test_optimum_predicts_its_cost_and_no_neighbouring_plan_is_cheaper(snr_db):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_on_awgn_nothing_beats_optimum_and_ppo_is_within_2_percent(mode):
     costs = {name: cost(name, "awgn", mode=mode) for name in POLICIES}
@@ -122,6 +126,7 @@ def test_each_scenario_has_its_agent_and_tuned_values(name, mode, recwarn):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_ppo_costs_24_percent_less_than_luts_on_basement_and_no_more_on_the_bit_true_link(mode):
     on_table = cost("ppo", episodes=1000, mode=mode)
@@ -129,6 +134,7 @@ def test_ppo_costs_24_percent_less_than_luts_on_basement_and_no_more_on_the_bit_
     assert cost("ppo", episodes=1000, mode=mode, phy="bit") == pytest.approx(on_table, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mode"), list(itertools.product(["basement", "steps", "alarm", "fading"], MODES))
 )
@@ -140,6 +146,7 @@ def test_ppo_is_at_most_1_percent_behind_the_strongest_baselines(name, mode):
     assert ppo < 1.01 * min(others)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "mode"), list(itertools.product([0.5, 2], MODES)))
 def test_ppo_warns_and_still_beats_luts_in_other_conditions(factor, mode):
     fields = {"mode": mode, "snr_bias_db": 1.5 * factor, "snr_noise_db": factor, "shadowing_db": 2 * factor}
@@ -155,6 +162,7 @@ def test_shipped_agents_are_small():
     )
 
 
+@pytest.mark.slow
 def test_with_free_and_unlimited_grants_nothing_beats_optimum():
     bound, *others = (cost(name, "paper", 400, blocks=10) for name in ("optimum", "thompson", "top-up"))
     assert bound < 1.001 * min(others)

@@ -14,6 +14,7 @@ from nbiot_gym.experiments.bench.tuning import tunable
 from nbiot_gym.scenarios import MODES, make_scenario
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mode"), [("olla", "ack"), ("olla", "unack"), ("olla-10", "ack"), ("top-up", "ack")]
 )
@@ -52,6 +53,7 @@ def test_give_up_pays_for_the_cheapest_grant_and_the_loss(mode, sent):
     assert result.cost == pytest.approx(8 + 0.2 * sent, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_filter_rule_has_the_agents_filter_and_comes_close_to_it(mode):
     env = make(mode=mode)
@@ -96,6 +98,7 @@ def test_each_shipped_row_says_how_it_was_made_and_nbla_runs_both_loops():
             assert 0 < target * (1 - band) < target * (1 + band) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset_db", [-28, 0])
 @pytest.mark.parametrize("mode", MODES)
 def test_no_baseline_that_follows_the_estimate_costs_a_fifth_more_than_luts_on_the_survey(mode, offset_db):

@@ -16,6 +16,7 @@ def missed(name, scenario, episodes):
     return score_batch(name, scenario, range(episodes)).episodes["missed"]
 
 
+@pytest.mark.slow
 def test_an_offers_chance_to_fail_is_about_how_often_it_does():
     """With one transmission a block and one block a report, each failure is a lost block."""
     scenario = make_cell_scenario(blocks=1, max_transmissions=1, reports=30, rate_per_s=0.5)
@@ -31,6 +32,7 @@ def test_an_offers_chance_to_fail_is_about_how_often_it_does():
     assert lost / len(chances) == pytest.approx(np.mean(chances), abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_control_wait_is_forecast_to_the_millisecond():
     env = CellEnv(reports=20, log_events=True)
     coder, (obs, info), done = encoding.CellEncoding(env.simulator.scenario), env.reset(seed=1), False
@@ -48,6 +50,7 @@ def test_the_rule_releases_a_report_that_cannot_finish():
     assert make_policy("ppo-start", env).predict(obs)[0][:2].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 def test_in_a_storm_the_agent_beats_its_rule_and_tuned():
     own, rule, tuned = (
         missed(name, make_cell_scenario("storm"), 96).mean() for name in ("ppo", "ppo-start", "tuned")
@@ -85,6 +88,7 @@ def test_bad_agents_and_keywords_are_refused(tmp_path):
         make_policy("ppo", env, margin_db=1)
 
 
+@pytest.mark.slow
 def test_the_agent_needs_no_torch():
     code = """
 import sys, gymnasium, nbiot_gym

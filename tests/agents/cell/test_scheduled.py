@@ -28,6 +28,7 @@ def actions_of(name, keep_state=True, steps=12, scenario=BUSY, **parameters):
     return np.array(taken)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [name for name in POLICIES if name != "optimum"])
 def test_every_scheduler_plays_every_link_policy_and_needs_no_state(link):
     with warnings.catch_warnings():

@@ -13,12 +13,14 @@ from nbiot_gym.luts import BlerTable
 TINY = Recipe(steps=2 * 64 * 8, environments=64, rollout_steps=8, minibatches=2, rollouts_per_checkpoint=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "share"), [("ack", 0.83), ("unack", 0.81)])
 def test_on_the_measured_channel_it_costs_a_fifth_less_than_luts(mode, share):
     general, luts = (score(name, "survey", 100, mode=mode).cost for name in ("ppo-general", "luts"))
     assert general < share * luts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [

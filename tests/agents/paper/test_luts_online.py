@@ -17,6 +17,7 @@ def late_blocks(name, snr_db, mode="ack", **arguments):
     return cost, 1 - np.mean(firsts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "mode"), [(-24, "ack"), (-20, "unack"), (-16, "ack"), (-11.3, "unack")])
 def test_from_an_empty_table_it_ends_at_the_cost_of_luts(snr_db, mode):
     assert late_blocks("luts-online", snr_db, mode)[0] == pytest.approx(
@@ -24,6 +25,7 @@ def test_from_an_empty_table_it_ends_at_the_cost_of_luts(snr_db, mode):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-22, -16])
 def test_it_corrects_an_optimistic_table_and_luts_does_not(snr_db):
     optimistic = BlerTable.shipped().shifted(-2)

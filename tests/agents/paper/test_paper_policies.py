@@ -52,6 +52,7 @@ def test_heuristics_hold_their_grant_over_retransmissions_and_are_no_straw_men(n
     assert heuristic < 1.35 * luts
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nbiot_gym.agents.ppo.agent.AgentMismatchWarning")
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_batch_acts_as_its_rows_do_alone(name):
@@ -65,6 +66,7 @@ def test_a_batch_acts_as_its_rows_do_alone(name):
     assert batched == [info["ru"] for info in episode(env, make_policy(name, env, seed=2), 2)][:15]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nbiot_gym.agents.ppo.agent.AgentMismatchWarning")
 @pytest.mark.parametrize("name", POLICIES)
 @pytest.mark.parametrize("scenario", ["paper", "basement"])

@@ -12,6 +12,7 @@ from nbiot_gym.luts import BlerTable
 from nbiot_gym.scenarios import MODES
 
 
+@pytest.mark.slow
 def test_the_arrays_choose_what_sb3_does():
     scenario, envs = SCENARIOS["basement"], make_vec(200)
     learner = learner_of("plain", scenario, Recipe(steps=512, environments=16))
@@ -34,6 +35,7 @@ def test_a_plain_run_is_trained_by_the_command_and_plays_by_its_folder(cli):
     assert "agent is 'plain' there" in cli(*line, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 def test_the_shipped_one_lies_between_luts_and_the_guided_agent(mode):
     made_by = make_policy("ppo-plain", make(mode=mode)).agent.made_by

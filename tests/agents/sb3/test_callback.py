@@ -13,6 +13,7 @@ def points(run, tag="score/cost"):
     return {event.step: event.value for event in EventAccumulator(str(run)).Reload().Scalars(tag)}
 
 
+@pytest.mark.slow
 def test_a_model_and_the_fixed_policies_share_axes_and_episodes(tmp_path):
     envs = Sb3VecEnv(4, wrapper=Guided, blocks=2, mode="unack")
     callback = ScoreCallback(tmp_path, Guided, every_steps=48)

@@ -49,6 +49,7 @@ def test_wrong_options_are_refused(options, message):
         envs.reset()
 
 
+@pytest.mark.slow
 def test_the_prefixed_id_registers_itself_in_a_worker_process():
     code = """
 from stable_baselines3.common.env_util import make_vec_env

@@ -23,6 +23,7 @@ RECIPE = AGENT_KINDS["cell"].recipe.with_values(
 )
 
 
+@pytest.mark.slow
 def test_an_episodes_rewards_add_up_to_minus_its_misses():
     env = CellTrainingEnv(1, SMALL)
     described, release_first = env.reset(), np.array([encoding.RELEASE])
@@ -36,6 +37,7 @@ def test_an_episodes_rewards_add_up_to_minus_its_misses():
     assert np.isfinite(described).all()
 
 
+@pytest.mark.slow
 def test_numpy_picks_the_slot_that_torch_finds_likeliest():
     learner = learner_of("cell", make_cell_scenario("storm"), RECIPE)
     learner.learn(1, lambda: None)
@@ -49,6 +51,7 @@ def test_numpy_picks_the_slot_that_torch_finds_likeliest():
     assert (option == logits[range(len(slot)), slot, :-1].argmax(1).numpy())[granted].all()
 
 
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one_and_plays(tmp_path):
     def interrupt():
         raise KeyboardInterrupt

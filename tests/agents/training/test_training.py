@@ -23,11 +23,13 @@ from nbiot_gym.agents.training.run import train
 TINY = Recipe(steps=3072, environments=16, rollouts_per_checkpoint=2)
 
 
+@pytest.mark.slow
 def test_a_short_training_beats_luts_by_15_percent_on_unseen_seeds(trained_run):
     agent, luts = (score(partial(make_policy, name), episodes=500).cost for name in (trained_run, "luts"))
     assert agent < 0.85 * luts
 
 
+@pytest.mark.slow
 def test_a_run_records_itself_and_shares_axes_with_the_fixed_policies(trained_run):
     configuration = json.loads((trained_run / "run.json").read_text())
     assert configuration["seed"] == 3
@@ -57,6 +59,7 @@ def test_plain_arrays_give_the_logits_of_the_torch_network():
     np.testing.assert_allclose(logits.log_softmax(1), expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     whole = train(tmp_path / "whole", recipe=TINY, seed=1)
     cut = shutil.copytree(tmp_path / "whole", tmp_path / "cut")
@@ -67,6 +70,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path):
     assert all((a[0] == b[0]).all() for a, b in zip(resumed.layers, whole.layers, strict=True))
 
 
+@pytest.mark.slow
 def test_another_run_is_not_overwritten(trained_run):
     before = (trained_run / "agent.npz").read_bytes()
     with pytest.raises(ValueError, match="seed is 3 there and 4 here"):
@@ -74,12 +78,14 @@ def test_another_run_is_not_overwritten(trained_run):
     assert (trained_run / "agent.npz").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_an_agent_warns_in_another_environment_and_still_runs(trained_run):
     with pytest.warns(AgentMismatchWarning, match=r"tbs=256 \(here 504\)"):
         agent, luts = (score(partial(make_policy, p), episodes=200, tbs=504) for p in (trained_run, "luts"))
     assert agent.cost < luts.cost
 
 
+@pytest.mark.slow
 def test_sampling_varies_the_actions(trained_run):
     env = make()
     batch = make_vec(500).reset(seed=0)[0]
@@ -88,6 +94,7 @@ def test_sampling_varies_the_actions(trained_run):
     assert (policy.predict(batch)[0] != policy.predict(batch, deterministic=False)[0]).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("env", [make, partial(Sb3VecEnv, 4)])
 def test_sb3_trains_on_the_environment_as_it_is(env):
     model = PPO("MlpPolicy", env(blocks=5, mode="unack"), n_steps=64, learning_rate=3e-3, gamma=0, seed=0)
@@ -108,6 +115,7 @@ def test_the_sb3_adapter_reports_the_last_step_of_an_episode():
     assert (obs[1] == env.reset()[0]).all()
 
 
+@pytest.mark.slow
 def test_a_killed_training_resumes(tmp_path, cli):
     line = ["train", "--steps", "80000", "--out", str(tmp_path / "run")]
     with subprocess.Popen([*COMMAND, *line], stderr=subprocess.DEVNULL) as process:

@@ -13,6 +13,7 @@ def bench(cli, *arguments, episodes=40):
     return json.loads(cli("bench", *arguments, "--episodes", episodes, "--workers", 1, "--json").stdout)
 
 
+@pytest.mark.slow
 def test_the_leaderboard_goes_to_csv_json_plots_and_tensorboard(cli, figure_at):
     policies = [word for name in ("luts", "top-up", "optimum") for word in ("--policy", name)]
     shown = bench(
@@ -50,6 +51,7 @@ def test_the_leaderboard_goes_to_csv_json_plots_and_tensorboard(cli, figure_at):
     assert Path("out/notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_tuning_improves_a_baseline_and_feeds_bench(cli):
     scenario = ("--mode", "unack", "--set", "snr_bias_db=4", "--policy", "olla")
     (tuned,) = json.loads(cli("tune", *scenario, "--trials", 30, "--workers", 1, "--json").stdout)["results"]
@@ -60,6 +62,7 @@ def test_tuning_improves_a_baseline_and_feeds_bench(cli):
     assert "already exists" in cli("tune", status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Plain", "made", "factory"])
 def test_a_users_policy_joins_in_any_form(cli, monkeypatch, name):
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -76,6 +79,7 @@ def test_a_users_policy_joins_in_any_form(cli, monkeypatch, name):
     assert "Did you mean" in cli("bench", "--policy", f"own_{name}:{name}s", status=2).stderr
 
 
+@pytest.mark.slow
 def test_an_sb3_model_loads_only_on_its_flag(cli):
     from stable_baselines3 import DQN, PPO
 
@@ -86,6 +90,7 @@ def test_an_sb3_model_loads_only_on_its_flag(cli):
     assert [row["verdict"] for row in rows] == ["tie", "loss", "loss"]
 
 
+@pytest.mark.slow
 def test_shipped_values_on_a_changed_scenario_are_flagged_and_recorded(cli):
     line = ("bench", "--policy", "fixed", "--episodes", 30, "--workers", 1, "--json")
     changed = cli(*line, "--set", "snr_db=-32")

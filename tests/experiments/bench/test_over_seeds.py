@@ -49,6 +49,7 @@ def test_runs_group_by_recipe_and_a_seed_counts_once(tmp_path, monkeypatch):
     assert groups == {"s/seed*": {2: "s/seed2", 10: "s/seed10"}, "a, b": {0: "a", 1: "b"}}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This agent was trained")
 def test_bench_shows_a_study_everywhere(cli):
     for seed in range(4):
@@ -69,6 +70,7 @@ def test_bench_shows_a_study_everywhere(cli):
     assert "run its command again" in cli("bench", "--policy", "=<b>", status=2).stderr
 
 
+@pytest.mark.slow
 def test_an_episodes_seed_replays_its_cost(cli):
     count = BATCH_EPISODES + 2
     line = ["--policy", "luts", "--policy", "olla", "--set", "blocks=3", "--episodes", count, "--seed", 4]

@@ -35,6 +35,7 @@ def alone(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_study_gives_each_seed_its_own_run_and_resumes(cli, alone):
     line = [*LINE, "--seed", 1, "--seed", 0]
     first = cli(*line, "--json")
@@ -57,11 +58,13 @@ def test_a_study_gives_each_seed_its_own_run_and_resumes(cli, alone):
     assert not (study / "seed7").exists()
 
 
+@pytest.mark.slow
 def test_worker_processes_give_the_same_run(tmp_path, alone):
     train_seeds(tmp_path, Training.of("specialist", SCENARIO, TINY), [0, 1], Workers(2))
     assert_same_run(tmp_path / "seed1", alone)
 
 
+@pytest.mark.slow
 def test_threads_of_one_worker_give_the_same_run(tmp_path, alone):
     def study(seed):
         train_seeds(tmp_path / str(seed), Training.of("specialist", SCENARIO, TINY), [seed], Workers(1))
@@ -78,6 +81,7 @@ def test_a_study_does_not_move_into_a_run(cli, alone):
     assert_same_run("run", alone)
 
 
+@pytest.mark.slow
 def test_a_wrong_scheduler_costs_no_run(cli, alone):
     shutil.copytree(alone, "study/seed1")
     line = ["--seed", 0, "--seed", 1, "--out", "study", "--overwrite", "--scheduler", "nonsense://"]

@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from nbiot_gym import score
 
 
+@pytest.mark.slow
 def test_each_point_is_the_score_under_that_shadowing(cli):
     rows = json.loads(cli("sweep", "--policy", "luts", "--episodes", 4, "--workers", 1, "--json").stdout)[
         "results"

@@ -41,6 +41,7 @@ def test_the_untuned_cost_is_that_of_the_defaults_on_the_given_part_of_a_trace(c
     assert row["cost"] <= row["untuned_cost"]
 
 
+@pytest.mark.slow
 def test_an_update_keeps_the_other_rows_and_records_where_it_started(cli):
     first, other = tune(cli, "--policy", "olla"), tune(cli, "--policy", "fixed", "--update", "--seed", 3)
     again = tune(cli, "--policy", "olla", "--update")

@@ -21,6 +21,7 @@ def search(**fields):
     return capacity.search(Steady(LUTS, make_cell_scenario(**fields), range(8), span=1))
 
 
+@pytest.mark.slow
 def test_random_access_carries_less_than_slotted_aloha():
     found = search(**NEAR, nprach_period_ms=1280, rate_per_s=1.5)
     assert found.diagnosis["limited_by"] == "random access"
@@ -28,11 +29,13 @@ def test_random_access_carries_less_than_slotted_aloha():
     assert found.diagnosis["idle_missed"] < 0.005
 
 
+@pytest.mark.slow
 def test_a_weak_downlink_binds():
     found = search(**NEAR, nprach_period_ms=160, nprach_repetitions=1, downlink_dbm=8, control_margin_db=12)
     assert found.diagnosis["limited_by"] == "downlink"
 
 
+@pytest.mark.slow
 def test_weak_devices_fill_the_uplink():
     found = search(
         coupling_loss_db=145,
@@ -62,6 +65,7 @@ def test_the_warm_up_and_the_tail_do_not_count(monkeypatch):
     assert (counted, scenario.reports) == (slice(160, 560), 640)
 
 
+@pytest.mark.slow
 def test_the_trial_of_a_free_downlink_does_not_warn_about_the_agent(recwarn):
     steady = Steady(Candidate("ppo", "ppo"), make_cell_scenario(), range(1), span=1)
     assert diagnose(steady, 7)["overload_missed_with_free_downlink"] is not None

@@ -19,6 +19,7 @@ def search(share_at, start=32, seed=0, episodes=64, reports=250):
     return crossing(measure_around(missed_at, rough_step(lambda step: missed_at(step).mean(), start)))
 
 
+@pytest.mark.slow
 @given(st.floats(0.05, 200), st.floats(1, 12), st.integers(-80, 120))
 def test_without_noise_the_crossing_is_found_from_any_start(true_per_s, power, start):
     def share(step):
@@ -30,6 +31,7 @@ def test_without_noise_the_crossing_is_found_from_any_start(true_per_s, power, s
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("floor", "power"), [(0, 8), (0.006, 2)], ids=["steep", "flat"])
 def test_the_interval_covers_the_true_capacity(floor, power, monkeypatch):
     monkeypatch.setattr("nbiot_gym.experiments.cell.crossing.RESAMPLES", 200)

@@ -48,6 +48,7 @@ def own_code(cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
 
 
+@pytest.mark.slow
 def test_bench_gives_what_the_library_gives_with_paired_differences(cli):
     luts, tuned = rows(cli, "bench", *SMALL, *policies("oldest+luts", "tuned"), "--seed", 3, "--out", "out")
     first, scenario = first_episode_seed(3, "test"), make_cell_scenario("storm", reports=20, burst_s=1)
@@ -61,6 +62,7 @@ def test_bench_gives_what_the_library_gives_with_paired_differences(cli):
     assert "percentage of missed reports" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_bench_plays_a_users_own_code(cli, own_code):
     names = policies("own_cell:Releases", "own_cell:Masked", "cheapest+own_cell:Weakest")
     released, masked, weakest = rows(cli, "bench", *SMALL, "--set", "coupling_loss_db=160", *names)
@@ -69,6 +71,7 @@ def test_bench_plays_a_users_own_code(cli, own_code):
     assert weakest["block_lost"] > 0.5
 
 
+@pytest.mark.slow
 def test_capacity_converts_to_devices_and_says_when_there_is_none(cli, own_code, figure_at):
     line = ["--scenario", "city", "--set", "deadline_s=5", "--episodes", 4, "--span", 1, "--every", 2]
     names = policies("oldest+luts", "own_cell:Releases")
@@ -87,6 +90,7 @@ def test_capacity_converts_to_devices_and_says_when_there_is_none(cli, own_code,
     assert f"serves {luts['devices']:,} devices" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_tune_beats_its_start_and_bench_plays_its_file(cli):
     (found,) = rows(cli, "tune", *SMALL, "--link", "luts", "--link", "give-up", "--trials", 6)
     assert found["policy"].endswith("+luts")

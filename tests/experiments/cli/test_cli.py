@@ -15,6 +15,7 @@ def rows(done):
     return json.loads(done.stdout)["results"]
 
 
+@pytest.mark.slow
 def test_demo_trains_scores_and_plots(cli, figure_at):
     done = cli("demo", "--steps", 1, "--episodes", 20, "--out", "here", "--json")
     assert [row["policy"] for row in rows(done)] == ["ppo", *PAPER_POLICIES]
@@ -26,6 +27,7 @@ def test_demo_trains_scores_and_plots(cli, figure_at):
     assert "not empty" in cli("demo", "--out", "here", status=2).stderr
 
 
+@pytest.mark.slow
 def test_train_feeds_bench_and_finishes_only_once(cli):
     line = ("train", "--steps", 1, "--mode", "unack", "--out", "run")
     cli(*line)
@@ -36,6 +38,7 @@ def test_train_feeds_bench_and_finishes_only_once(cli):
     assert [row["cost"] for row in shown if row["policy"] == "run"] == [pytest.approx(expected)]
 
 
+@pytest.mark.slow
 def test_bench_is_reproducible_and_never_reuses_a_folder(cli):
     line = ("bench", "--policy", "luts", "--policy", "nr", "--episodes", 30, "--mode", "unack", "--json")
     first, second = rows(cli(*line, "--workers", 1)), rows(cli(*line, "--workers", 2))
@@ -46,6 +49,7 @@ def test_bench_is_reproducible_and_never_reuses_a_folder(cli):
         assert row["performance"] == pytest.approx((1 - row["loss_rate"]) ** 2 / row["ru_per_block"])
 
 
+@pytest.mark.slow
 def test_bler_prints_the_simulation(cli):
     (row,) = rows(cli("bler", "--snr", -25, "--blocks", 500, "--json"))
     assert row["errors"] == phy.simulate_bler(snr_db=-25, blocks=500).errors > 0
@@ -85,6 +89,7 @@ def test_text_stays_text_in_a_spreadsheet():
     assert csv_text([{"policy": "=1+1", "snr_db": -24.0}]).splitlines()[1] == "'=1+1,-24.0"
 
 
+@pytest.mark.slow
 def test_bler_decodes_in_the_precision_asked_for(cli):
     from nbiot_gym.phy import simulate_bler
 
@@ -102,12 +107,14 @@ def test_precision_prints_a_loss_for_each_bler(cli, monkeypatch):
     assert all(abs(row["loss_db"]) < 0.1 for row in found)
 
 
+@pytest.mark.slow
 def test_all_15_requirements_pass(cli):
     checked = rows(cli("conformance", "--blocks", 300, "--workers", 1, "--json"))
     assert len(checked) == 15
     assert all(row["passed"] and 0 < row["margin_db"] < row["ideal_margin_db"] for row in checked)
 
 
+@pytest.mark.slow
 def test_estimation_costs_more_at_each_higher_nr(cli, figure_at):
     costs_db = [row["cost_db"] for row in rows(cli("estimation", "--json"))]
     assert costs_db == sorted(costs_db)

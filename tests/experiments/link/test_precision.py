@@ -14,6 +14,7 @@ def test_loss_is_the_shift_of_an_exponential_waterfall():
     assert precision.loss_db(errors(1), errors(1 - 0.03), errors(1 - 0.2), 0.2) == pytest.approx(0.03)
 
 
+@pytest.mark.slow
 def test_int8_loses_under_a_tenth_of_a_db_at_a_low_and_a_high_rate(monkeypatch):
     cases = [case for case in precision.CASES if case.name in ("low rate", "high rate")]
     monkeypatch.setattr(precision, "CASES", cases)

@@ -23,6 +23,7 @@ class Noisy:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("always::UserWarning")
 def test_warnings_of_workers_and_of_the_command_reach_every_output(cli, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -8,6 +8,7 @@ BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 NAME = "=<img src=x onerror=alert(1)>&$x_$"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (BROWSER and shutil.which("chromedriver")), reason="needs Chromium and its driver")
 def test_the_report_stands_alone_sorts_and_keeps_names_as_text(cli, trained_run):
     from selenium import webdriver

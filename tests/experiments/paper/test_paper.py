@@ -16,6 +16,7 @@ def study():
     return Study(BlerTable.shipped("paper"), runs=4, workers=Workers(1))
 
 
+@pytest.mark.slow
 def test_another_table_changes_the_verdicts(study, cli, figure_at):
     curves = BlerTable.shipped("paper").shifted(0.5).curves
     BlerTable({key: curve for key, curve in curves.items() if key[1] <= 3}).save("worse.npz")
@@ -50,6 +51,7 @@ def test_table_ii_has_the_classes_of_the_paper(study):
     ]
 
 
+@pytest.mark.slow
 def test_luts_agrees_with_the_authors_simulator(study, shared):
     for theirs in csv.DictReader((shared / "reference/authors_results.csv").read_text().splitlines()):
         if (theirs["mode"], theirs["policy"]) == ("unack", "luts"):
@@ -58,6 +60,7 @@ def test_luts_agrees_with_the_authors_simulator(study, shared):
             assert ours["ru_per_block"] == pytest.approx(float(theirs["ru_per_block"]), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_learned_table_converges_to_the_precomputed_one(study):
     for start in ("empty table", "table 2 dB optimistic"):
         first, *_, last = where(study.online_convergence, start=start)

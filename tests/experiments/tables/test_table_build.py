@@ -32,6 +32,7 @@ def built(tmp_path_factory):
     return build(tmp_path_factory.mktemp("table") / "table.npz")
 
 
+@pytest.mark.slow
 def test_a_build_spends_its_blocks_on_the_waterfall_and_agrees_with_the_shipped_table(built):
     for key, curve in built.curves.items():
         inside = (curve.measured_bler > 0) & (curve.measured_bler < 1)
@@ -41,15 +42,18 @@ def test_a_build_spends_its_blocks_on_the_waterfall_and_agrees_with_the_shipped_
         assert np.abs(curve.required_snr_db(0.1) - shipped_db) < 0.35
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_counts(built, tmp_path):
     assert counts(build(tmp_path / "table.npz", workers=Workers(2))) == counts(built)
 
 
+@pytest.mark.slow
 def test_an_extended_build_equals_a_fresh_one(built, tmp_path):
     build(tmp_path / "table.npz", 300)
     assert counts(build(tmp_path / "table.npz")) == counts(built)
 
 
+@pytest.mark.slow
 def test_a_killed_build_resumes_to_the_same_counts(built, tmp_path):
     out, checkpoint = tmp_path / "table.npz", tmp_path / "table.partial.npz"
     with subprocess.Popen(command(out, "--workers", "1"), stderr=subprocess.DEVNULL) as process:
@@ -60,6 +64,7 @@ def test_a_killed_build_resumes_to_the_same_counts(built, tmp_path):
     assert not checkpoint.exists()
 
 
+@pytest.mark.slow
 def test_another_table_is_replaced_only_on_request(tmp_path):
     out = tmp_path / "table.npz"
     first = counts(build(out, 20))
@@ -95,6 +100,7 @@ def test_overwrite_replaces_the_checkpoint_of_another_build(tmp_path):
     assert not checkpoint.exists()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_changes_no_count(built, tmp_path):
     out = tmp_path / "table.npz"
     with subprocess.Popen(command(out, "--workers", "2"), stderr=subprocess.DEVNULL) as process:
@@ -109,6 +115,7 @@ def test_a_killed_worker_changes_no_count(built, tmp_path):
     assert counts(BlerTable.load(out)) == counts(built)
 
 
+@pytest.mark.slow
 def test_the_advised_line_builds_a_table_that_the_environment_takes(cli):
     fields = {"channel": "epa", "doppler_hz": 5, "tones": 12, "tbs": 16}
     with pytest.raises(ValueError, match="No BLER table ships") as error:

@@ -46,6 +46,7 @@ def test_random_policies_in_random_cells_break_no_rule(fields, seed, most_repeti
     audit(play(env, random_actions(seed, most_repetition_index), seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["meters", "city", "storm"])
 def test_the_benchmark_s_cells_break_no_rule(scenario):
     episode = play(make_cell(scenario=scenario, reports=80, log_events=True), random_actions(0, 5))

@@ -45,6 +45,7 @@ def test_a_lone_device_follows_the_timeline_that_the_standard_gives():
     assert usage["control_taken_ms"] == (29 - 20) + (58 - 52) + (82 - 77)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("width", "tones", "loss_db"), [(1, 1, (158, 162)), (2, 3, (155, 159)), (4, 12, (149, 153))]
 )

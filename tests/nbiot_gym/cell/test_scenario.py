@@ -105,6 +105,7 @@ def test_a_bad_file_is_refused_with_its_cause(file, field, text, cause):
         CellScenario(**{field: file(text)})
 
 
+@pytest.mark.slow
 def test_one_file_gives_each_report_its_time_and_loss_and_is_read_once(file):
     log = Path(file("device,arrival_s,coupling_loss_db\na,0.5,160\nb,2,120\nc,2,151\n"))
     scenario = CellScenario(arrivals_s=log, coupling_losses_db=log)

@@ -24,6 +24,7 @@ def test_text_shows_each_message_on_its_tones_at_its_time():
     assert queues == "0 waiting, 0 sending"
 
 
+@pytest.mark.slow
 def test_a_frame_s_painted_area_follows_the_width():
     def pixels(width, repetition_index):
         env = make_cell(render_mode="rgb_array", **LONE)

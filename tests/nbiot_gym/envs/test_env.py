@@ -22,6 +22,7 @@ def started(**fields):
     return env
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", SCENARIOS)
 @pytest.mark.parametrize("phy", ["table", "bit"])
 def test_both_checkers_pass_without_warnings(scenario, phy):
@@ -37,6 +38,7 @@ def test_both_checkers_pass_without_warnings(scenario, phy):
         check_sb3(FlatActions(make(scenario=scenario, phy=phy)))
 
 
+@pytest.mark.slow
 @given(ACTIONS, st.integers(0, 2**70), st.sampled_from(["ack", "unack"]))
 def test_reward_and_observation_equal_a_plain_account_of_the_infos(actions, seed, mode):
     env = make(mode=mode, blocks=50)
@@ -131,6 +133,7 @@ def test_a_block_meets_the_same_snr_and_draws_whatever_came_before(phy):
     assert {info["ack"] for info in later_blocks([0, 7])} == {True, False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phy", ["table", "bit"])
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 def test_a_copy_in_mid_block_goes_on_alike(phy, duplicate):

@@ -36,6 +36,7 @@ def assert_same_play(ours, theirs, mode):
     assert ended > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("fields", [{}, {"phy": "bit"}, {"scenario": "paper", "snr_db": -10}])
 def test_native_equals_gymnasiums_loop_over_single_environments(mode, fields):
@@ -47,6 +48,7 @@ def test_native_equals_gymnasiums_loop_over_single_environments(mode, fields):
     assert_same_play(native, looped, mode)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     "fields",

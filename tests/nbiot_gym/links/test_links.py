@@ -41,6 +41,7 @@ def test_on_fading_the_links_agree_within_5_percent(mode):
     assert table.cost == pytest.approx(bit.cost, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phy", ["table", "bit"])
 def test_the_fading_table_and_the_dmrs_estimate_fit_both_links(phy):
     envs = make_vec(4000, scenario="fading", phy=phy, snr_db=-12, shadowing_db=0)
@@ -66,6 +67,7 @@ def test_fading_is_continuous_within_a_block_and_new_for_the_next(phy):
     assert abs(correlation(snr_db=-8, mode="unack")) < 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phy", ["table", "bit"])
 def test_the_downlink_passes_the_checker_and_counts_subframes(phy):
     env = gym.make("nbiot_gym/NPDSCH-v0", phy=phy)

@@ -27,6 +27,7 @@ def test_two_single_repetitions_equal_nr_2_because_redundancy_versions_alternate
     assert still_failing(scenario, [(8, 0), (8, 0)], 10_000, 1)[1] == pytest.approx(0.4, abs=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("first", "again"), [((0, 7), (8, 0)), ((3, 6), (6, 1)), ((8, 6), (1, 0)), ((7, 3), (10, 0))]
 )

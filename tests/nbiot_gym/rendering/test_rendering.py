@@ -21,6 +21,7 @@ def test_ansi_lists_snr_grants_acks_and_rus():
     assert len(env.render().splitlines()) == 2
 
 
+@pytest.mark.slow
 def test_record_video_writes_a_frame_a_step(tmp_path):
     from moviepy import VideoFileClip
 
@@ -35,6 +36,7 @@ def test_record_video_writes_a_frame_a_step(tmp_path):
     assert (frames[0] != frames[-1]).any()
 
 
+@pytest.mark.slow
 def test_the_window_and_a_vector_environment_show_the_same_frame():
     import pygame
 

@@ -224,6 +224,7 @@ def test_policies_take_a_range_as_its_middle_and_measure_a_process():
     assert SnrFilter.of(Scenario(snr_process=walk)).drift_db == pytest.approx(0.5, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -242,6 +243,7 @@ def test_policies_run_on_the_new_fields_and_the_bound_beats_the_table(fields):
     assert cost("optimum") < min(cost("luts"), cost("luts-online"))
 
 
+@pytest.mark.slow
 def test_the_last_fade_is_what_the_transmission_met():
     envs = make_vec(4000, scenario="fading", mode="unack", snr_db=-10)
     run(envs, 0, seed=0)

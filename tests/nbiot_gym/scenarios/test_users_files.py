@@ -49,6 +49,7 @@ def test_a_short_trace_repeats_aloud(trace):
         ]
 
 
+@pytest.mark.slow
 def test_train_and_bench_take_a_trace(trace, cli):
     flags = ("--snr-trace", trace, "--trace-start", "random", "--set", "blocks=10")
     cli("train", *flags, "--trace-part", "train", "--steps", 1, "--out", "run")

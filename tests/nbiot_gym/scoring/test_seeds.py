@@ -68,6 +68,7 @@ def test_the_learning_curve_never_sees_test_episodes(played_seeds):
     assert ranges_of(played_seeds) == {TUNE}
 
 
+@pytest.mark.slow
 def test_a_benchmark_plays_test_episodes(played_seeds, cli):
     cli("bench", "--policy", "luts", "--episodes", 5, "--workers", 1)
     assert ranges_of(played_seeds) == {TEST}

@@ -25,6 +25,7 @@ def test_equation_1_without_combining_is_the_geometric_mean_of_tries(bler):
     assert expected_ru(10, [bler] * 400) == pytest.approx(10 / (1 - bler))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phy", ["table", "bit"])
 def test_equation_1_predicts_the_rus_of_other_episodes(phy):
     scenario = make_scenario("paper", blocks=50, phy=phy)

@@ -50,6 +50,7 @@ def edit(file, old, new):
     os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "total"),
     [("toy_kernel.py", "+ 1", "+ 2", "12\n"), ("toy_callee.py", "10", "20", "21\n")],
@@ -64,6 +65,7 @@ def test_an_old_kernel_never_runs_after_a_failed_write(package, file, old, new, 
     assert len(list(package.rglob("*.nbc"))) == 1, "the older kernel is left"
 
 
+@pytest.mark.slow
 def test_the_cache_goes_to_the_first_place_that_is_writable(package, tmp_path):
     def places(**variables):
         assert start(package, **variables).stdout == "11\n"
@@ -83,6 +85,7 @@ def test_a_users_own_cache_is_left_where_it_was(package):
     assert start(package, code, NUMBA_CACHE_DIR="asked").stdout == "11\nasked\n"
 
 
+@pytest.mark.slow
 def test_only_a_terminal_is_told_why_the_first_start_waits(package):
     import pty
 

@@ -32,6 +32,7 @@ def test_a_spec_and_a_copy_keep_the_bonus(wrapper):
         assert (type(again), again.bonus) == (wrapper, 7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("wrapper", WRAPPERS)
 def test_a_wrapped_vector_plays_as_a_vector_of_wrapped_environments(wrapper, mode):
@@ -71,6 +72,7 @@ def test_a_wrapped_vector_plays_as_a_vector_of_wrapped_environments(wrapper, mod
     assert episodes > 9
 
 
+@pytest.mark.slow
 def test_guided_runs_in_worker_processes():
     native, workers = Guided(make_vec(2)), gym.make_vec(ENV_ID, 2, "async", wrappers=[Guided])
     assert workers.reset(seed=0)[0] == pytest.approx(native.reset(seed=0)[0])

@@ -18,6 +18,7 @@ def noisy(tbs, count, sigma):
     return blocks, (signs + sigma * np.random.default_rng(0).normal(size=signs.shape)).astype(np.float32)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("receiver", "scale"), [("paper", 1), ("scaled", 0.75)])
 @pytest.mark.parametrize("sparse", [False, True])
 def test_decoder_equals_the_plain_version_bit_for_bit(receiver, scale, sparse):
@@ -32,6 +33,7 @@ def test_decoder_equals_the_plain_version_bit_for_bit(receiver, scale, sparse):
     assert (decoded == plain.turbo_decode(quantised, 5, scale)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("receiver", "scale"), [("paper", 1), ("scaled", 0.75)])
 @pytest.mark.parametrize("shape", ["even", "saturated", "punctured"])
 def test_int8_decoder_equals_the_plain_version_bit_for_bit(receiver, scale, shape):

@@ -38,6 +38,7 @@ def rayleigh_ber(snr_per_bit, antennas):
     return p if antennas == 1 else p**2 * (3 - 2 * p)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize(
     ("fields", "cell"),
@@ -62,6 +63,7 @@ def test_uncoded_error_rates_match_their_closed_forms(fields, cell, antennas):
     assert (soft[:, rail_positions(link, cell, 0)] < 0).mean() == pytest.approx(expected, rel=0.035)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fields",
     [
@@ -81,6 +83,7 @@ def test_with_dmrs_bler_never_rises_with_snr(fields):
     assert (errors[0] > 390, errors[-1]) == (True, 0)
 
 
+@pytest.mark.slow
 def test_estimators_meet_or_stay_above_their_cramer_rao_bounds():
     for row in estimator_errors():
         ratio = row["relative_mse"] / row["bound"]

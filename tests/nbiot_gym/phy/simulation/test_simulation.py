@@ -23,6 +23,7 @@ def test_paper_receiver_is_within_015_db_of_the_twelve_thresholds(itbs):
         assert below > 0.1 > above
 
 
+@pytest.mark.slow
 def test_paper_receiver_follows_the_authors_whole_waterfalls(shared):
     authors = BlerTable.load(shared / "reference/authors_bler.csv")
     assert len(authors.curves) == 32

@@ -53,6 +53,7 @@ def by_the_standard(payload, g):
     return np.concatenate(samples)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tones", "spacing_khz"), FORMATS)
 @pytest.mark.parametrize(("itbs", "tbs"), [(0, 32), (1, 56)])
 def test_waveform_follows_the_standard(tones, spacing_khz, itbs, tbs):
@@ -84,6 +85,7 @@ def test_the_uplink_pauses_for_40_ms_after_256():
     assert grant.duration_ms == timing.air_time_ms(grant.link, 64) == 552
 
 
+@pytest.mark.slow
 @given(st.sampled_from(FORMATS), st.integers(0, 13), st.integers(1, 2536), st.sampled_from([None, 30]))
 def test_any_size_comes_back(form, itbs, tbs, snr_db):
     sizes = NpuschGrant(tones=form[0]).link.sizes

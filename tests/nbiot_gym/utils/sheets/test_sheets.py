@@ -58,6 +58,7 @@ def save(file, header, rows, style):
 SNRS_DB = st.lists(st.integers(-4000, 3000).map(lambda hundredths: hundredths / 100), min_size=1, max_size=12)
 
 
+@pytest.mark.slow
 @reusing_tmp_path
 @given(SNRS_DB, STYLES, st.sampled_from(["snr", "SNR (dB)", "sinr", "snr_db"]), st.sampled_from([0, 1, 3]))
 def test_a_trace_reads_the_same_however_it_is_saved(tmp_path, snrs_db, style, name, columns):
@@ -67,6 +68,7 @@ def test_a_trace_reads_the_same_however_it_is_saved(tmp_path, snrs_db, style, na
     assert read_trace(file).tolist() == snrs_db
 
 
+@pytest.mark.slow
 @reusing_tmp_path
 @given(STYLES, st.permutations(range(6)), st.booleans())
 def test_a_table_reads_the_same_however_it_is_saved(tmp_path, style, order, in_percent):
@@ -86,6 +88,7 @@ def test_a_table_reads_the_same_however_it_is_saved(tmp_path, style, order, in_p
     )
 
 
+@pytest.mark.slow
 @reusing_tmp_path
 @given(
     st.binary(max_size=60) | st.text("snr,;\t\n\"'-.0159 #%e", max_size=60).map(str.encode),
@@ -184,6 +187,7 @@ def test_limits_are_refused(tmp_path, monkeypatch):
         read_trace(file)
 
 
+@pytest.mark.slow
 def test_a_long_trace_takes_little_more_than_8_bytes_a_row(tmp_path):
     (tmp_path / "log.csv").write_text("time,snr\n" + "17,-12.5\n" * 200_000)
     tracemalloc.start()
