@@ -67,9 +67,9 @@ def test_a_policy_is_not_told_the_coupling_loss(monkeypatch):
 
     def recording(name, envs):
         told.append(envs.simulator.scenario.loss_range_db)
-        return make_policy(name, envs)
+        return policy_for(name, envs)
 
-    monkeypatch.setattr(simulation, "make_policy", recording)
+    monkeypatch.setattr(simulation, "policy_for", recording)
     row_of(Device(coupling_loss_db=150), "luts", 1)
     assert told == [(144, 164)]
 
