@@ -91,10 +91,10 @@ class Recipe:
             "gamma": self.gamma,
             "gae_lambda": self.gae_lambda,
             "ent_coef": self.entropy_bonus,
-            # SB3's own epsilon. `foreach` gives the same bits with fewer calls.
+            # SB3's own epsilon, and Adam in one call.
             "policy_kwargs": {
                 "net_arch": [self.hidden_units] * 2,
-                "optimizer_kwargs": {"eps": 1e-5, "foreach": True},
+                "optimizer_kwargs": {"eps": 1e-5, "fused": True},
             },
             "device": "cpu",
         }
