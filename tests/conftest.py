@@ -14,6 +14,11 @@ settings.load_profile("quick")
 SHARED = Path(__file__).parents[2] / "shared"
 
 
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that no worker is left to run it alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_installation.py")
+
+
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED.is_dir():
