@@ -127,9 +127,6 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         learning.set(
             xlabel="Training steps (millions)", ylabel="Cost on tuning episodes", title="Learning curve"
         )
-        learning.set_xscale("symlog", linthresh=0.1)
-        learning.set_xlim(-0.005, None)
-        plain_log_axis(learning.xaxis)
         learning.legend()
         draw_costs(costs, rows)
 
