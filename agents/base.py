@@ -17,12 +17,14 @@ class BasePolicy(ABC):
     Attributes:
         observation_size: The numbers in an observation.
         action_parts: What the numbers of an action mean.
+        misplaced: What to tell a user who gives such a policy, `name`, to another kind of environment.
         is_bound: Whether it reads the truth from the environment, which it then takes after its setting.
         tuned_as: The name under which `make_policy` made it, and the shipped values that it took.
     """
 
     observation_size: ClassVar[int]
     action_parts: ClassVar[tuple[str, ...]]
+    misplaced: ClassVar[str]
     is_bound: ClassVar[bool] = False
     tuned_as: tuple[str, dict[str, Any]] | None = None
 

@@ -10,28 +10,8 @@ from tensorboard.compat.proto.event_pb2 import Event
 from tensorboard.compat.proto.summary_pb2 import HistogramProto, Summary
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from nbiot_gym.scoring.result import Score
 from nbiot_gym.utils.arrays import Ints
 from nbiot_gym.utils.files import write_atomically
-
-
-def score_scalars(score: Score, blocks: int) -> dict[str, float]:
-    """The tags that agents and fixed policies share, so that TensorBoard draws them on the same axes."""
-    scalars = {
-        "score/cost": score.cost,
-        "score/reward": -score.cost * blocks,
-        "score/ru_per_block": score.ru_per_block,
-        "score/loss_rate": score.loss_rate,
-        "score/transmissions_per_block": score.transmissions_per_block,
-    }
-    for name, counts in action_counts(score).items():
-        scalars[f"{name}_mean"] = float(np.average(np.arange(len(counts)), weights=counts))
-    return scalars
-
-
-def action_counts(score: Score) -> dict[str, Ints]:
-    """By TensorBoard tag, how often each I_TBS and each index of NR was sent."""
-    return {"actions/itbs": score.grants.sum(axis=1), "actions/log2_nr": score.grants.sum(axis=0)}
 
 
 def _histogram(counts: Ints) -> HistogramProto:

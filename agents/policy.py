@@ -114,6 +114,7 @@ class Policy(BasePolicy):
 
     observation_size = observation.SIZE
     action_parts = ("I_TBS", "log2 NR")
+    misplaced = "{name} is a link policy. Give it a scheduler: oldest+{name}"
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]] = ((), {})
     _last_call: _Call | None = None

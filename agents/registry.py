@@ -25,7 +25,7 @@ from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
 from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
 from nbiot_gym.agents.ppo.stored import agent_file
-from nbiot_gym.agents.trained import policy_of, trained_from
+from nbiot_gym.agents.trained import POLICY_TYPES, trained_from
 from nbiot_gym.agents.tuned import TUNED
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
@@ -115,15 +115,26 @@ class Catalogue:
     Attributes:
         base: The subclass of `BasePolicy` that they derive from.
         makers: By name.
+        fixed: Those that are drawn as level lines beside a learning curve.
         schedulers: The names that may come before a + and a link's policy.
     """
 
     base: Any
     makers: Mapping[str, Callable[..., BasePolicy]]
+    fixed: Collection[str]
     schedulers: Collection[str] = ()
 
 
-CATALOGUES = {LINK: Catalogue(Policy, POLICIES), CELL: Catalogue(CellPolicy, CELL_POLICIES, SCHEDULERS)}
+CATALOGUES = {
+    LINK: Catalogue(Policy, POLICIES, PAPER_POLICIES),
+    CELL: Catalogue(CellPolicy, CELL_POLICIES, ("oldest+luts", TUNED), SCHEDULERS),
+}
+
+
+def check_kind(policy_type: type[BasePolicy], name: object, kind: EnvKind) -> None:
+    """Refuse a policy that is for another kind of environment."""
+    if not issubclass(policy_type, CATALOGUES[kind].base):
+        raise InputError(policy_type.misplaced.format(name=name))
 
 
 def is_bound(name: object) -> bool:
@@ -217,28 +228,20 @@ def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[st
     return policy
 
 
-def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> BasePolicy:
+def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> Any:
     stored = files.read_arrays(agent_file(path), Agent.kind)
     if kind is LINK and stored.holds(learned.KIND):
         return _named("luts-online", kind, env, setting, parameters | {"learned": path})
     check_keywords(parameters, (), "a trained agent")
     agent = trained_from(stored)
-    if isinstance(agent, CellAgent) and kind is not CELL:
-        raise InputError(
-            f"{path} holds a cell agent, which is no link policy. Give it alone, to cell bench or Cell-v0."
-        )
-    if kind is CELL and not isinstance(agent, CellAgent):
-        raise InputError(
-            f"{path} holds no cell agent, but one for a link. Give it a scheduler: oldest+{path}"
-        )
-    return policy_of(agent, setting)
+    check_kind(POLICY_TYPES[type(agent)], path, kind)
+    return POLICY_TYPES[type(agent)](setting, agent)
 
 
 def _unknown(name: str, kind: EnvKind) -> InputError:
-    if kind is CELL and name in POLICIES:
-        return InputError(f"{name} is a link policy. Give it a scheduler: oldest+{name}")
-    if kind is LINK and (name in CELL_POLICIES or split_pair(name)[0]):
-        return InputError(f"{name} is no link policy. Give it alone, to cell bench or Cell-v0.")
+    for other, catalogue in CATALOGUES.items():
+        if name in catalogue.makers or split_pair(name, other)[0]:
+            check_kind(catalogue.base, name, kind)
     catalogue = CATALOGUES[kind]
     message = (
         f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.makers)} "

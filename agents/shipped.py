@@ -4,10 +4,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.agents.tuned import Key, load_tuned
+from nbiot_gym.agents.tuned import load_tuned
 from nbiot_gym.cell.scenario import CELL_FIELDS, CELL_SCENARIOS, CellScenario
 from nbiot_gym.scenarios.scenario import FIELDS, IMPAIRMENTS, SCENARIOS, Scenario
-from nbiot_gym.scoring.kinds import CELL, AnyScenario, EnvKind, kind_of
+from nbiot_gym.scoring.kinds import AnyScenario, kind_of
 
 FOLDER = Path(__file__).parent / "data"
 SCENARIO_NAMES = ("basement", "awgn", "steps", "alarm", "fading", "paper")  # each has its own agent
@@ -65,7 +65,10 @@ def plain_agent_file(scenario: Scenario) -> Path:
 
 
 def _nearest_cell(scenario: CellScenario) -> str:
-    """The shipped cell with the same kind of arrivals that differs in the fewest fields."""
+    """The shipped cell with the same kind of arrivals that differs in the fewest fields.
+
+    Values are tuned for one load. An agent trains at many, so `cell.agent.shipped_file` leaves the load out.
+    """
 
     def distance(name: str) -> tuple[bool, int]:
         named = CELL_SCENARIOS[name]
@@ -77,15 +80,13 @@ def _nearest_cell(scenario: CellScenario) -> str:
     return min(CELL_NAMES, key=distance)
 
 
-@cache
-def _tuned(kind: EnvKind) -> dict[Key, dict[str, Any]]:
-    return load_tuned(FOLDER / ("cell-tuned.json" if kind is CELL else "tuned.json"), kind)
+_shipped_values = cache(load_tuned)
 
 
 def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
     """A policy's keywords, as tuned on the shipped scenario that suits this one; empty if it has none."""
     if isinstance(scenario, CellScenario):
-        key = policy, _nearest_cell(scenario), ""
+        file, key = "cell-tuned.json", (policy, _nearest_cell(scenario), "")
     else:
-        key = policy, tuned_on(scenario), _mode(scenario)
-    return dict(_tuned(kind_of(scenario)).get(key, {}))
+        file, key = "tuned.json", (policy, tuned_on(scenario), _mode(scenario))
+    return dict(_shipped_values(FOLDER / file, kind_of(scenario)).get(key, {}))

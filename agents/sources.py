@@ -15,8 +15,7 @@ from nbiot_gym.agents import shipped
 from nbiot_gym.agents.as_trained import AsTrained, is_sb3_model, takes_masks
 from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.policy import Policy, Setting
-from nbiot_gym.agents.registry import CATALOGUES, make_policy, paired, split_pair
-from nbiot_gym.cell import CellScenario
+from nbiot_gym.agents.registry import check_kind, make_policy, paired, setting_of, split_pair
 from nbiot_gym.scoring.kinds import kind_of
 from nbiot_gym.scoring.playing import Predictor
 from nbiot_gym.utils.checks import InputError, suggestion
@@ -57,7 +56,7 @@ def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: 
     """
     policy = _made_from(source, envs, parameters)
     if isinstance(policy, BasePolicy):
-        _check_kind(type(policy), source, envs)
+        check_kind(type(policy), _label(source), kind_of(scenario_of(envs)))
         if vec_normalize is not None and vec_normalize is not False:
             raise InputError("A Policy reads observations as they are. Leave vec_normalize out.")
     if isinstance(policy, Policy):
@@ -91,14 +90,6 @@ def _label(source: Any) -> str:
     return source if isinstance(source, str) else getattr(source, "__name__", None) or repr(source)
 
 
-def _check_kind(found: type[BasePolicy], source: Any, envs: Any) -> None:
-    if issubclass(found, CATALOGUES[kind_of(scenario_of(envs))].base):
-        return
-    if issubclass(found, Policy):
-        raise InputError(f"{_label(source)} is a link policy. Give it a scheduler: oldest+{_label(source)}")
-    raise InputError(f"{_label(source)} is no link policy. Give it alone, to cell bench or Cell-v0.")
-
-
 def _own_link(path: str, envs: Any, **parameters: Any) -> Policy:
     link = policy_for(path, envs, **parameters)
     if not isinstance(link, Policy) or link.is_bound:
@@ -108,7 +99,7 @@ def _own_link(path: str, envs: Any, **parameters: Any) -> Policy:
 
 def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
     """The object with `predict` that a source of `policy_for` gives, as it is."""
-    label = _label(source)
+    label, kind = _label(source), kind_of(scenario_of(envs))
     if isinstance(source, str | os.PathLike):
         if os.fspath(source).endswith(".zip"):
             raise InputError(
@@ -119,25 +110,20 @@ def _made_from(source: Any, envs: Any, parameters: dict[str, Any]) -> Predictor:
             raise InputError(
                 f"{source} is a module. Name the policy in it, as in {Path(source).stem}:MyPolicy."
             )
-        scenario = scenario_of(envs)
-        scheduler, path = split_pair(os.fspath(source), kind_of(scenario))
+        scheduler, path = split_pair(os.fspath(source), kind)
         if not (isinstance(source, str) and is_import_path(path)):
             return cast(Predictor, make_policy(source, envs, **parameters))
-        if scheduler and isinstance(scenario, CellScenario):
-            return paired(scenario, scheduler, path, _own_link, **parameters)
+        if scheduler:
+            return paired(setting_of(envs), scheduler, path, _own_link, **parameters)
         source = imported(source)
     policy: Predictor = source
     if inspect.isclass(source) and issubclass(source, BasePolicy):
-        _check_kind(source, label, envs)
+        check_kind(source, label, kind)
         if inspect.isabstract(source):
             raise InputError(f"{label} has no act. Define it, as its base class describes.")
         arguments = [source.setting_of(envs), *([envs] if source.is_bound else [])]
-        policy = _called(
-            source,
-            arguments,
-            "the setting",
-            "Let __init__ take the setting first, and give the rest defaults",
-        )
+        fix = "Let __init__ take the setting first, and give the rest defaults"
+        policy = _called(source, arguments, "the setting", fix)
     elif inspect.isclass(source) or (callable(source) and not hasattr(source, "predict")):
         fix = "Give the object, such as a trained model, or a function that takes only the environment"
         policy = _called(

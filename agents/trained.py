@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy
 from nbiot_gym.agents.general.agent import GeneralAgent, GeneralPolicy
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
@@ -12,6 +11,13 @@ from nbiot_gym.utils import files
 
 Trained = Agent | GeneralAgent | PlainAgent | CellAgent
 
+POLICY_TYPES: dict[type[Trained], Any] = {
+    Agent: AgentPolicy,
+    GeneralAgent: GeneralPolicy,
+    PlainAgent: PlainPolicy,
+    CellAgent: CellAgentPolicy,
+}
+
 
 def load_trained(path: files.PathLike) -> Trained:
     """From a run's folder, its agent.npz, or one of its checkpoints."""
@@ -20,16 +26,4 @@ def load_trained(path: files.PathLike) -> Trained:
 
 def trained_from(stored: files.StoredArrays) -> Trained:
     """The agent in a file that has been read. Refuses a file that holds none."""
-    for maker in (GeneralAgent, PlainAgent, CellAgent):
-        if stored.holds(maker.kind):
-            return maker.from_stored(stored)
-    return Agent.from_stored(stored)
-
-
-def policy_of(agent: Trained, setting: Any) -> BasePolicy:
-    """The policy that runs this agent, given a link's `Setting` or a cell's scenario."""
-    if isinstance(agent, CellAgent):
-        return CellAgentPolicy(setting, agent)
-    if isinstance(agent, PlainAgent):
-        return PlainPolicy(setting, agent)
-    return GeneralPolicy(setting, agent) if isinstance(agent, GeneralAgent) else AgentPolicy(setting, agent)
+    return next((each for each in POLICY_TYPES if stored.holds(each.kind)), Agent).from_stored(stored)

@@ -4,7 +4,6 @@ A job is a generator: it yields a task, is sent the task's result, and decides f
 Tasks are pure functions, so results do not depend on where, when or how often they run.
 """
 
-import logging
 import multiprocessing
 import os
 import signal
@@ -20,6 +19,7 @@ from functools import partial
 from typing import Any
 
 from nbiot_gym.utils.checks import InputError, check_integer
+from nbiot_gym.utils.logs import silenced
 
 Task = Callable[[], Any]
 Job = Generator[Task, Any, None]
@@ -153,7 +153,8 @@ def _run_on_cluster(waiting: dict[Job, Task], address: str) -> None:
         raise InputError(
             f"No Dask scheduler answers at {address!r}. Start one with `dask scheduler` and give its address."
         ) from error
-    with _without_dasks_log(), client:
+    # Dask logs a traceback for each lost connection, which would bury our one message.
+    with silenced("distributed"), client:
         if not client.nthreads():
             warnings.warn(
                 f"The scheduler has no workers yet. Waiting for: dask worker {address}", stacklevel=1
@@ -170,18 +171,6 @@ def _run_on_cluster(waiting: dict[Job, Task], address: str) -> None:
             raise InputError(
                 f"The Dask scheduler at {address} stopped answering. Start it again, and repeat this command."
             ) from error
-
-
-@contextmanager
-def _without_dasks_log() -> Iterator[None]:
-    """Dask logs a traceback for each lost connection, which would bury our one message."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _with_warnings(task: Task) -> tuple[Any, list[str]]:

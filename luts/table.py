@@ -13,7 +13,7 @@ from nbiot_gym.luts import selection, shipped
 from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.formats.table_files import CurveKey
-from nbiot_gym.luts.grants import Grants, cell_for
+from nbiot_gym.luts.grants import Grants, cell_for, grant_ru
 from nbiot_gym.luts.link import LINK_FIELDS, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.read_only import read_only_dict, refuse_change
@@ -83,9 +83,7 @@ class BlerTable:
 
         Those name no link, so `link` does; `tbs` stands in for a missing size column.
         """
-        stored = table_files.read(path, link or Link(), tbs)
-        static = cls(stored.static, stored.link.static, name=str(path)) if stored.static else None
-        return cls(stored.curves, stored.link, stored.made_by, static, str(path))
+        return from_stored(table_files.read(path, link or Link(), tbs), str(path))
 
     @staticmethod
     def shipped(receiver: str = "scaled", **link_fields: Any) -> "BlerTable":
@@ -189,7 +187,7 @@ class BlerTable:
         grants = Grants(self.link, tbs)
         indices = grants.first_cell if first_itbs is None else grants.cell_index[first_itbs]
         options = [
-            Option(cell.itbs, nr, cell.units * nr, self.curves[cell.tbs, cell.itbs, nr])
+            Option(cell.itbs, nr, grant_ru(cell.units, nr), self.curves[cell.tbs, cell.itbs, nr])
             for cell in (grants.cells[index] for index in indices if index >= 0)
             for nr in self.link.repetitions
             if (cell.tbs, cell.itbs, nr) in self.curves
@@ -221,6 +219,12 @@ class BlerTable:
         return InputError(
             f"The BLER table ({self.name}) lacks {what}.{held} {shipped.build_advice(self.link, tbs)}"
         )
+
+
+def from_stored(stored: table_files.Stored, name: str) -> BlerTable:
+    """The reverse of `BlerTable.stored`."""
+    static = BlerTable(stored.static, stored.link.static, name=name) if stored.static else None
+    return BlerTable(stored.curves, stored.link, stored.made_by, static, name)
 
 
 def _shipped_for(link: Link, tbs: int = 256) -> BlerTable:

@@ -4,13 +4,13 @@ The names below are what most programs need. The rest is in the packages `agents
 `wrappers`, `scenarios`, `scoring`, `links`, `luts` (BLER tables) and `phy` (the bit-true physical layer).
 """
 
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import gymnasium
 
 from nbiot_gym import compat
+from nbiot_gym.utils.lazy import on_first_use
 
 __version__ = "0.2.0"
 __all__ = [
@@ -69,18 +69,6 @@ _HOMES = {
     "performance": "sim",
     "score": "scoring",
 }
-_PACKAGES = (
-    "agents",
-    "cell",
-    "envs",
-    "links",
-    "luts",
-    "phy",
-    "rendering",
-    "scenarios",
-    "scoring",
-    "wrappers",
-)
 
 if TYPE_CHECKING:
     from nbiot_gym.cell import CellObservation, CellScenario
@@ -91,10 +79,4 @@ if TYPE_CHECKING:
     from nbiot_gym.utils.checks import InputError
     from nbiot_gym.wrappers import FlatActions
 else:
-
-    def __getattr__(name: str) -> Any:
-        if name in _HOMES:
-            return getattr(import_module(f"nbiot_gym.{_HOMES[name]}"), name)
-        if name in _PACKAGES:
-            return import_module(f"nbiot_gym.{name}")
-        return compat.old_attribute(__name__, name)
+    __getattr__ = on_first_use(__name__, _HOMES)

@@ -70,7 +70,7 @@ class FilterRule(Policy):
             np, ladder, Belief(*memory["belief"].T), obs.values.astype(np.float64)
         )
         memory["belief"] = np.stack(belief, axis=1)
-        snr_db = belief.snr_db - self.snr_filter.obstacle_db * np.round(belief.blocked)
+        snr_db = self.snr_filter.likeliest_snr_db(np, belief)
         is_last = obs.transmissions + 1 == self.setting.scenario.transmission_limit
         aim_db = np.where(
             obs.is_new_block,

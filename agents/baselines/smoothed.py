@@ -95,6 +95,7 @@ class Smoothed(Policy):
             self._top_up * self._growth ** np.minimum(sent - 1, _MOST_GROWTH_STEPS),
         )
         wanted_ru = obs.block_ru * share * 10 ** (self._trust * (memory["smoothed_db"] - obs.snr_db) / 10)
-        rung = np.where(sent > 0, np.searchsorted(np.sqrt(ladder.ru[1:] * ladder.ru[:-1]), wanted_ru), first)
+        later = np.searchsorted(np.sqrt(ladder.ru[1:] * ladder.ru[:-1]), wanted_ru)
+        rung = np.where(obs.is_new_block, first, later)
         hopeless = is_last & self.is_hopeless(memory, obs.block_ru)
         return ladder.actions_at(np.where(hopeless, 0, rung), obs)

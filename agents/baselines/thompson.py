@@ -8,10 +8,10 @@ from nbiot_gym.agents.policy import Setting, next_uniforms, steps
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Floats, Records
 from nbiot_gym.utils.checks import check_number, check_snr_db
+from nbiot_gym.utils.statistics import PROBIT_TO_LOGIT
 
 _GRID_SIGMAS = np.linspace(-3.5, 3.5, 28, dtype=np.float32)
 _PRIOR = np.exp(-(_GRID_SIGMAS**2) / 2) / np.exp(-(_GRID_SIGMAS**2) / 2).sum()
-_PROBIT_TO_LOGIT = 1.7
 _LEAST_LIKELIHOOD = 1e-4  # so that no outcome rules a point out for good
 
 
@@ -56,7 +56,7 @@ class Thompson(Smoothed):
     ) -> None:
         super().__init__(setting, **shared)
         self._grid_db = np.float32(check_number("prior_db", prior_db, 0, 20)) * _GRID_SIGMAS
-        self._slope = _PROBIT_TO_LOGIT / np.hypot(
+        self._slope = PROBIT_TO_LOGIT / np.hypot(
             self.ladder.spread_db, check_number("noise_db", noise_db, 0, 20)
         )
         self._forgetting = check_number("forgetting", forgetting, 0, 1)

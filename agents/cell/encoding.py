@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.agents.cell import belief, offers
-from nbiot_gym.agents.cell.outlook import Forecast
+from nbiot_gym.agents.cell.outlook import SNRS_DB, Forecast
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.network import Layers, logits_of
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.budget import uplink_snr_db
+from nbiot_gym.cell.kernels.clock import ACTION_COUNTS
 from nbiot_gym.cell.kernels.layout import SLOTS
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
 from nbiot_gym.cell.kernels.traffic import LOSS_POINTS, LOSS_STEP_DB
@@ -30,9 +31,8 @@ OUTPUTS = _FIRST_WEIGHT + offers.COSTS
 RULE = "least slack first, the offer of least cost, and release of what cannot finish"
 
 _COST_WEIGHTS = (10.0, 5.0, 3.0, 80.0)  # of an offer's tone time, failure, its square, and risk
-_LOGISTIC_PER_SIGMA = 1.702  # the slope at which a logistic curve is closest to the Gaussian's
+_LOGISTIC_PER_SIGMA = 1.702  # stored cell agents were trained with this, and not with `PROBIT_TO_LOGIT`
 _CONTROL_DOUBLINGS = 12
-_ACTION_SHAPE = (14, 8)
 _MOST_RUNGS = 48
 _SMOOTHING_DB = np.linspace(-0.6, 0.6, 7)  # about a rung, to take the steps out of a block's time
 
@@ -98,7 +98,7 @@ class CellEncoding:
                 "ru": _by_action(ru),
                 "rungs": padded(rungs, (len(rungs), _MOST_RUNGS, 2), "edge"),
                 "slope_per_db": _LOGISTIC_PER_SIGMA / np.median(ladder.spread_db[tuple(ladder.actions.T)]),
-                "block_ms": Forecast(scenario).block_ms(offers.SNRS_DB[:, None] + _SMOOTHING_DB).mean(axis=1),
+                "block_ms": Forecast(scenario).block_ms(SNRS_DB[:, None] + _SMOOTHING_DB).mean(axis=1),
                 "bounds_db": _snr_bounds_db(scenario),
                 "bias_variance": scenario.snr_bias_db**2,
                 "noise_variance": scenario.snr_noise_db**2,
@@ -120,7 +120,7 @@ class CellEncoding:
 
 def _by_action(values: Any) -> Any:
     """With the levels that only several tones have, which another policy may have used."""
-    return padded(values, _ACTION_SHAPE, "edge")
+    return padded(values, ACTION_COUNTS[2:], "edge")
 
 
 def _snr_bounds_db(scenario: CellScenario) -> Floats:

@@ -9,10 +9,12 @@ import math
 import numpy as np
 
 from nbiot_gym.agents.cell import belief
+from nbiot_gym.agents.cell.outlook import SNRS_DB
 from nbiot_gym.agents.ladder import block_row
 from nbiot_gym.cell.kernels import access, downlink, uplink
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import observation as link_ob
 from nbiot_gym.utils.arrays import Floats, Floats32, Ints, Ints32, Records
 from nbiot_gym.utils.jit import Record, inline, kernel
@@ -63,7 +65,6 @@ TONE_TIME, FAILURE, FAILURE_SQUARED, RISK = range(COSTS := 4)  # of each offer
 ROW_SIZE = FEATURES + OFFERS * COSTS
 SIZE = ob.SLOTS * ROW_SIZE
 
-SNRS_DB = np.arange(-40.0, 30.0, 0.25)  # of the table `block_ms`
 # As much of a carrier as a search for a tone reads.
 TONE_TIMES = np.dtype([("tone_free_ms", np.int64, (TONES,))])
 
@@ -142,9 +143,8 @@ def _describe_device(
     low_db, high_db = known.bounds_db[level, doublings, 0], known.bounds_db[level, doublings, 1]
     snr_db, deviation_db, spent, failed_db = belief.infer(known, own, low_db, high_db, grid)
     attempts = _whole(own[link_ob.TRANSMISSIONS], link_ob.TRANSMISSIONS_SCALE, known.max_transmissions)
-    block = _block_row(
-        attempts > 0, _whole(own[link_ob.BLOCK_ITBS], link_ob.INDEX_SCALE, len(known.rungs) - 2)
-    )
+    again = is_retransmission(attempts)
+    block = _block_row(again, _whole(own[link_ob.BLOCK_ITBS], link_ob.INDEX_SCALE, len(known.rungs) - 2))
     costs = row[FEATURES:]
     _choose_offers(known, grid, block, spent, failed_db, actions, costs)
 
@@ -183,7 +183,7 @@ def _describe_device(
     row[ROUND_TIME] = math.log(round_ms / 300)
     row[SNR_DEVIATION] = min(deviation_db, 3.0) - 0.5
     row[BLOCKS_AFTER] = math.log2(1 + blocks_after) - 1
-    row[IS_RETRANSMISSION] = attempts > 0
+    row[IS_RETRANSMISSION] = again
     row[LAST_CHANCE] = 2 / max(known.max_transmissions - attempts, 1) - 0.5
     row[TIME_LEFT] = min(left_ms / 2500, 6.0) - 2
     row[TIME_NEEDED] = math.asinh(needed_ms / 1000) - 1

@@ -10,7 +10,7 @@ from nbiot_gym.radio import timing
 from nbiot_gym.utils.arrays import Floats
 
 _TYPICAL_BLER = 0.3  # about where a block's mean RUs lie, top-ups included
-_SNRS_DB = np.arange(-40.0, 30.0, 0.25)
+SNRS_DB = np.arange(-40.0, 30.0, 0.25)  # at which a block's time is tabled
 
 
 class Forecast:
@@ -19,16 +19,14 @@ class Forecast:
     def __init__(self, scenario: CellScenario) -> None:
         link = scenario.link_scenario().link
         options = BlerTable.for_link(link).options(scenario.tbs)
-        needed_db = np.array(
-            [option.curve.required_snr_db(np.array([_TYPICAL_BLER]))[0] for option in options]
-        )
+        needed_db = np.array([option.curve.required_snr_db(_TYPICAL_BLER) for option in options])
         ru = np.array([option.ru for option in options])
-        least_ru = np.where(_SNRS_DB[:, None] >= needed_db, ru, ru.max()).min(axis=1)
+        least_ru = np.where(SNRS_DB[:, None] >= needed_db, ru, ru.max()).min(axis=1)
         self._block_ms = timing.air_time_ms(link, least_ru) + timing.lead_ms(link) + timing.trail_ms(link)
 
     def block_ms(self, snr_db: Floats) -> Floats:
         """From a block's grant to the next grant, at these SNRs."""
-        return np.asarray(np.interp(snr_db, _SNRS_DB, self._block_ms))
+        return np.asarray(np.interp(snr_db, SNRS_DB, self._block_ms))
 
 
 class Outlook:

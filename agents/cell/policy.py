@@ -23,6 +23,7 @@ class CellPolicy(BasePolicy):
 
     observation_size = layout.SIZE
     action_parts = ("slot", "width", "I_TBS", "log2 NR")
+    misplaced = "{name} is no link policy. Give it alone, to cell bench or Cell-v0."
 
     def __init__(self, scenario: CellScenario) -> None:
         self.scenario = scenario
@@ -33,7 +34,7 @@ class CellPolicy(BasePolicy):
         """The cell's scenario."""
         scenario = scenario_of(env)
         if not isinstance(scenario, CellScenario):
-            raise InputError(f"{cls.__name__} is a policy for a cell. Play it on Cell-v0, or in cell bench.")
+            raise InputError(cls.misplaced.format(name=cls.__name__))
         if lut is not None:
             raise InputError("A cell runs on the shipped tables. Leave lut out.")
         return scenario

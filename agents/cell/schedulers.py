@@ -7,9 +7,8 @@ import numpy as np
 from nbiot_gym.agents.cell.outlook import Outlook
 from nbiot_gym.utils.arrays import Floats, Ints
 
-Scheduler = Callable[
-    [Outlook, Ints], Floats
-]  # its second argument is the number of each slot's last grant, or 0
+# The second argument is the number of each slot's last grant, or 0.
+Scheduler = Callable[[Outlook, Ints], Floats]
 
 
 def oldest(outlook: Outlook, last_grant: Ints) -> Floats:

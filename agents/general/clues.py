@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 from nbiot_gym.agents.general.knowledge import GRID, Knowledge, pick
-from nbiot_gym.agents.ppo.snr_filter import Values, is_retransmission, linear, threshold_db
+from nbiot_gym.agents.ppo.snr_filter import Values, flag, linear, threshold_db
 from nbiot_gym.luts.grants import flat_action
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import observation as ob
 
 
@@ -43,14 +44,14 @@ def read_clues(xp: Any, knowledge: Knowledge, obs: Any, energy: Values) -> tuple
         was_again, pick(xp, knowledge.combining_db, grant), pick(xp, knowledge.threshold_db, grant)
     )
     energy_now = energy + has_sent * linear(xp, -worth_db)
-    again = is_retransmission(xp, obs[:, ob.TRANSMISSIONS])
+    again = flag(xp, is_retransmission(obs[:, ob.TRANSMISSIONS]))
     estimate_db = ob.decibels(obs[:, ob.SNR])
     clues = Clues(
         starts=1 - has_sent,
         again=again,
         acked=xp.clip(outcome, 0.0, 1.0),
         nacked=xp.clip(-outcome, 0.0, 1.0),
-        was_again=xp.asarray(was_again, dtype=xp.float64),
+        was_again=flag(xp, was_again),
         estimate_db=estimate_db,
         change_db=(obs[:, ob.SNR] - obs[:, ob.HISTORY + ob.SEEN_SNR]) * ob.SNR_SCALE_DB * has_sent,
         reached_db=threshold_db(xp, energy_now),

@@ -16,7 +16,8 @@ from nbiot_gym.agents.ppo.encoding import (
     chosen_rung,
     observed_block_row,
 )
-from nbiot_gym.agents.ppo.snr_filter import Values, is_retransmission, threshold_db
+from nbiot_gym.agents.ppo.snr_filter import Values, flag, threshold_db
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import observation as ob
 
 FEATURES = 31
@@ -34,7 +35,7 @@ def describe(
     spent_db = threshold_db(xp, energy)
     level_db = xp.minimum(median_db, spent_db)  # a block that failed with energy to spare is the better guide
     anchor = anchor_rung(xp, knowledge.between_db, level_db)
-    again = is_retransmission(xp, obs[:, ob.TRANSMISSIONS])
+    again = flag(xp, is_retransmission(obs[:, ob.TRANSMISSIONS]))
     chances = xp.asarray(knowledge.transmission_limit) - obs[:, ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
     log_reference = knowledge.log_reference_at(xp, median_db)
     top_rung = xp.asarray(knowledge.top_rung)
@@ -62,8 +63,8 @@ def describe(
         xp.clip((top_rung - anchor) / 3, 0.0, 3.0) - 2.5,
         xp.clip(anchor / 4, 0.0, 4.0) - 3,
         again * 2 - 1,
-        xp.asarray(chances == 1, dtype=xp.float64) * 2 - 1,
-        xp.asarray(chances == 2, dtype=xp.float64) * 2 - 1,
+        flag(xp, chances == 1) * 2 - 1,
+        flag(xp, chances == 2) * 2 - 1,
         xp.clip(chances / 4, 1.0, 4.0) - 1,
         again * 2 * xp.asinh(median_db - spent_db),
         again * (median_db - spent_db) / 4,

@@ -12,10 +12,10 @@ import numpy as np
 
 from nbiot_gym.agents.general.clues import Clues
 from nbiot_gym.agents.ppo.snr_filter import Values
+from nbiot_gym.utils.statistics import PROBIT_TO_LOGIT
 
 QUANTILES = (0.03, 0.2, 0.5, 0.8, 0.97)
 INPUTS = 22
-_PROBIT_TO_LOGIT = 1.7
 _SIGMAS_BETWEEN_INNER_QUANTILES = 1.68
 _EXACT_DB = 0.02  # a change smaller than this tells that the estimate has no noise
 
@@ -98,7 +98,7 @@ def _inputs(
     """What the GRU sees, and how much better than expected the last transmission did, from -1 to 1."""
     margin_db = levels.median_db - clues.reached_db
     margin_before_db = levels.median_db - clues.reached_before_db
-    slope = _PROBIT_TO_LOGIT / xp.sqrt(
+    slope = PROBIT_TO_LOGIT / xp.sqrt(
         levels.deviation_db * levels.deviation_db + clues.spread_db * clues.spread_db
     )
     would_pass, would_have_passed = _sigmoid(xp, slope * margin_db), _sigmoid(xp, slope * margin_before_db)

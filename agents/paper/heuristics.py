@@ -143,7 +143,7 @@ class Heuristic(Policy):
         memory["grant"] = np.where(
             obs.history_outcome[:, :1] != 0, obs.last_action, self.first_grant(obs, memory)
         )
-        memory["blocks"] = np.where(obs.transmissions > 0, 0, self._streak(obs))
+        memory["blocks"] = np.where(obs.is_new_block, self._streak(obs), 0)
 
     def _streak(self, obs: Observation) -> Ints:
         """Blocks delivered in a row at the last grant, before the latest."""

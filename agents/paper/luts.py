@@ -25,7 +25,7 @@ class Luts(Policy):
         """`BlerTable.select` at these SNRs. A retransmission chooses among grants of its block's size."""
         table = self.setting.table
         scenario = self.setting.scenario
-        first_itbs = np.where(obs.transmissions > 0, self._same_size_itbs[obs.block_itbs], -1)
+        first_itbs = np.where(obs.is_new_block, -1, self._same_size_itbs[obs.block_itbs])
         actions = np.empty((len(snr_db), 2), dtype=np.int64)
         for first in set(first_itbs.tolist()):
             schedule = table.schedule(scenario.tbs, scenario.bler_target, None if first < 0 else first)

@@ -100,7 +100,7 @@ class LutsOnline(ItbsNr):
         explored = np.where(still_open, explored, self._nearest(ru[explored], unsettled))
         entry = np.where(entry == NO_GRANT, (self.table.ru_per_bit * usable).argmax(), entry)
         grant = self.setting.grants.unflatten(np.where(unsettled.any(axis=1), explored, entry))
-        memory["grant"] = np.where(obs.transmissions[:, None] > 0, memory["grant"], grant)
+        memory["grant"] = np.where(obs.is_new_block[:, None], grant, memory["grant"])
         return np.array(memory["grant"])
 
     def _learn(self, obs: Observation, memory: Records) -> None:

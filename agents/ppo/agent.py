@@ -15,7 +15,7 @@ from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
 from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter
 from nbiot_gym.agents.ppo.stored import StoredAgent
 from nbiot_gym.luts.link import LINK_FIELDS
-from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario
+from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario, with_later_fields
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Array, Ints, Records
 from nbiot_gym.utils.files import Header
@@ -88,9 +88,7 @@ def warn_of_mismatch(differences: Mapping[str, tuple[Any, Any]], alternative: st
 
 def warn_of_differences(made_by: Mapping[str, Any], scenario: Scenario) -> list[str]:
     """The fields in which `scenario` differs from an agent's training, with a warning if there are any."""
-    # A field that the agent's release did not have was at its default.
-    trained = Scenario().describe() | made_by["scenario"]
-    here = scenario.describe()
+    trained, here = with_later_fields(made_by["scenario"]), scenario.describe()
     changed = [name for name in here if name not in _HARMLESS_DIFFERENCES and trained[name] != here[name]]
     for name in EPISODE_FIELDS:
         if name in changed and _spans(trained[name], here[name]):

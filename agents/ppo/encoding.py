@@ -13,15 +13,8 @@ import numpy as np
 
 from nbiot_gym.agents.ladder import Ladder, block_row
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo.snr_filter import (
-    Belief,
-    SnrFilter,
-    Values,
-    by_field,
-    is_retransmission,
-    threshold_db,
-    whole,
-)
+from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter, Values, by_field, flag, threshold_db, whole
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import observation as ob
 from nbiot_gym.utils.arrays import Bools, Floats
@@ -42,7 +35,7 @@ def finite_transmission_limit(scenario: Scenario) -> float:
 
 def anchor_rung(xp: Any, between_db: Floats, snr_db: Values) -> Values:
     """`Ladder.nearest_rung` in a form that ONNX has. `between_db` has a row for each episode, or one for all."""
-    return xp.sum(xp.asarray(snr_db < xp.asarray(between_db.T), dtype=xp.float64), axis=0)
+    return xp.sum(flag(xp, snr_db < xp.asarray(between_db.T)), axis=0)
 
 
 def base_rung(anchor: Values, again: Values) -> Values:
@@ -58,7 +51,8 @@ def chosen_rung(xp: Any, base: Values, choices: Any) -> Values:
 def observed_block_row(xp: Any, obs: Any) -> Values:
     """For float64 observations, the row of `Ladder.actions_by_block` that applies."""
     fields = by_field(xp, obs)
-    return block_row(is_retransmission(xp, fields[ob.TRANSMISSIONS]), fields[ob.BLOCK_ITBS] * ob.INDEX_SCALE)
+    again = flag(xp, is_retransmission(fields[ob.TRANSMISSIONS]))
+    return block_row(again, fields[ob.BLOCK_ITBS] * ob.INDEX_SCALE)
 
 
 def _block_and_rung(xp: Any, base: Values) -> tuple[Values, Values]:
@@ -85,12 +79,12 @@ class Encoding:
         obs = xp.asarray(obs, dtype=xp.float64)
         fields = by_field(xp, obs)
         belief = self.snr_filter.update(xp, self.ladder, Belief(*by_field(xp, memory)), obs)
-        snr_db = belief.snr_db - self.snr_filter.obstacle_db * xp.round(belief.blocked)
+        snr_db = self.snr_filter.likeliest_snr_db(xp, belief)
         spent_db = threshold_db(xp, belief.energy)
         # A block that has failed with more energy than it should need is a better guide than the belief.
         level_db = xp.minimum(snr_db, spent_db)
         anchor = anchor_rung(xp, self.ladder.between_db[None], level_db)
-        again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
+        again = flag(xp, is_retransmission(fields[ob.TRANSMISSIONS]))
         chances = self.transmission_limit - fields[ob.TRANSMISSIONS] * ob.TRANSMISSIONS_SCALE
         estimate_error_db = ob.decibels(fields[ob.SNR]) - snr_db - belief.bias_db
         place = whole(xp, anchor)
@@ -105,8 +99,8 @@ class Encoding:
             (margin_db[-1] + 1) * 2,
             xp.clip((level_db - float(self.ladder.rung_db[-1])) / 3, -4.0, 2.0) - 2,
             again * 2 - 1,
-            xp.asarray(chances == 1, dtype=xp.float64) * 2 - 1,
-            xp.asarray(chances == 2, dtype=xp.float64) * 2 - 1,
+            flag(xp, chances == 1) * 2 - 1,
+            flag(xp, chances == 2) * 2 - 1,
             spare_db,
             spare_db / 4,
             estimate_error_db / max(1.0, self.snr_filter.noise_db),

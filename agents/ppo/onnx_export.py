@@ -1,10 +1,8 @@
 """A trained agent as one ONNX model: its filter, its network and its choice of grant."""
 
 import json
-import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.claims import writing_file
+from nbiot_gym.utils.logs import silenced
 
 try:
     import onnx
@@ -28,9 +27,8 @@ except ImportError as error:
 
 _IR_VERSION = 8  # the lowest with opset 18, which is the lowest that torch's exporter writes
 
-Step = Callable[
-    [Any, Tensor, Tensor], tuple[Tensor, Tensor]
-]  # (xp, observations, memory) to (actions, memory)
+# From (xp, observations, memory) to (actions, memory).
+Step = Callable[[Any, Tensor, Tensor], tuple[Tensor, Tensor]]
 
 
 def export_onnx(agent: Agent, path: files.PathLike, overwrite: bool = False) -> None:
@@ -54,7 +52,8 @@ def write_model(
     such an estimate. With any other such field, the memory stays as it was. Such a memory starts afresh.
     """
     with writing_file(path, overwrite) as file:
-        with _quiet_exporter():
+        # The exporter warns of its own deprecations and of packages that we do not use, which no user can act on.
+        with silenced("torch.onnx"), warnings.catch_warnings(action="ignore"):
             model = _to_onnx(_Model(step, first_memory))
         model.producer_name, model.producer_version, model.ir_version = "nbiot-gym", __version__, _IR_VERSION
         onnx.helper.set_model_props(model, {"made_by": json.dumps(made_by)})
@@ -133,16 +132,3 @@ def _asinh(self: Any) -> Any:
     """ONNX Runtime has this operator for float32 alone."""
     one = _exact_constant(1.0, onnx.TensorProto.DOUBLE)
     return op.Log(op.Add(self, op.Sqrt(op.Add(op.Mul(self, self), one))))
-
-
-@contextmanager
-def _quiet_exporter() -> Iterator[None]:
-    """It warns of its own deprecations and of packages that we do not use, which no user can act on."""
-    logger = logging.getLogger("torch.onnx")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)

@@ -13,7 +13,7 @@ SCALARS = SimpleNamespace(
     float32=np.float32,
     float64=np.float64,
     int64=np.int64,
-    asarray=np.asarray,
+    asarray=lambda value, dtype=None: float(value) if isinstance(value, bool) else np.asarray(value, dtype),
     exp=np.exp,
     log=math.log,
     sqrt=math.sqrt,

@@ -15,6 +15,7 @@ import numpy as np
 
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.luts.grants import flat_action
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import observation as ob
 from nbiot_gym.sim.formulas import NEPERS_PER_DB
@@ -79,9 +80,9 @@ def by_field(xp: Any, rows: Any) -> Any:
     return xp.swapaxes(rows, 0, 1)
 
 
-def is_retransmission(xp: Any, transmissions: Values) -> Values:
-    """From that field of an observation: 1 where the next grant sends a block again, and otherwise 0."""
-    return xp.clip(transmissions * ob.TRANSMISSIONS_SCALE, 0.0, 1.0)
+def flag(xp: Any, condition: Any) -> Values:
+    """1 where it holds, and otherwise 0."""
+    return xp.asarray(condition, dtype=xp.float64)
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,10 @@ class SnrFilter:
             heard=0.0,
         )
 
+    def likeliest_snr_db(self, xp: Any, belief: Belief) -> Values:
+        """The believed SNR, less the obstacle's loss where the obstacle is likelier than not."""
+        return belief.snr_db - self.obstacle_db * xp.round(belief.blocked)
+
     def update(self, xp: Any, ladder: Ladder, belief: Belief, obs: Any) -> Belief:
         """Take in the last transmission's outcome and the new estimate. `obs` is float64, (n, fields)."""
         fields = by_field(xp, obs)
@@ -144,7 +149,7 @@ class SnrFilter:
         has_sent = abs(outcome)
         added = has_sent * linear(xp, -xp.where(belief.energy > 0, combining_db, alone_db))
         energy = belief.energy + added
-        again = is_retransmission(xp, fields[ob.TRANSMISSIONS])
+        again = flag(xp, is_retransmission(fields[ob.TRANSMISSIONS]))
         block_ended = has_sent * (1 - again)
         estimate_db = ob.decibels(fields[ob.SNR])
         if self.late:  # the belief then runs a block behind, as the estimates do

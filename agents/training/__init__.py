@@ -3,12 +3,18 @@
 The names below load on first use, because they need torch, and reading a recipe or a run does not.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from nbiot_gym.utils.lazy import on_first_use
 
 __all__ = ["Recipe", "curve_score", "lean_torch", "train"]
 
-_HOMES = {"Recipe": "training.recipe", "curve_score": "curves", "lean_torch": "training.learner"}
+_HOMES = {
+    "Recipe": "agents.training.recipe",
+    "curve_score": "agents.curves",
+    "lean_torch": "agents.training.learner",
+    "train": "agents.training.run",
+}
 
 if TYPE_CHECKING:
     from nbiot_gym.agents.curves import curve_score
@@ -16,8 +22,4 @@ if TYPE_CHECKING:
     from nbiot_gym.agents.training.recipe import Recipe
     from nbiot_gym.agents.training.run import train
 else:
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"nbiot_gym.agents.{_HOMES.get(name, 'training.run')}"), name)
+    __getattr__ = on_first_use(__name__, _HOMES)

@@ -4,13 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from nbiot_gym.agents.cell.agent import CellAgent
 from nbiot_gym.agents.cell.encoding import RULE
-from nbiot_gym.agents.general.agent import GeneralAgent
 from nbiot_gym.agents.policy import Setting
-from nbiot_gym.agents.ppo.agent import Agent
 from nbiot_gym.agents.ppo.encoding import Encoding
-from nbiot_gym.agents.ppo.plain import PlainAgent
 from nbiot_gym.agents.training.cell.network import SlotPolicy
 from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
 from nbiot_gym.agents.training.general.mixed_env import GROUP_SIZE, MixedEnv
@@ -32,7 +28,6 @@ class AgentKind:
     Attributes:
         policy_name: Of its run in TensorBoard.
         folder_name: How the default folder of a run begins, with `scenario` and `mode` filled in.
-        file_kind: Of its stored files.
         recipe: The values that the user does not set.
         make_scenario: From what the user gave, or from None. The learning curve is scored there.
         make_env: From a count of environments and that scenario.
@@ -45,7 +40,6 @@ class AgentKind:
 
     policy_name: str
     folder_name: str
-    file_kind: str
     recipe: Recipe
     make_scenario: Callable[[Any], AnyScenario]
     make_env: Callable[[int, Any], LearningEnv]
@@ -76,7 +70,6 @@ AGENT_KINDS = {
     "specialist": AgentKind(
         policy_name="ppo",
         folder_name="{scenario}-{mode}",
-        file_kind=Agent.kind,
         recipe=Recipe(),
         make_scenario=_link_scenario,
         make_env=_guided,
@@ -85,7 +78,6 @@ AGENT_KINDS = {
     "plain": AgentKind(
         policy_name="ppo-plain",
         folder_name="plain-{scenario}-{mode}",
-        file_kind=PlainAgent.kind,
         recipe=Recipe(steps=3_000_000),
         make_scenario=_link_scenario,
         make_env=PlainEnv,
@@ -93,7 +85,6 @@ AGENT_KINDS = {
     "general": AgentKind(
         policy_name="ppo-general",
         folder_name="general",
-        file_kind=GeneralAgent.kind,
         recipe=Recipe(
             steps=32_000_000,
             environments=1024,
@@ -110,7 +101,6 @@ AGENT_KINDS = {
     "cell": AgentKind(
         policy_name="ppo",
         folder_name="cell-{scenario}",
-        file_kind=CellAgent.kind,
         recipe=Recipe(
             steps=2_000_000,
             epochs=1,

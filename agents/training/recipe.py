@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from nbiot_gym.sim.episodes import MAX_ENVIRONMENTS
 from nbiot_gym.utils.checks import InputError, check_integer, check_keywords, check_number
 
 _MAX_HIDDEN_UNITS = 2048  # a checkpoint of twice as many would be too large to open
-_MAX_ENVIRONMENTS = 100_000  # what every link can run
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Recipe:
         check_keywords(values, list(vars(self)), "a recipe")
         recipe = dataclasses.replace(self, **values)
         check_integer("hidden_units", recipe.hidden_units, 1, _MAX_HIDDEN_UNITS)
-        check_integer("environments", recipe.environments, 1, _MAX_ENVIRONMENTS)
+        check_integer("environments", recipe.environments, 1, min(MAX_ENVIRONMENTS.values()))
         batch_size, left_over = divmod(recipe.rollout_size, recipe.minibatches)
         if left_over or batch_size < 2:
             raise InputError(

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from nbiot_gym.agents import curves, events
 from nbiot_gym.agents.registry import setting_of
-from nbiot_gym.agents.trained import Trained, load_trained, policy_of
+from nbiot_gym.agents.trained import POLICY_TYPES, Trained, load_trained
 from nbiot_gym.agents.training.kinds import AGENT_KINDS, AgentKind
 from nbiot_gym.agents.training.learner import Learner, lean_torch
 from nbiot_gym.agents.training.recipe import Recipe
@@ -161,7 +161,10 @@ class _Run:
         return self._learner.env.agent(self._learner.layers(), self._configuration | {"curve": self._curve})
 
     def _add_point(self, diagnostics: dict[str, float]) -> None:
-        measured = curves.measure(lambda envs: policy_of(self._agent(), setting_of(envs)), self._scenario)
+        agent = self._agent()
+        measured = curves.measure(
+            lambda envs: POLICY_TYPES[type(agent)](setting_of(envs), agent), self._scenario
+        )
         self._curve.append({"steps": self._steps} | measured.point)
         events.write_events(
             self._folder.tensorboard / self._kind.policy_name,
@@ -170,12 +173,13 @@ class _Run:
         )
 
     def _restore(self, checkpoint: Path) -> None:
-        header, arrays = files.load_arrays(checkpoint, self._kind.file_kind)
+        file_kind = self._agent().kind
+        header, arrays = files.load_arrays(checkpoint, file_kind)
         try:
             self._learner.restore(arrays)
             self._curve = list(check_made_by(header["made_by"])["curve"])
             if not self._curve:
                 raise KeyError("its curve")
         except (KeyError, TypeError, ValueError) as error:
-            damage = files.damaged(checkpoint, self._kind.file_kind, error)
+            damage = files.damaged(checkpoint, file_kind, error)
             raise InputError(f"{damage} Or delete it, to resume from the checkpoint before.") from error

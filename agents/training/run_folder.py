@@ -5,7 +5,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 from nbiot_gym.agents.curves import FIXED_POLICIES
 from nbiot_gym.agents.ppo.stored import FILE_NAME
 from nbiot_gym.agents.registry import POLICIES
-from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scenarios.scenario import with_later_fields
 from nbiot_gym.utils import claims, files
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.stored_values import check_made_by
@@ -88,7 +88,7 @@ class RunFolder:
             try:
                 work.claim(configuration, overwrite and not work._is_begun(configuration))
             except BaseException:
-                _remove_empty([draft.path])
+                claims.remove_if_empty(draft.path)
                 raise
             try:
                 work._drop_torn_checkpoints()
@@ -96,7 +96,7 @@ class RunFolder:
             except BaseException:
                 if is_new and not work.last_checkpoint() and not work.agent.exists():
                     work._remove([*work.own_files(), work.configuration])  # there is nothing to resume
-                    _remove_empty([draft.path])
+                    claims.remove_if_empty(draft.path)
                 raise
             if work is draft and draft.agent.exists():
                 home._take_over(draft)
@@ -127,8 +127,7 @@ class RunFolder:
             check_made_by({name: earlier[name] for name in ("scenario", "recipe", "seed")})
         except (KeyError, ValueError) as error:
             raise files.damaged(self.configuration, KIND, error) from error
-        # A field that its release lacked was at its default.
-        earlier["scenario"] = Scenario().describe() | earlier["scenario"]
+        earlier["scenario"] = with_later_fields(earlier["scenario"])
         return _changes(earlier, {name: configuration[name] for name in names if name in configuration})
 
     def _is_begun(self, configuration: dict[str, Any]) -> bool:
@@ -172,14 +171,8 @@ class RunFolder:
     def _remove(self, own: Sequence[Path]) -> None:
         for file in own:
             file.unlink(missing_ok=True)
-        if own:
-            _remove_empty([*{file.parent for file in own} - {self.path}, self.tensorboard])
-
-
-def _remove_empty(folders: Sequence[Path]) -> None:
-    for folder in folders:
-        with suppress(OSError):
-            folder.rmdir()
+        for folder in [*{file.parent for file in own} - {self.path}, self.tensorboard] if own else ():
+            claims.remove_if_empty(folder)
 
 
 def _is_whole(checkpoint: Path) -> bool:

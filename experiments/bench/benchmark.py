@@ -10,8 +10,7 @@ from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.kinds import AnyScenario, kind_of
+from nbiot_gym.scoring.kinds import LINK, AnyScenario, board_of, kind_of
 from nbiot_gym.scoring.playing import batches_of, episode_seeds
 from nbiot_gym.scoring.result import bootstrap_ci95
 from nbiot_gym.utils.checks import InputError
@@ -36,11 +35,9 @@ class Entry:
 
 
 def row_key(candidate: Candidate, scenario: AnyScenario) -> dict[str, Any]:
-    """The columns that say whose a row is. A cell has neither modes nor a bound."""
-    key = {"policy": candidate.label, "scenario": scenario.name}
-    return (
-        key | {"mode": scenario.mode, "bound": candidate.is_bound} if isinstance(scenario, Scenario) else key
-    )
+    """The columns that say whose a row is. Only a link has a bound."""
+    bound = {"bound": candidate.is_bound} if kind_of(scenario) is LINK else {}
+    return {"policy": candidate.label} | board_of(scenario) | bound
 
 
 def checked_and_packed(pairs: Sequence[Pair]) -> list[Pair]:
@@ -79,7 +76,7 @@ def run_benchmark(
         (candidate, scenario)
         for scenario in scenarios
         for candidate in candidates
-        if not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
+        if not (candidate.is_bound and getattr(scenario, "fades", False))
     ]
     tasks = [
         partial(_score_task, packed, scenario, batch)
@@ -122,7 +119,7 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
             "verdict": "win" if high < 0 else "loss" if low > 0 else "tie",
         }
         changes = {"changes": entry.scenario.changes}
-        if isinstance(entry.scenario, Scenario):
+        if kind_of(entry.scenario) is LINK:  # its released columns stand in another order
             rows.append(entry.key | compared | score.means() | {"wrapper": entry.candidate.wrapper} | changes)
         else:
             rows.append(entry.key | changes | compared | score.means())

@@ -9,6 +9,7 @@ from nbiot_gym.experiments.output.figures import benchmark as figures
 from nbiot_gym.experiments.output.results import file_safe, save_rows
 from nbiot_gym.experiments.output.rows import Row, by_board, policy_label
 from nbiot_gym.luts import Grants
+from nbiot_gym.scoring.link import action_counts, score_scalars
 from nbiot_gym.scoring.playing import episode_batches
 from nbiot_gym.utils.csv_output import csv_text
 
@@ -64,8 +65,8 @@ def _write_events(folder: Path, entry: Entry) -> None:
         int(row.pop("snr_db")): {f"by_snr/{name}": value for name, value in row.items() if value is not None}
         for row in score.tally.by_snr()
     }
-    points[0] = totals | events.score_scalars(score, entry.scenario.blocks)  # the middle of a bin is never 0
-    events.write_events(run, points, {0: events.action_counts(score)})
+    points[0] = totals | score_scalars(score, entry.scenario.blocks)  # the middle of a bin is never 0
+    events.write_events(run, points, {0: action_counts(score)})
 
 
 def write_episodes(file: Path, entries: Sequence[Entry], seed: int) -> None:

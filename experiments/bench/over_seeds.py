@@ -14,7 +14,7 @@ from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.seed_study import runs_in
 from nbiot_gym.experiments.output.rows import Row, by_board
-from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scenarios.scenario import with_later_fields
 from nbiot_gym.utils import files
 
 ENOUGH_SEEDS = 10
@@ -45,8 +45,7 @@ def seed_groups(candidates: Sequence[Candidate]) -> Groups:
         made_by = load_trained(file).made_by
         if "recipe" not in made_by or "seed" not in made_by:
             continue
-        scenario = Scenario().describe() | made_by["scenario"]  # an older release recorded fewer fields
-        kind = made_by.get("agent", "specialist")
+        kind, scenario = made_by.get("agent", "specialist"), with_later_fields(made_by["scenario"])
         training = json.dumps([kind, scenario, made_by["recipe"], made_by.get("warm_start")], sort_keys=True)
         first = alike.setdefault(_whole_numbers(training), {}).setdefault(made_by["seed"], candidate.label)
         if first != candidate.label:

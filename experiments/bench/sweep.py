@@ -29,9 +29,7 @@ def sweep_rows(
         for correlation in CORRELATIONS
         for deviation_db in DEVIATIONS_DB
     ]
-    with warnings.catch_warnings(
-        action="ignore", category=AgentMismatchWarning
-    ):  # the mismatch is the subject
+    with warnings.catch_warnings(action="ignore", category=AgentMismatchWarning):  # it is the subject
         candidates = [Candidate(name, name) for name in dict.fromkeys(policies)]
         entries = run_benchmark(candidates, scenarios, episodes, seed, workers, on_progress)
     return [

@@ -12,7 +12,8 @@ from nbiot_gym.experiments.bench.tuner import Trial, Tuner
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.playing import episode_seeds, sample_of
+from nbiot_gym.scoring.link import sample_of
+from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.checks import check_choice, check_integer
 
 _BLOCKS_PER_TRIAL = 40_000

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from nbiot_gym.cell.scenario import MAX_BLOCKS, CellScenario
 from nbiot_gym.utils.checks import InputError, check_integer, check_number
 
 HOURS_PER_YEAR = 365.25 * 24
-MAX_BLOCKS = 1000  # of a report in a cell
-MAX_BLOCK_BYTES = 85  # the 680 bits of `meters`
+MAX_BLOCK_BYTES = CellScenario.tbs // 8  # as in `meters`
 
 
 @dataclass(frozen=True, kw_only=True)

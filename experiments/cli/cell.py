@@ -13,7 +13,7 @@ from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.training import train_and_show, tune_into
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.rows import Row, board_title, by_board
+from nbiot_gym.experiments.output.rows import Row, by_board
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.utils.checks import InputError, check_integer
@@ -126,21 +126,18 @@ def bench(
     if as_json:
         output.print_json(rows, **made_by, out=str(folder))
     else:
-        for own in by_board(rows).values():
-            columns: output.Columns = {
-                "policy": "{policy}",
-                "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
-                f"points against {own[0]['versus']}": _missed_difference,
-                "late": "{late:.2%}",
-                "released": "{released:.2%}",
-                "lost": "{block_lost:.2%}",
-                "no access": "{no_access:.2%}",
-                "latency, s": lambda row: (
-                    "" if row["latency_ms"] is None else f"{row['latency_ms'] / 1000:.2f}"
-                ),
-                "mJ": lambda row: number_text(row["energy_mj"]),
-            }
-            output.print_table(sorted(own, key=lambda row: row["missed"]), columns, board_title(own))
+        columns: output.Columns = {
+            "policy": "{policy}",
+            "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
+            f"points against {versus}": _missed_difference,
+            "late": "{late:.2%}",
+            "released": "{released:.2%}",
+            "lost": "{block_lost:.2%}",
+            "no access": "{no_access:.2%}",
+            "latency, s": lambda row: "" if row["latency_ms"] is None else f"{row['latency_ms'] / 1000:.2f}",
+            "mJ": lambda row: number_text(row["energy_mj"]),
+        }
+        output.print_boards(rows, columns, "missed")
     comparing.point_to_report(folder)
 
 
@@ -206,7 +203,7 @@ def capacity(
                 "limited by": "{limited_by}",
                 "missed when idle": "{idle_missed:.2%}",
             }
-            output.print_table(sorted(own, key=lambda row: -row["reports_per_s"]), columns, board_title(own))
+            output.print_boards(own, columns, "reports_per_s", highest=True)
             for sentence in reporting.without_capacity(own):
                 output.note(sentence)
     comparing.point_to_report(folder)

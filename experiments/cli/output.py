@@ -2,9 +2,11 @@
 
 import json
 import shlex
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 
 from nbiot_gym.experiments.output.results import given_warnings
-from nbiot_gym.experiments.output.rows import Row
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board
 
 Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
 
@@ -42,8 +44,6 @@ def command_line() -> str:
 
 def tensorboard_hint(folder: Path) -> None:
     """Names the program in full where its virtual environment is not activated."""
-    import shutil
-
     program = Path(sys.executable).with_name("tensorboard")
     if not program.exists() or shutil.which("tensorboard") == str(program):
         program = Path("tensorboard")
@@ -76,6 +76,14 @@ def print_table(rows: Sequence[Row], columns: Columns, title: str | None = None,
         widest = console.measure(table, options=console.options.update_width(160 if wrap else 1000)).maximum
         console.width = max(widest, console.width)
     console.print(table)
+
+
+def print_boards(
+    rows: Sequence[Row], columns: Columns, by: str, highest: bool = False, title: str = ""
+) -> None:
+    """Print a table for each scenario and mode, with the lowest value of the column `by` first, or the `highest`."""
+    for own in by_board(rows).values():
+        print_table(sorted(own, key=itemgetter(by), reverse=highest), columns, title + board_title(own))
 
 
 def show(

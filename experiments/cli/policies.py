@@ -11,7 +11,7 @@ from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.training import train_and_show, train_with_progress, tune_into
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
-from nbiot_gym.experiments.output.rows import Row, board_title, by_board, grouped, policy_label, ranked
+from nbiot_gym.experiments.output.rows import Row, by_board, grouped, policy_label
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import make_scenario
@@ -51,11 +51,7 @@ def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
             "mJ": lambda row: number_text(row["energy_mj"]),
             "blocks/h": "{blocks_per_hour:,.0f}",
         }
-        output.print_table(
-            ranked(own),
-            {**columns, **({} if brief else more)},
-            board_title(own),
-        )
+        output.print_boards(own, columns if brief else {**columns, **more}, "cost")
 
 
 def _print_over_seeds(rows: Sequence[Row]) -> None:
@@ -66,9 +62,7 @@ def _print_over_seeds(rows: Sequence[Row]) -> None:
         "best": "{cost_best:.3f}",
         "worst": "{cost_worst:.3f}",
     }
-    for own in by_board(rows).values():
-        cheapest_first = sorted(own, key=lambda row: row["cost_iqm"])
-        output.print_table(cheapest_first, columns, f"Cost over seeds: {board_title(own)}")
+    output.print_boards(rows, columns, "cost_iqm", title="Cost over seeds: ")
 
 
 @options.takes_trace_flags
@@ -122,41 +116,39 @@ def bench(
     """Score policies on paired episodes."""
     from nbiot_gym.agents import POLICIES
     from nbiot_gym.agents.tuned import key_of, load_tuned
+    from nbiot_gym.experiments.bench import over_seeds as studies
     from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
     from nbiot_gym.experiments.bench.leaderboard import write_details, write_episodes
-    from nbiot_gym.experiments.bench.over_seeds import (
-        ENOUGH_SEEDS,
-        group_rows,
-        seed_groups,
-        with_studies_opened,
-    )
 
     scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy, **trace_flags)
     values = load_tuned(tuned) if tuned else {}
-    candidates = [Candidate(name, name, tuned=values) for name in with_studies_opened(policy or POLICIES)]
+    names = studies.with_studies_opened(policy or POLICIES)
+    candidates = [Candidate(name, name, tuned=values) for name in names]
     if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
         raise InputError(f"{tuned} has no values for these scenarios and modes. Run tune with the same ones.")
     if tuned and not any(key_of(one.source, played) in values for one in candidates for played in scenarios):
-        names = ", ".join(dict.fromkeys(key[0] for key in values))
-        output.warn(f"--tuned has no effect: {tuned} has values for {names} alone. Give one as --policy.")
+        listed = ", ".join(dict.fromkeys(key[0] for key in values))
+        output.warn(f"--tuned has no effect: {tuned} has values for {listed} alone. Give one as --policy.")
     candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
     candidates = as_trained(candidates, wrapper, vec_normalize)
     versus = comparing.versus_from(versus, candidates, BEST_BASELINE)
-    groups = seed_groups(candidates)
+    groups = studies.seed_groups(candidates)
     folder = results.output_folder(out, "bench", overwrite)
     with output.progress("Scoring") as on_progress:
         entries = run_benchmark(
             candidates, scenarios, episodes, seed, Workers(workers, scheduler), on_progress
         )
     rows = result_rows(entries, versus)
-    over_seeds = group_rows(groups, rows)
+    over_seeds = studies.group_rows(groups, rows)
     if untuned := dict.fromkeys(e.candidate.label for e in entries if e.candidate.is_untuned(e.scenario)):
         output.warn(
             f"{', '.join(untuned)} ran on shipped values. For a fair match here, use tune and --tuned."
         )
     if any(row["too_few_seeds"] for row in over_seeds):
-        output.warn(f"With fewer than {ENOUGH_SEEDS} seeds, intervals over seeds come out too narrow.")
+        output.warn(
+            f"With fewer than {studies.ENOUGH_SEEDS} seeds, intervals over seeds come out too narrow."
+        )
     made_by = comparing.made_by(candidates, scenarios, seed, episodes)
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(

@@ -37,6 +37,8 @@ def train_and_show(
         usual: The training before `--steps` and `--recipe`.
         bench: The command that scores such a run.
     """
+    from nbiot_gym.scoring.kinds import board_of
+
     out = out and checked_path(out)
     training = usual.with_values(options.assigned("--recipe", "gamma=0.9", recipe, steps=steps))
     if is_study := len(seeds) > 1:
@@ -47,7 +49,7 @@ def train_and_show(
         out = out or default_folder(training if recipe else usual, f"seed{training.seed}")
         agents = {out: train_with_progress(out, training, overwrite)}
     rows = [
-        {"policy": str(folder), **_scenario_columns(training), **_curve_ends(agent.made_by["curve"])}
+        {"policy": str(folder), **board_of(training.scenario), **_curve_ends(agent.made_by["curve"])}
         | ({"seed": seed} if is_study else {})
         for seed, (folder, agent) in zip(seeds, agents.items(), strict=True)
     ]
@@ -60,11 +62,6 @@ def train_and_show(
     output.tensorboard_hint(out if is_study else out / "tensorboard")
 
 
-def _scenario_columns(training: "Training") -> dict[str, str]:
-    mode = getattr(training.scenario, "mode", None)  # a cell has none
-    return {"scenario": training.scenario.name} | ({"mode": mode} if mode else {})
-
-
 def _curve_ends(curve: list[dict[str, Any]]) -> dict[str, Any]:
     """The last point. A cell's agent starts from a rule, so its first point tells something too."""
     return curve[-1] | ({"missed_at_start": curve[0]["missed"]} if "missed" in curve[0] else {})
@@ -72,9 +69,11 @@ def _curve_ends(curve: list[dict[str, Any]]) -> dict[str, Any]:
 
 def default_folder(training: "Training", *last_words: str) -> Path:
     """It names the values in which the recipe is unusual."""
+    from nbiot_gym.scoring.kinds import board_of
+
     usual = vars(training.kind.recipe)
     unusual = [f"{name}_{value}" for name, value in vars(training.recipe).items() if value != usual[name]]
-    name = training.kind.folder_name.format(**_scenario_columns(training))
+    name = training.kind.folder_name.format(**board_of(training.scenario))
     return results.RUNS / results.file_safe("-".join([name, *unusual, *last_words]))
 
 

@@ -11,6 +11,7 @@ from nbiot_gym.experiments.tables.probing import action_of, still_failing
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.utils.checks import check_integer, check_seed
+from nbiot_gym.utils.statistics import bisected
 
 REQUIRED_THROUGHPUT = 0.7
 _TRANSMISSIONS = 4
@@ -74,15 +75,12 @@ def _throughput(
 
 def _margin_db(need: Requirement, blocks: int, seed: int, estimation: str) -> float:
     """How far below the required SNR the throughput reaches 70%."""
-    low_db, high_db = _SEARCH_DB
-    for _ in range(_BISECTIONS):
-        middle_db = (low_db + high_db) / 2
-        passes = (
-            _throughput(need, need.required_snr_db - middle_db, blocks, seed, estimation)[0]
-            >= REQUIRED_THROUGHPUT
-        )
-        low_db, high_db = (middle_db, high_db) if passes else (low_db, middle_db)
-    return (low_db + high_db) / 2
+
+    def passes(margin_db: float) -> bool:
+        throughput, _ = _throughput(need, need.required_snr_db - margin_db, blocks, seed, estimation)
+        return throughput >= REQUIRED_THROUGHPUT
+
+    return bisected(passes, *_SEARCH_DB, _BISECTIONS)
 
 
 def _check(need: Requirement, blocks: int, seed: int) -> dict[str, Any]:

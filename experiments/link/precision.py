@@ -13,6 +13,7 @@ from nbiot_gym.luts.grants import cell_for
 from nbiot_gym.phy.simulation.bler import MAX_BLOCKS, count_errors
 from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.checks import check_integer, check_seed
+from nbiot_gym.utils.statistics import bisected
 
 BLERS = (0.1, 0.01)
 MIN_BLOCKS = 10_000  # for about 100 errors at 1% BLER
@@ -58,11 +59,7 @@ def _errors(case: Case, seed: int, snr_db: float, blocks: range, precision: str 
 def _snr_db_for(case: Case, seed: int, bler: float) -> float:
     """By bisection, on blocks that the measurement does not use."""
     blocks = range(MAX_BLOCKS, MAX_BLOCKS + round(_SEARCH_ERRORS / bler))
-    low, high = _SEARCH_DB
-    for _ in range(_SEARCH_STEPS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if _errors(case, seed, middle, blocks) > _SEARCH_ERRORS else (low, middle)
-    return (low + high) / 2
+    return bisected(lambda db: _errors(case, seed, db, blocks) > _SEARCH_ERRORS, *_SEARCH_DB, _SEARCH_STEPS)
 
 
 def loss_db(int16: Ints, int8: Ints, int16_lower: Ints, step_db: float, axis: int = -1) -> Floats:

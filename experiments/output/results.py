@@ -11,13 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nbiot_gym.experiments.output.columns import Column
-from nbiot_gym.experiments.output.rows import (
-    Row,
-    board_title,
-    by_board,
-    policy_label,
-    ranked,
-)
+from nbiot_gym.experiments.output.rows import Row, board_title, by_board, policy_label, ranked
 from nbiot_gym.utils import claims, files
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.csv_output import write_csv

@@ -14,11 +14,11 @@ from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.learning import learn_online
 from nbiot_gym.experiments.output.rows import policy_label
+from nbiot_gym.experiments.tables.extract import grants_at
 from nbiot_gym.experiments.tables.probing import action_of, conditional_blers, still_failing
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable, Grants, Link
 from nbiot_gym.luts.grants import all_cells
-from nbiot_gym.luts.qos import qos_class
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import MODES, Scenario
 from nbiot_gym.scoring.playing import episode_batches, play
@@ -86,14 +86,9 @@ class Study:
     @cached_property
     def table_ii(self) -> Rows:
         """The BLER, QoS class and RUs of the paper's five grants at -24 dB."""
-        options = {(option.itbs, option.nr): option for option in self.table.options(TBS)}
-        rows = []
-        for itbs, nr in TABLE_II_GRANTS:
-            option = options[itbs, nr]
-            bler = float(option.curve.bler(SNRS_DB[0]))
-            quality = {"tbs": TBS, "snr_db": SNRS_DB[0], "bler": bler, "qos": qos_class(bler)}
-            rows.append(quality | {"itbs": itbs, "nr": nr, "ru": option.ru})
-        return rows
+        rows = grants_at(self.table, TBS, SNRS_DB[0], Scenario.bler_target, every_grant=True)
+        by_grant = {(row["itbs"], row["nr"]): row for row in rows}
+        return [{k: v for k, v in by_grant[grant].items() if k != "selected"} for grant in TABLE_II_GRANTS]
 
     @cached_property
     def ru_against_snr(self) -> Rows:

@@ -139,38 +139,40 @@ RATIOS = (
 )
 # fmt: on
 
-# Name, work, unit, target, and the file and function that measure it. Equal speeds differ by some 5% in a run.
-_BESIDE_RELEASE = (
-    ("release-decode", "turbo_decode, K = 280", "bit/s", 0.95, "workloads.py", "decoding_rate"),
-    ("release-train", "train, table link", "step/s", 0.85, "training.py", "training_rate"),
-    ("release-ppo", "SB3's default PPO on Guided", "step/s", 0.85, "training.py", "stock_ppo_rate"),
-)
+# Work, unit, target, and the file and function that measure it. Equal speeds differ by some 5% in a run.
+_BESIDE_RELEASE = {
+    "release-decode": ("turbo_decode, K = 280", "bit/s", 0.95, "workloads.py", "decoding_rate"),
+    "release-train": ("train, table link", "step/s", 0.85, "training.py", "training_rate"),
+    "release-ppo": ("SB3's default PPO on Guided", "step/s", 0.85, "training.py", "stock_ppo_rate"),
+}
 
 
-def _in_both(release: Path, file: str, function: str, scratch: Path) -> tuple[Measure, Measure]:
-    work = Path(__file__).with_name(file)
-    return in_checkout(_PRESENT, work, function, scratch), in_checkout(release, work, function, scratch)
+def _beside(release: Path, name: str) -> Ratio:
+    work, unit, target, file, function = _BESIDE_RELEASE[name]
+    measure = partial(in_checkout, file=Path(__file__).with_name(file), function=function)
+
+    def pair(scratch: Path) -> tuple[Measure, Measure]:
+        return measure(_PRESENT, scratch), measure(release.resolve(), scratch)
+
+    return Ratio(name, work, "the release", unit, target, pair, is_long=True)
 
 
 def _chosen(names: Sequence[str], release: Path | None) -> list[Ratio]:
     by_name = {ratio.name: ratio for ratio in RATIOS}
-    beside = [name for name, *_ in _BESIDE_RELEASE]
-    names = [check_choice("--only", name, [*by_name, *beside]) for name in names]
-    if release is None:
-        if set(names) & set(beside):
+    names = [check_choice("--only", name, [*by_name, *_BESIDE_RELEASE]) for name in names]
+    needs_release = not _BESIDE_RELEASE.keys().isdisjoint(names)
+    if release is not None:
+        if not (release / "nbiot_gym/__init__.py").is_file():
             raise InputError(
-                "The rows release-... need a checkout of a release. Give its folder as --release."
+                f"--release must be a checkout of nbiot-gym; {release} has no package nbiot_gym."
             )
-    elif not (release / "nbiot_gym/__init__.py").is_file():
-        raise InputError(f"--release must be a checkout of nbiot-gym; {release} has no package nbiot_gym.")
-    elif names and not set(names) & set(beside):
-        raise InputError(
-            f"--release is for the rows {', '.join(beside)}. Add one to --only, or leave it out."
-        )
-    else:
-        for name, work, unit, target, file, function in _BESIDE_RELEASE:
-            pair = partial(_in_both, release.resolve(), file, function)
-            by_name[name] = Ratio(name, work, "the release", unit, target, pair, is_long=True)
+        if names and not needs_release:
+            raise InputError(
+                f"--release is for the rows {', '.join(_BESIDE_RELEASE)}. Add one to --only, or leave it out."
+            )
+        by_name |= {name: _beside(release, name) for name in _BESIDE_RELEASE}
+    elif needs_release:
+        raise InputError("The rows release-... need a checkout of a release. Give its folder as --release.")
     return [by_name[name] for name in names or by_name]
 
 

@@ -38,7 +38,7 @@ def peak_bytes(work: Callable[[], object], per: int = 1) -> Measure:
     return measure
 
 
-def in_checkout(checkout: Path, file: Path, function: str, scratch: Path) -> Measure:
+def in_checkout(checkout: Path, scratch: Path, file: Path, function: str) -> Measure:
     """The figure that a file's function gives in a new process, which imports nbiot_gym from `checkout`."""
     line = [sys.executable, "-c", f"import runpy; print(runpy.run_path({str(file)!r})[{function!r}]())"]
     environment = os.environ | {"PYTHONPATH": str(checkout)}

@@ -12,6 +12,7 @@ from nbiot_gym.experiments.workers import Job, Workers
 from nbiot_gym.luts import BlerTable, Cell, Curve, Grants, Link, shipped
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.grants import all_cells
+from nbiot_gym.luts.table import from_stored
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_integer, check_seed
 from nbiot_gym.utils.claims import checked_path, writing_file
@@ -71,9 +72,7 @@ def _check_is_checkpoint(file: Path) -> None:
 
 def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequence[Cell]) -> BlerTable:
     """The table in `file`, if this build would only add to it."""
-    stored = table_files.read(file, link, unfinished=True)
-    static = BlerTable(stored.static, stored.link.static) if stored.static else None
-    table = BlerTable(stored.curves, stored.link, stored.made_by, static, str(file))
+    table = from_stored(table_files.read(file, link, unfinished=True), str(file))
     wanted = {(cell.tbs, cell.itbs) for cell in cells}
     conflicts = {
         "is for another link": bool(table.link.differences(link)),
@@ -105,20 +104,6 @@ def build_table(
     if out.name.endswith(table_files.CHECKPOINT_SUFFIX):
         raise InputError(f"{out} is a name for work in progress. Leave .partial out of --out.")
     checked_path(out.with_suffix(table_files.CHECKPOINT_SUFFIX))
-    with writing_file(out, overwrite=True) as file:
-        return _build(file, link, payloads, max_blocks, seed, workers, overwrite, on_progress)
-
-
-def _build(
-    out: Path,
-    link: Link,
-    payloads: Sequence[int] | None,
-    max_blocks: int,
-    seed: int,
-    workers: Workers | None,
-    overwrite: bool,
-    on_progress: Callable[[int, int], None],
-) -> BlerTable:
     max_blocks, seed = check_integer("max_blocks", max_blocks, 1, 10**9), check_seed(seed)
     cells = _cells(link, payloads)
     sizes = " --all-sizes" if payloads is None else "".join(f" --tbs {tbs}" for tbs in payloads)
@@ -131,37 +116,47 @@ def _build(
         for nr in link.repetitions
         if _simulated_nr(measured, nr) == nr
     ]
-    checkpoint = out.with_suffix(table_files.CHECKPOINT_SUFFIX)
-    _check_is_checkpoint(checkpoint)
-    for file in (out, checkpoint):
-        if not file.exists():
-            continue
-        try:
-            earlier = _continued(file, link, seed, max_blocks, cells)
-        except InputError:
-            if overwrite:
-                continue
-            raise
-        if (
-            file == out
-            and earlier.made_by.get("command") == command
-            and table_files.UNFINISHED not in earlier.made_by
-        ):
-            return earlier
-        for waterfall in waterfalls:
-            part = earlier if waterfall.link == link else earlier.static
-            if part and (curve := part.curves.get((waterfall.cell.tbs, waterfall.cell.itbs, waterfall.nr))):
-                waterfall.restore(curve)
+    with writing_file(out, overwrite=True) as out:
+        checkpoint = out.with_suffix(table_files.CHECKPOINT_SUFFIX)
+        _check_is_checkpoint(checkpoint)
+        for file in filter(Path.exists, (out, checkpoint)):
+            try:
+                earlier = _continued(file, link, seed, max_blocks, cells)
+            except InputError:
+                if overwrite:
+                    continue
+                raise
+            is_finished = file == out and table_files.UNFINISHED not in earlier.made_by
+            if is_finished and earlier.made_by.get("command") == command:
+                return earlier
+            for waterfall in waterfalls:
+                part = earlier if waterfall.link == link else earlier.static
+                key = waterfall.cell.tbs, waterfall.cell.itbs, waterfall.nr
+                if part and key in part.curves:
+                    waterfall.restore(part.curves[key])
 
-    done = 0
-    saved_at = time.monotonic()
+        def save_progress() -> None:
+            unfinished = made_by | {table_files.UNFINISHED: True}
+            _assemble(waterfalls, link, unfinished).save(checkpoint, overwrite=True)
+
+        _measure(waterfalls, workers or Workers(), save_progress, on_progress)
+        _assemble(waterfalls, link, made_by).save(out, overwrite=True)
+        checkpoint.unlink(missing_ok=True)
+        return BlerTable.load(out)
+
+
+def _measure(
+    waterfalls: Sequence[Waterfall],
+    workers: Workers,
+    save_progress: Callable[[], None],
+    on_progress: Callable[[int, int], None],
+) -> None:
+    done, saved_at = 0, time.monotonic()
 
     def save_if_due() -> None:
         nonlocal saved_at
         if time.monotonic() - saved_at > _CHECKPOINT_INTERVAL_S:
-            _assemble(waterfalls, link, made_by | {table_files.UNFINISHED: True}).save(
-                checkpoint, overwrite=True
-            )
+            save_progress()
             saved_at = time.monotonic()
 
     def job(waterfall: Waterfall) -> Job:
@@ -172,9 +167,4 @@ def _build(
 
     on_progress(0, len(waterfalls))
     # The largest first, so that no worker is left alone with a long curve at the end.
-    (workers or Workers()).run(
-        map(job, sorted(waterfalls, key=lambda w: (not w.link.fades, -w.cell.tbs * w.nr)))
-    )
-    _assemble(waterfalls, link, made_by).save(out, overwrite=True)
-    checkpoint.unlink(missing_ok=True)
-    return BlerTable.load(out)
+    workers.run(map(job, sorted(waterfalls, key=lambda w: (not w.link.fades, -w.cell.tbs * w.nr))))

@@ -3,8 +3,9 @@
 The names below load on first use, because the scenarios need no numba and the rest does.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from nbiot_gym.utils.lazy import on_first_use
 
 __all__ = [
     "CELL_SCENARIOS",
@@ -15,15 +16,11 @@ __all__ = [
     "make_cell_scenario",
 ]
 
-_HOMES = {"CellEnv": "env", "CellVectorEnv": "env", "CellObservation": "observation"}
+_HOMES = {"CellEnv": "cell.env", "CellVectorEnv": "cell.env", "CellObservation": "cell.observation"}
 
 if TYPE_CHECKING:
     from nbiot_gym.cell.env import CellEnv, CellVectorEnv
     from nbiot_gym.cell.observation import CellObservation
     from nbiot_gym.cell.scenario import CELL_SCENARIOS, CellScenario, make_cell_scenario
 else:
-
-    def __getattr__(name: str) -> Any:
-        if name not in __all__:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'scenario')}"), name)
+    __getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "cell.scenario") | _HOMES)

@@ -67,7 +67,7 @@ def downlink_subframes(scenario: CellScenario, bits: int, coupling_loss_db: Any)
 def _downlink_options(bits: int) -> tuple[Ints, Floats]:
     """Each grant's subframes, and the SNR at which it meets `DOWNLINK_BLER`."""
     options = BlerTable.shipped(direction="downlink").options(bits)
-    needed_db = [option.curve.required_snr_db(np.array([DOWNLINK_BLER]))[0] for option in options]
+    needed_db = [option.curve.required_snr_db(DOWNLINK_BLER) for option in options]
     return np.array([option.ru for option in options]), np.array(needed_db)
 
 

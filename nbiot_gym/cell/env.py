@@ -6,7 +6,7 @@ from gymnasium.vector import AutoresetMode
 
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.observation import observation_space
-from nbiot_gym.cell.scenario import CELL_FIELDS, CellScenario, make_cell_scenario
+from nbiot_gym.cell.scenario import CellScenario, make_cell_scenario
 from nbiot_gym.cell.watched import WatchedCells
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import Constructed, check_frameskip
@@ -16,11 +16,10 @@ from nbiot_gym.utils.files import PathLike
 
 
 class _ConstructedCell(Constructed[CellScenario]):
-    def _spelled_out(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        if not isinstance(keywords.get("scenario"), CellScenario):
-            return keywords
-        others = {name: value for name, value in keywords.items() if name not in CELL_FIELDS}
-        return others | self.scenario.keywords() | {"scenario": "meters"}
+    simulator: WatchedCells
+    default_scenario = "meters"
+    outcome_dtype = clock.RESULT
+    info_keys = clock.INFO_KEYS
 
 
 class CellEnv(_ConstructedCell, OneRowEnv):
@@ -69,10 +68,6 @@ class CellEnv(_ConstructedCell, OneRowEnv):
         fields: Any field of `CellScenario`, such as `rate_per_s=3`.
     """  # noqa: E501
 
-    outcome_dtype = clock.RESULT
-    info_keys = clock.INFO_KEYS
-    simulator: WatchedCells
-
     def __init__(
         self,
         scenario: CellScenario | PathLike = "meters",
@@ -111,10 +106,6 @@ class CellVectorEnv(_ConstructedCell, BatchEnv):
         autoreset_mode: Any of Gymnasium's three, as the enum or its value.
         max_episode_steps: Truncate episodes as Gymnasium's `TimeLimit` does.
     """
-
-    outcome_dtype = clock.RESULT
-    info_keys = clock.INFO_KEYS
-    simulator: WatchedCells
 
     def __init__(
         self,

@@ -15,9 +15,8 @@ EVENT = np.dtype(
     + [(name, np.int64) for name in ("device", "start_ms", "end_ms", "first_tone", "tones")]
     + [("message", "U10"), ("number", np.int64)]
 )
-_KINDS = np.array(
-    ["npdcch", "npdsch", "npusch", "npdcch", "npdsch", "npdcch", "npusch", "nprach"]
-)  # by `MESSAGES`
+# The channel of each of `MESSAGES`.
+_KINDS = np.array(["npdcch", "npdsch", "npusch", "npdcch", "npdsch", "npdcch", "npusch", "nprach"])
 
 
 @kernel

@@ -5,38 +5,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from nbiot_gym.cell.kernels.layout import (
-    ANSWERING,
-    CONNECTION,
-    CONNECTION_SCALE,
-    CONTROL,
-    CONTROL_SCALE,
-    LAST_WIDTH,
-    LEVEL,
-    LEVEL_SCALE,
-    NEXT_NPRACH,
-    OCCUPIED,
-    QUEUE_SCALE,
-    SENDING,
-    SIZE,
-    SLOT_SIZE,
-    SLOTS,
-    TIME_LEFT,
-    TIME_LEFT_SCALE_MS,
-    TIME_SCALE_MS,
-    TONE_FREE,
-    WAITING,
-    WIDTH_SCALE,
-)
+from nbiot_gym.cell.kernels import layout
 from nbiot_gym.cell.kernels.state import LEVELS, TONES
 from nbiot_gym.cell.kernels.uplink import SOONEST_REACH_MS, WIDTH_TONES
 from nbiot_gym.cell.scenario import MAX_DEADLINE_S, MAX_REPORTS
+from nbiot_gym.luts.tbs import NPDSCH_REPETITIONS
 from nbiot_gym.sim import observation as link_ob
-from nbiot_gym.sim.observation import Observation
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints
+from nbiot_gym.sim.observation import Observation, counted
+from nbiot_gym.utils.arrays import Bools, Ints
 from nbiot_gym.utils.checks import InputError
 
-_MOST_CONTROL_REPETITIONS = 2048
 _LONGEST_BOOKING_MS = 2**22
 
 
@@ -64,11 +42,12 @@ class CellObservation:
 
     def __init__(self, values: Any) -> None:
         self.values = np.asarray(values)
-        if self.values.shape[-1:] != (SIZE,):
+        shape = self.values.shape
+        if shape[-1:] != (layout.SIZE,):
             raise InputError(
-                f"An observation of Cell-v0 is {SIZE} numbers; got an array of shape {self.values.shape}."
+                f"An observation of Cell-v0 is {layout.SIZE} numbers; got an array of shape {shape}."
             )
-        self.slots: Floats32 = self.values[..., :TONE_FREE].reshape(*self.values.shape[:-1], SLOTS, SLOT_SIZE)
+        self.slots = self.values[..., : layout.TONE_FREE].reshape(*shape[:-1], layout.SLOTS, layout.SLOT_SIZE)
 
     @property
     def link(self) -> Observation:
@@ -78,57 +57,57 @@ class CellObservation:
     @property
     def occupied(self) -> Bools:
         """Whether each slot holds a device, (..., 8)."""
-        return np.asarray(self.slots[..., OCCUPIED] > 0)
+        return np.asarray(self.slots[..., layout.OCCUPIED] > 0)
 
     @property
     def level(self) -> Ints:
         """Each slot's coverage level, (..., 8). 2 is the deepest."""
-        return _whole(self.slots[..., LEVEL], LEVEL_SCALE)
+        return counted(self.slots[..., layout.LEVEL], layout.LEVEL_SCALE)
 
     @property
     def time_left_ms(self) -> Ints:
         """Until each slot's deadline, (..., 8)."""
-        return _whole(self.slots[..., TIME_LEFT], TIME_LEFT_SCALE_MS)
+        return counted(self.slots[..., layout.TIME_LEFT], layout.TIME_LEFT_SCALE_MS)
 
     @property
     def control_repetitions(self) -> Ints:
         """The downlink subframes that a grant to each slot takes, (..., 8)."""
-        return _whole(self.slots[..., CONTROL], CONTROL_SCALE)
+        return counted(self.slots[..., layout.CONTROL], layout.CONTROL_SCALE)
 
     @property
     def last_width(self) -> Ints:
         """The width of each slot's last grant, from 1 to 4, or 0 before its first, (..., 8)."""
-        return _whole(self.slots[..., LAST_WIDTH], WIDTH_SCALE)
+        return counted(self.slots[..., layout.LAST_WIDTH], layout.WIDTH_SCALE)
 
     @property
     def connection(self) -> Ints:
         """A number by which to remember each slot's device, (..., 8). A later device gets it again."""
-        return _whole(self.slots[..., CONNECTION], CONNECTION_SCALE)
+        return counted(self.slots[..., layout.CONNECTION], layout.CONNECTION_SCALE)
 
     @property
     def tone_free_ms(self) -> Ints:
         """How long until each tone is free, (..., 12)."""
-        return _whole(self.values[..., TONE_FREE:NEXT_NPRACH], TIME_SCALE_MS)
+        return counted(self.values[..., layout.TONE_FREE : layout.NEXT_NPRACH], layout.TIME_SCALE_MS)
 
     @property
     def next_nprach_ms(self) -> Ints:
         """How long until each level's next NPRACH starts, (..., 3)."""
-        return _whole(self.values[..., NEXT_NPRACH:WAITING], TIME_SCALE_MS)
+        return counted(self.values[..., layout.NEXT_NPRACH : layout.WAITING], layout.TIME_SCALE_MS)
 
     @property
     def waiting(self) -> Ints:
         """Devices that could take a grant now, shown in a slot or not."""
-        return _whole(self.values[..., WAITING], QUEUE_SCALE)
+        return counted(self.values[..., layout.WAITING], layout.QUEUE_SCALE)
 
     @property
     def sending(self) -> Ints:
         """Connected devices that have a grant."""
-        return _whole(self.values[..., SENDING], QUEUE_SCALE)
+        return counted(self.values[..., layout.SENDING], layout.QUEUE_SCALE)
 
     @property
     def answering(self) -> Ints:
         """Preambles and Msg3s that wait for their answer. They are served first, so at a decision it is 0."""
-        return _whole(self.values[..., ANSWERING], QUEUE_SCALE)
+        return counted(self.values[..., layout.ANSWERING], layout.QUEUE_SCALE)
 
     @property
     def widest(self) -> Ints:
@@ -143,22 +122,20 @@ def widest_in_reach(tone_free_ms: Ints) -> Ints:
     return np.asarray(1 + sum(group.all(axis=-1).any(axis=-1).astype(np.int64) for group in groups))
 
 
-def _whole(values: Floats32, scale: float) -> Ints:
-    return np.asarray(np.rint(values * scale), dtype=np.int64)
-
-
 def observation_space() -> spaces.Box:
     """The same bounds in every scenario, so that an agent can move between them."""
     link = link_ob.observation_space()
     own_high = [
         1,
-        (LEVELS - 1) / LEVEL_SCALE,
-        1000 * MAX_DEADLINE_S / TIME_LEFT_SCALE_MS,
-        _MOST_CONTROL_REPETITIONS / CONTROL_SCALE,
-        (len(WIDTH_TONES) - 1) / WIDTH_SCALE,
-        MAX_REPORTS / CONNECTION_SCALE,
+        (LEVELS - 1) / layout.LEVEL_SCALE,
+        1000 * MAX_DEADLINE_S / layout.TIME_LEFT_SCALE_MS,
+        NPDSCH_REPETITIONS[-1] / layout.CONTROL_SCALE,
+        (len(WIDTH_TONES) - 1) / layout.WIDTH_SCALE,
+        MAX_REPORTS / layout.CONNECTION_SCALE,
     ]
-    cell_high = (TONES + LEVELS) * [_LONGEST_BOOKING_MS / TIME_SCALE_MS] + 3 * [MAX_REPORTS / QUEUE_SCALE]
-    low = SLOTS * [*link.low, *np.zeros(len(own_high))] + len(cell_high) * [0]
-    high = SLOTS * [*link.high, *own_high] + cell_high
+    cell_high = (TONES + LEVELS) * [_LONGEST_BOOKING_MS / layout.TIME_SCALE_MS] + 3 * [
+        MAX_REPORTS / layout.QUEUE_SCALE
+    ]
+    low = layout.SLOTS * [*link.low, *np.zeros(len(own_high))] + len(cell_high) * [0]
+    high = layout.SLOTS * [*link.high, *own_high] + cell_high
     return spaces.Box(np.array(low, np.float32), np.array(high, np.float32), dtype=np.float32)

@@ -15,7 +15,7 @@ from nbiot_gym.radio.transmission import TRANSMISSION
 from nbiot_gym.sim import harq
 from nbiot_gym.sim import observation as link_observation
 from nbiot_gym.sim.conditions import Conditions
-from nbiot_gym.sim.episodes import to_64_bits, whole_numbers
+from nbiot_gym.sim.inputs import set_seeds, whole_numbers
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
 
@@ -30,16 +30,6 @@ REPORT_RESULT = np.dtype(
         for name in ("level", "arrival_ms", "connected_ms", "end_ms", "attempts", "transmissions", "ru")
     ]
 )
-USAGE = (
-    "now_ms",
-    "delivered",
-    "missed",
-    "preambles",
-    "collided",
-    "uplink_tone_ms",
-    "downlink_ms",
-    "control_taken_ms",
-)
 
 
 class Cells:
@@ -48,7 +38,7 @@ class Cells:
     Attributes:
         tables: The scenario, as the kernels read it.
         state: The cells' records. Other kernels read them through `kernels.inspection`, and never write.
-        observations: The current observations. Each step makes a new array.
+        observations: The current observations. They change in place: copy before handing them out.
         ended: How many episodes the last step ended.
     """
 
@@ -93,7 +83,6 @@ class Cells:
         )
         self._lowest_itbs = Grants(Link(), scenario.tbs).lowest_itbs
         self.observations = np.zeros((count, layout.SIZE), np.float32)
-        self._handed_out = False
         self.ended = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -119,8 +108,7 @@ class Cells:
 
     def seed(self, rows: Ints, seeds: Sequence[int]) -> None:
         """Restart these rows' sequences of episodes."""
-        self._carriers["seed"][rows] = np.array([to_64_bits(seed) for seed in seeds], dtype=np.uint64)
-        self._carriers["number"][rows] = 0
+        set_seeds(self._carriers, rows, seeds)
 
     def start(self, rows: Ints, _options: None = None) -> None:
         """Begin the next episode in these rows."""
@@ -129,8 +117,6 @@ class Cells:
         fresh["queue_first"] = fresh["free_connection"] = state.NOBODY
         fresh["running"], fresh["steps_left"] = True, self._step_limit
         self._carriers[rows] = fresh
-        if self._handed_out:
-            self.observations, self._handed_out = self.observations.copy(), False
         clock.start_episodes(self.tables, self._scratch, self.state, self.observations, rows)
 
     def step(self, actions: Ints, results: Records) -> None:
@@ -138,8 +124,7 @@ class Cells:
 
         If any action is refused, no cell moves.
         """
-        observations = np.empty_like(self.observations)
-        ended = clock.step(self.tables, self._scratch, self.state, actions, observations, results)
+        ended = clock.step(self.tables, self._scratch, self.state, actions, self.observations, results)
         if ended == clock.REFUSED:
             refused = int(((actions < 0) | (actions >= clock.ACTION_COUNTS)).any(axis=1).argmax())
             where = f" of environment {refused}" * (self.count > 1)
@@ -147,13 +132,11 @@ class Cells:
                 f"The action {actions[refused].tolist()}{where} is outside the action space: [slot, width, I_TBS, "
                 f"log2 NR] must each be at least 0, and below {list(clock.ACTION_COUNTS)}."
             )
-        self.observations, self._handed_out = observations, False
         self.ended = ended
 
     def copied_observations(self) -> Floats32:
-        """`observations`, in an array that nothing later writes to. It is copied only if `start` would."""
-        self._handed_out = True
-        return self.observations
+        """`observations`, in an array that no later step writes to."""
+        return self.observations.copy()
 
     def checked_options(self, options: dict[str, Any], _rows: Ints, extra: tuple[str, ...] = ()) -> None:
         """A cell's `reset` has no options but the `extra` ones, which others read."""
@@ -194,7 +177,7 @@ class Cells:
         `control_taken_ms` is the time for which no other control message could be booked: the messages, the
         subframes that they skip, and their waits for a search space.
         """
-        return {name: int(self._carriers[name][row]) for name in USAGE}
+        return {name: int(self._carriers[name][row]) for name in state.USAGE}
 
     def log(self, row: int = 0) -> Records:
         """A view of the messages that a cell has booked in this episode, as an array of `LOGGED`."""

@@ -26,7 +26,7 @@ def install() -> None:
     sys.meta_path.insert(0, _Finder())
 
 
-def old_attribute(module: str, name: str, fallback: Callable[[str], Any] | None = None) -> Any:
+def _old_attribute(module: str, name: str, fallback: Callable[[str], Any] | None) -> Any:
     """A module's `__getattr__`: a name that has left it, or a moved module, as in `nbiot_gym.phy.crc`."""
     if home := RENAMED.get(module.removeprefix(_ROOT), {}).get(name):
         return resolve_name(_ROOT + home)
@@ -69,7 +69,7 @@ class _AmendingLoader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         own = vars(module)
-        own["__getattr__"] = partial(old_attribute, module.__name__, fallback=own.get("__getattr__"))
+        own["__getattr__"] = partial(_old_attribute, module.__name__, fallback=own.get("__getattr__"))
         for name, home in RENAMED.get(module.__name__.removeprefix(_ROOT), {}).items():
             owner, _, member = name.rpartition(".")
             if owner:

@@ -7,6 +7,7 @@ def _in(home: str, *names: str) -> dict[str, str]:
 
 # Below `nbiot_gym`: by present module, each old name or `Class.member`, and the `module:name` that serves it.
 RENAMED: dict[str, dict[str, str]] = {
+    "agents.events": _in("scoring.link", "score_scalars", "action_counts"),
     "agents.ppo.agent": _in("agents.ppo.stored", "FILE_NAME"),
     "agents.shipped": _in("agents.tuned", "TUNED_KIND", "load_tuned"),
     "agents.training.recipe": {"Recipe.next_stint": "agents.training.recipe:Recipe.rollouts_to_checkpoint"},

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -10,6 +10,7 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from nbiot_gym.envs.construction import Constructed
 from nbiot_gym.rendering import renderer as rendering
 from nbiot_gym.utils.arrays import Array, Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_choice
@@ -36,16 +37,8 @@ def _unpack(outcomes: Records, rewards: Floats, flags: Bools, ended_rows: Ints) 
     return ended
 
 
-class BatchEnv(VectorEnv[Floats32, Ints, Array]):
-    """A native vector environment. With an integer seed, environment i plays what a single one plays with seed + i.
-
-    Attributes:
-        outcome_dtype: What the simulator fills in a step: `reward`, `terminated`, `truncated`, `stepped` and the info.
-        info_keys: Those of its fields that go into info.
-    """
-
-    outcome_dtype: ClassVar[np.dtype[np.void]]
-    info_keys: ClassVar[tuple[str, ...]]
+class BatchEnv(Constructed[Any], VectorEnv[Floats32, Ints, Array]):
+    """A native vector environment. With an integer seed, environment i plays what a single one plays with seed + i."""
 
     def __init__(
         self,

@@ -2,12 +2,14 @@
 
 import dataclasses
 import os
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from nbiot_gym.scenarios.scenario import FIELDS, Scenario
+from nbiot_gym.envs.simulator import Simulator
+from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.sim import harq
 from nbiot_gym.utils.checks import InputError
 
 
@@ -32,9 +34,17 @@ S = TypeVar("S")
 
 
 class Constructed(Generic[S]):
-    """An environment whose scenario is fixed when it is made."""
+    """An environment whose scenario is fixed when it is made.
+
+    Attributes:
+        outcome_dtype: What the simulator fills in a step: `reward`, `terminated`, `truncated`, `stepped` and the info.
+        info_keys: Those of its fields that go into info.
+    """
 
     simulator: Any
+    default_scenario: ClassVar[str]
+    outcome_dtype: ClassVar[np.dtype[np.void]]
+    info_keys: ClassVar[tuple[str, ...]]
     _spec: EnvSpec | None = None
 
     @property
@@ -56,20 +66,25 @@ class Constructed(Generic[S]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and dataclasses.replace(
-            spec, kwargs=_plain_keywords(self._spelled_out(spec.kwargs))
-        )
+        self._spec = spec and dataclasses.replace(spec, kwargs=self._plain_keywords(spec.kwargs))
 
-    def _spelled_out(self, keywords: dict[str, Any]) -> dict[str, Any]:
-        """The keywords, with fields in place of a scenario that was passed as an object."""
-        if isinstance(scenario := keywords.get("scenario"), Scenario):
-            # Every field is given, so the scenario that they replace makes no difference.
-            return {name: getattr(scenario, name) for name in FIELDS} | keywords | {"scenario": "basement"}
-        return keywords
+    def _plain_keywords(self, keywords: dict[str, Any]) -> dict[str, Any]:
+        """With fields in place of a scenario that was passed as an object."""
+        played = self.simulator.scenario
+        if isinstance(keywords.get("scenario"), type(played)):
+            fields = {field.name for field in dataclasses.fields(played)}
+            others = {name: value for name, value in keywords.items() if name not in fields}
+            keywords = others | played.keywords() | {"scenario": self.default_scenario}
+        return {name: _plain(value) for name, value in keywords.items()}
 
 
-def _plain_keywords(keywords: dict[str, Any]) -> dict[str, Any]:
-    return {name: _plain(value) for name, value in keywords.items()}
+class ConstructedLink(Constructed[Scenario]):
+    """What `NbiotEnv` and `NbiotVectorEnv` share."""
+
+    simulator: Simulator
+    default_scenario = "basement"
+    outcome_dtype = harq.OUTCOME
+    info_keys = harq.INFO_KEYS
 
 
 def _plain(value: Any) -> Any:

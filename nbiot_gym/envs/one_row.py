@@ -2,23 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from nbiot_gym.envs.construction import Constructed
 from nbiot_gym.rendering import renderer as rendering
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
 
-class OneRowEnv(gymnasium.Env[Floats32, Ints], ABC):
-    """A single environment. It runs the kernels of its vector form, whose `BatchEnv` describes the attributes."""
+class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints], ABC):
+    """A single environment. It runs the kernels of its vector form."""
 
-    outcome_dtype: ClassVar[np.dtype[np.void]]
-    info_keys: ClassVar[tuple[str, ...]]
     metadata = rendering.metadata()
 
     def __init__(

@@ -1,8 +1,6 @@
 """Episodes that can be watched: what an environment keeps as its `simulator`."""
 
-import warnings
-
-from nbiot_gym.rendering.renderer import Renderer
+from nbiot_gym.rendering.renderer import Renderer, warn_of_no_mode
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.conditions import Fixed
 from nbiot_gym.sim.episodes import Episodes
@@ -40,10 +38,7 @@ class Simulator(Episodes):
     def render(self, row: int = 0) -> Pixels | str | None:
         """That row's frame or text. A window shows itself, and gives None."""
         if self.renderer is None:
-            warnings.warn(
-                "Nothing to render. Pass render_mode='rgb_array', 'human' or 'ansi' to gym.make.",
-                stacklevel=1,
-            )
+            warn_of_no_mode()
             return None
         return self.renderer.render(row)
 

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from nbiot_gym.envs.construction import Constructed, check_frameskip
+from nbiot_gym.envs.construction import ConstructedLink, check_frameskip
 from nbiot_gym.envs.one_row import OneRowEnv
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.sim import harq
 from nbiot_gym.sim.observation import observation_space
 from nbiot_gym.utils.files import PathLike
 
 
-class NbiotEnv(Constructed[Scenario], OneRowEnv):
+class NbiotEnv(ConstructedLink, OneRowEnv):
     """NB-IoT link adaptation: deliver a device's blocks of data in as little radio time as possible.
 
     ## Description
@@ -91,10 +90,6 @@ class NbiotEnv(Constructed[Scenario], OneRowEnv):
         frameskip: Only 1, which TorchRL passes.
         **fields: Any field of `Scenario`, such as `mode="unack"` or `phy="bit"`.
     """
-
-    outcome_dtype = harq.OUTCOME
-    info_keys = harq.INFO_KEYS
-    simulator: Simulator
 
     def __init__(
         self,

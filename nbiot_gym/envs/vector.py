@@ -5,16 +5,15 @@ from typing import Any
 from gymnasium.vector import AutoresetMode
 
 from nbiot_gym.envs.batch import BatchEnv
-from nbiot_gym.envs.construction import Constructed, check_frameskip
+from nbiot_gym.envs.construction import ConstructedLink, check_frameskip
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.sim import harq
 from nbiot_gym.sim.observation import observation_space
 from nbiot_gym.utils.files import PathLike
 
 
-class NbiotVectorEnv(Constructed[Scenario], BatchEnv):
+class NbiotVectorEnv(ConstructedLink, BatchEnv):
     """`num_envs` copies of `NbiotEnv`, stepped by one kernel.
 
     With an integer seed, environment i plays what a single environment plays with that seed + i.
@@ -25,10 +24,6 @@ class NbiotVectorEnv(Constructed[Scenario], BatchEnv):
         threads: The most cores to use, or None for all. Each takes at least 8,192 environments, and the results
             are the same. It is for the table link.
     """
-
-    outcome_dtype = harq.OUTCOME
-    info_keys = harq.INFO_KEYS
-    simulator: Simulator
 
     def __init__(
         self,

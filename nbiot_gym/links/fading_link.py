@@ -98,7 +98,7 @@ def _fade(
             continue
         snr = 10 ** (sent.snr_db / 10)
         count = _grant_ru(units[sent.cell], sent.nr) * frame.slots_per_ru
-        start_ms = clocks_ms[row] if is_retransmission(sent) else 0.0
+        start_ms = clocks_ms[row] if is_retransmission(sent.attempt) else 0.0
         clocks_ms[row] = start_ms + slots.next_start_ms(frame, count)
         fading.draw_paths(rng.draw(sent.key, rng.FADING), frame.doppler_hz, work[0])
         codewords = sent.nr // slots.copies(frame, sent.nr)

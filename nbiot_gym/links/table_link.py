@@ -150,9 +150,9 @@ def transmit_rows(
             continue
         needed = _repetitions_needed(sent, thresholds, log_nr, block.quantile)
         block.progress = _combined_progress(
-            block.progress if is_retransmission(sent) else 0.0, sent.nr, needed
+            block.progress if is_retransmission(sent.attempt) else 0.0, sent.nr, needed
         )
-        if is_retransmission(sent):
+        if is_retransmission(sent.attempt):
             sent.ack = block.progress * needed >= _repetitions_needed(sent, thresholds, log_nr, block.redrawn)
 
 
@@ -160,7 +160,7 @@ def transmit_rows(
 def _write_bler(sending: Records, thresholds: Floats, out: Floats) -> None:
     for row in range(len(sending)):
         sent = sending[row]
-        if sent.active and not is_retransmission(sent):
+        if sent.active and not is_retransmission(sent.attempt):
             by_quantile = thresholds[sent.cell, :, sent.repetition_index]
             fails = -1
             passes = QUANTILE_POINTS

@@ -25,6 +25,6 @@ TRANSMISSION = np.dtype(
 
 
 @register_jitable  # type: ignore[untyped-decorator]
-def is_retransmission(sent: Any) -> Any:
-    """Whether the block has been sent before. For a `TRANSMISSION` in a kernel, or an array of them in Python."""
-    return sent["attempt"] > 0
+def is_retransmission(attempt: Any) -> Any:
+    """From the count of a block's earlier transmissions. Numbers or arrays of any library; kernels call it too."""
+    return attempt > 0

@@ -1,5 +1,6 @@
 """Showing an episode: its SNR, grants, ACKs and accumulated RUs."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections import deque
 from typing import Any
@@ -17,6 +18,13 @@ _TEXT_ROWS = 10
 def metadata() -> dict[str, Any]:
     """A fresh copy of the render modes and frame rate that an environment declares."""
     return {"render_modes": list(MODES), "render_fps": FRAMES_PER_S}
+
+
+def warn_of_no_mode() -> None:
+    """For a `render` of an environment that has no `render_mode`."""
+    warnings.warn(
+        "Nothing to render. Pass render_mode='rgb_array', 'human' or 'ansi' to gym.make.", stacklevel=1
+    )
 
 
 class Screen(ABC):
@@ -52,6 +60,8 @@ class Screen(ABC):
 
     def render(self, row: int = 0) -> Pixels | str | None:
         """One environment's frame (height, width, 3) or text. A window shows itself, and gives None."""
+        if self._mode is None:
+            warn_of_no_mode()
         if self._mode == "ansi":
             return self._text(row)
         if self._mode == "rgb_array":

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.utils.arrays import Floats
-from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, check_choice
+from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, as_array, check_choice
 
 UNIT_NAMES = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear units"}
 TRACE_UNITS = tuple(UNIT_NAMES)
@@ -24,10 +24,7 @@ def check_unit(unit: Any) -> str | None:
 
 def check_series(name: str, given: Any) -> Floats:
     """A copy of a sequence of at least one finite number, as float64 (n,)."""
-    try:
-        values = np.asarray(given)
-    except ValueError:
-        values = np.asarray(given, dtype=object)
+    values = as_array(given)
     if values.ndim != 1 or not len(values) or values.dtype.kind not in "iuf":
         raise InputError(
             f"{name} must be a flat sequence of numbers, one a block; "

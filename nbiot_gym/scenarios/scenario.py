@@ -298,12 +298,16 @@ class Scenario(Link):
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
         return changes_from(SCENARIOS, self)
 
+    def keywords(self) -> dict[str, Any]:
+        """The keywords of `gym.make` that turn any scenario into this one."""
+        return {name: getattr(self, name) for name in FIELDS}
+
     def describe(self) -> dict[str, Any]:
         """The fields as JSON values, for stored runs and results.
 
         A function stands as its name and a digest of what it gives on fixed inputs.
         """
-        described = {name: getattr(self, name) for name in FIELDS}
+        described = self.keywords()
         if self.lut is not None:
             table = BlerTable.for_link(self.link, self.lut)
             described["lut"] = f"{Path(table.name).name} (sha256 {table.digest})"
@@ -329,6 +333,11 @@ def changes_from(benchmarks: Mapping[str, Any], scenario: Any) -> str:
         return ""
     named, own = benchmarks[scenario.name].describe(), scenario.describe()
     return "; ".join(f"{name}={own[name]}" for name in own if name != "mode" and own[name] != named[name])
+
+
+def with_later_fields(described: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored `describe`. A field that its release did not have was at its default."""
+    return {**Scenario().describe(), **described}
 
 
 def fingerprint(name: str, values: Array) -> str:

@@ -1,13 +1,13 @@
 """Scoring a policy: playing paired episodes, the metrics of that play, and the seeds that keep tests apart."""
 
 from nbiot_gym.scoring.kinds import BATCH_EPISODES
+from nbiot_gym.scoring.link import sample_of
 from nbiot_gym.scoring.playing import (
     MAX_EPISODES,
     PolicySource,
     Predictor,
     episode_batches,
     play,
-    sample_of,
     score,
     score_batch,
 )

@@ -1,5 +1,6 @@
-"""A cell's score, and how it follows from the episodes."""
+"""A cell's part in scoring: from its episodes to a `CellScore` and what a learning curve shows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,14 +10,18 @@ import numpy as np
 from nbiot_gym.cell.env import CellVectorEnv
 from nbiot_gym.cell.kernels.downlink import VALID_SHARE
 from nbiot_gym.cell.kernels.state import FATES, TONES
+from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.cell.simulator import Cells
-from nbiot_gym.scoring.result import EpisodeScores
+from nbiot_gym.scoring.result import EpisodeScores, Measured
 from nbiot_gym.utils.arrays import Records
 
 CAUSES = tuple(fate.replace(" ", "_") for fate in FATES[2:])
 _BY_REPORT = ("missed", *CAUSES, "late_in_access", "reward", "latency_ms", "access_ms", "energy_mj", "ru")
 _BY_EPISODE = ("uplink_busy", "downlink_busy", "control_taken", "collided")
 CELL_TOTALS = np.dtype([(name, np.float64) for name in (*_BY_REPORT, *_BY_EPISODE)])
+_CURVE_REPORTS = 12_800
+_BATCH_CELLS = 256  # beyond this, Python's share of a step is small
+_BATCH_REPORTS = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +113,21 @@ def _totals(cells: Cells, row: int, counted: slice) -> dict[str, Any]:
         "control_taken": usage["control_taken_ms"] / time_ms,
         "collided": usage["collided"] / max(usage["preambles"], 1),
     }
+
+
+def batch_episodes(scenario: CellScenario) -> int:
+    """How many episodes are played side by side."""
+    return max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports))
+
+
+def curve_sample(scenario: CellScenario) -> tuple[CellScenario, int]:
+    """What a point of a learning curve is scored on."""
+    return scenario, math.ceil(_CURVE_REPORTS / scenario.reports)
+
+
+def measured(score: CellScore, scenario: CellScenario) -> Measured:
+    """What a learning curve shows of a score."""
+    means = score.means()
+    point = {name: means[name] for name in ("missed", "released", "latency_ms", "energy_mj")}
+    scalars = {f"score/{name}": mean for name, mean in means.items() if mean is not None}
+    return Measured({"cost": score.missed} | point, scalars, {})

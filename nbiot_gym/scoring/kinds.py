@@ -10,16 +10,14 @@ from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.vector import NbiotVectorEnv
 from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.cell import CellMeter
-from nbiot_gym.scoring.link import LinkMeter
+from nbiot_gym.scoring import cell, link
+from nbiot_gym.scoring.result import Measured
 from nbiot_gym.utils.arrays import Records
 from nbiot_gym.utils.checks import InputError
 
 AnyScenario = Scenario | CellScenario
 
 BATCH_EPISODES = 1024
-_BATCH_CELLS = 256  # beyond this, Python's share of a step is small
-_BATCH_REPORTS = 500_000
 
 
 class Meter(Protocol):
@@ -44,6 +42,9 @@ class EnvKind:
         make_envs: The native vector environment, from a count and a scenario.
         make_meter: What turns its steps into a score.
         batch_episodes: How many episodes of a scenario are played side by side.
+        curve_sample: The scenario and the number of episodes that a point of a learning curve is scored on.
+        measured: What that point shows of a score in a scenario.
+        tuning_kind: Of its files of tuned values.
         pinned: A scenario with its files read now, so that it can travel to a worker.
     """
 
@@ -51,15 +52,30 @@ class EnvKind:
     make_envs: Callable[[int, Any], BatchEnv]
     make_meter: MakeMeter
     batch_episodes: Callable[[Any], int]
+    curve_sample: Callable[[Any], tuple[Any, int]]
+    measured: Callable[[Any, Any], Measured]
+    tuning_kind: str
     pinned: Callable[[Any], Any] = lambda scenario: scenario
 
 
-LINK = EnvKind(Scenario, NbiotVectorEnv, LinkMeter, lambda scenario: BATCH_EPISODES, pinned)
+LINK = EnvKind(
+    Scenario,
+    NbiotVectorEnv,
+    link.LinkMeter,
+    lambda _: BATCH_EPISODES,
+    link.curve_sample,
+    link.measured,
+    "tuning",
+    pinned,
+)
 CELL = EnvKind(
     CellScenario,
     CellVectorEnv,
-    CellMeter,
-    lambda scenario: max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports)),
+    cell.CellMeter,
+    cell.batch_episodes,
+    cell.curve_sample,
+    cell.measured,
+    "cell tuning",
 )
 
 
@@ -69,3 +85,8 @@ def kind_of(scenario: AnyScenario) -> EnvKind:
         if isinstance(scenario, kind.scenario_type):
             return kind
     raise InputError(f"Expected a scenario, as make_scenario or make_cell_scenario gives; got {scenario!r}.")
+
+
+def board_of(scenario: AnyScenario) -> dict[str, str]:
+    """The columns that say where a row of results was played: the scenario, and its mode if it has modes."""
+    return {"scenario": scenario.name} | ({"mode": scenario.mode} if hasattr(scenario, "mode") else {})

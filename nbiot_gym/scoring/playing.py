@@ -1,6 +1,5 @@
 """Scoring a policy on paired episodes, in any kind of environment."""
 
-import math
 import pkgutil
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -21,9 +20,6 @@ from nbiot_gym.utils.files import PathLike
 from nbiot_gym.wrappers.unwrapping import numbered_grants
 
 MAX_EPISODES = 1_000_000
-_SAMPLE_BLOCKS = 100
-_UNLIMITED_SAMPLE_BLOCKS = 25
-_UNLIMITED_THINNING = 4
 
 
 class Predictor(Protocol):
@@ -123,20 +119,6 @@ def score_batch(
         for outcomes in _wrapped_steps(player, wrapped) if wrapped else _steps(player, envs, seeds):
             meter.add(outcomes)
         return meter.score()
-
-
-def sample_of(scenario: Scenario, blocks: int) -> tuple[Scenario, int]:
-    """A scenario and a number of episodes, for a quick score on about this many blocks.
-
-    Episodes are cut to 100 blocks. With no limit on transmissions a block can take hundreds of steps, so they
-    are cut to 25, and there are a quarter as many.
-    """
-    episodes = math.ceil(blocks / min(scenario.blocks, _SAMPLE_BLOCKS))
-    if scenario.transmission_limit is None:
-        return scenario.replace(blocks=min(scenario.blocks, _UNLIMITED_SAMPLE_BLOCKS)), math.ceil(
-            episodes / _UNLIMITED_THINNING
-        )
-    return scenario.replace(blocks=min(scenario.blocks, _SAMPLE_BLOCKS)), episodes
 
 
 def episode_seeds(episodes: int, seed: int, purpose: str) -> range:

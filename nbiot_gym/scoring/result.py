@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -20,6 +20,14 @@ def bootstrap_ci95(values: Floats) -> tuple[float, float]:
     means = [values[generator.integers(len(values), size=len(values))].mean() for _ in range(_RESAMPLES)]
     low, high = np.quantile(means, [0.025, 0.975])
     return float(low), float(high)
+
+
+class Measured(NamedTuple):
+    """A score as a row of curve.csv, and as TensorBoard's scalars and histograms by tag."""
+
+    point: dict[str, Any]
+    scalars: dict[str, float]
+    histograms: dict[str, Ints]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ import numpy as np
 
 from nbiot_gym.envs.vector import NbiotVectorEnv
 from nbiot_gym.luts.grants import NO_CELL, grant_ru
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.scenarios.scenario import STEPS_PER_BLOCK, Scenario
 from nbiot_gym.scoring.metrics import Recorder
 from nbiot_gym.sim.episodes import Episodes
@@ -30,7 +31,7 @@ def charge_unfinished(recorder: Recorder, scenario: Scenario, seeds: range) -> N
     possible = np.flatnonzero(np.isfinite(first_ru))
     level = possible[(first_ru[possible] + (limit - 1) * again_ru[possible]).argmin()]
     for block, (snr_db, reference_ru) in enumerate(_blocks(envs, [seeds[row] for row in rows], level)):
-        begun = (ended == block) & (sent > 0)
+        begun = (ended == block) & is_retransmission(sent)
         again = np.where(begun, np.maximum(limit - sent, 0), limit - 1)
         grants = (
             (~begun, np.full(len(rows), first_ru[level])),

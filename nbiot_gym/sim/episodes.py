@@ -1,6 +1,5 @@
 """A batch of independent episodes on one scenario: the state behind every environment."""
 
-import hashlib
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,6 +15,7 @@ from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq, observation
 from nbiot_gym.sim.conditions import Conditions, Fixed
+from nbiot_gym.sim.inputs import set_seeds, whole_numbers
 from nbiot_gym.sim.masks import safe_halves
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_integer
@@ -23,7 +23,6 @@ from nbiot_gym.utils.threads import in_shares, thread_count
 
 MAX_ENVIRONMENTS = {"table": 1_000_000, "bit": 100_000}
 ROWS_PER_THREAD = 8192  # at least: for fewer, starting a thread costs about what it saves
-_INT64 = np.dtype(np.int64)
 _MAX_STEP_LIMIT = 2**63 - 1
 
 
@@ -109,8 +108,7 @@ class Episodes:
 
     def seed(self, rows: Ints, seeds: Sequence[int]) -> None:
         """Restart these rows' sequences of episodes."""
-        self._episodes["seed"][rows] = np.array([to_64_bits(seed) for seed in seeds], dtype=np.uint64)
-        self._episodes["number"][rows] = 0
+        set_seeds(self._episodes, rows, seeds)
 
     def start(self, rows: Ints, fixed: Fixed | None = None) -> None:
         """Begin the next episode in these rows, and write its first observation.
@@ -168,12 +166,8 @@ class Episodes:
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> Ints:
         """What a user passed, as the array that `step` takes."""
-        return whole_numbers(
-            actions,
-            shape,
-            "two whole numbers, [I_TBS, log2 NR]",
-            " For one number in place of two, use the wrapper FlatActions.",
-        )
+        advice = " For one number in place of two, use the wrapper FlatActions."
+        return whole_numbers(actions, shape, "two whole numbers, [I_TBS, log2 NR]", advice)
 
     def _refusal(self, row: int, action: list[int]) -> InputError:
         where = f" of environment {row}" if self.count > 1 else ""
@@ -190,17 +184,16 @@ class Episodes:
 
     def grant_masks(self) -> Bools:
         """Booleans (count, levels, repetition counts): the actions that would be sent as asked."""
-        return self.grants.allowed(
-            self.available, ~is_retransmission(self._sending), self._episodes["block_itbs"]
-        )
+        is_new = ~is_retransmission(self._sending["attempt"])
+        return self.grants.allowed(self.available, is_new, self._episodes["block_itbs"])
 
     def action_masks(self) -> Bools:
         """A mask for each half of the action, (count, levels + repetition counts). Any pair is sent as asked.
 
         On a sparse table they leave out some grants that `grant_masks` has: see `safe_halves`.
         """
-        is_new = ~is_retransmission(self._sending)
-        return self._halves[np.where(is_new, len(self._halves) - 1, self._episodes["block_itbs"])]
+        again = is_retransmission(self._sending["attempt"])
+        return self._halves[np.where(again, self._episodes["block_itbs"], len(self._halves) - 1)]
 
     @cached_property
     def _halves(self) -> Bools:
@@ -210,32 +203,3 @@ class Episodes:
         return np.array(
             list(map(safe_halves, self.grants.allowed(self.available, kinds == levels, kinds % levels)))
         )
-
-
-def to_64_bits(seed: Any) -> int:
-    """A user's seed as the kernels keep it. A longer one is hashed."""
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"A seed must be a whole number, 0 or above; got {seed!r}.")
-    return int(seed) if seed < 2**64 else int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8])
-
-
-def whole_numbers(actions: Any, shape: tuple[int, ...], wanted: str, advice: str = "") -> Ints:
-    """A user's actions of this shape, as int64 with a row for each environment."""
-    if (
-        type(actions) is np.ndarray
-        and actions.dtype is _INT64
-        and actions.shape == shape
-        and actions.flags.carray
-    ):
-        return actions if len(shape) == 2 else actions[None]  # the usual case, with nothing to convert
-    try:
-        array = np.asarray(actions)
-    except ValueError:
-        array = np.empty(0)
-    if array.shape != shape or array.dtype.kind not in "iu":
-        raise InputError(
-            f"An action is {wanted}, here in an array of shape {shape}; got {actions!r}.{advice}"
-        )
-    # One layout, so that one compiled kernel serves: a read-only array would compile another.
-    array = np.array(array, np.int64, order="C", copy=None if array.flags.writeable else True)
-    return array.reshape(-1, shape[-1])

@@ -28,11 +28,7 @@ EPISODE = np.dtype(
         ("number", np.int64),  # episodes begun since the seed was set
         ("steps", np.int32),
         ("block", np.int32),
-        (
-            "first_failed",
-            np.uint8,
-            (ob.BLER_WINDOW_BLOCKS,),
-        ),  # of each recent block, by its number modulo the window
+        ("first_failed", np.uint8, (ob.BLER_WINDOW_BLOCKS,)),  # by a block's number modulo the window
         ("failure_count", np.uint8),  # their sum
         ("block_itbs", np.uint8),
         ("last_itbs", np.uint8),
@@ -127,7 +123,7 @@ def issue_grants(all_rules: Records, episodes: Records, sending: Records, action
             return row
         if not sent.active:
             continue
-        if is_retransmission(sent):
+        if is_retransmission(sent.attempt):
             first_itbs = episode.block_itbs  # it fixed the block's size, which not every level has
             if rules.cell_index[first_itbs, itbs] == NO_CELL:
                 itbs = episode.last_itbs
@@ -161,7 +157,7 @@ def conclude_transmissions(
         own = conditions[_place(conditions, row)]
         _write_outcome(rules, episode, sent, outcome)
         _add_to_history(sent, obs)
-        if not is_retransmission(sent):
+        if not is_retransmission(sent.attempt):
             episode.block_itbs = sent.itbs
             obs[ob.BLER] = _recent_bler(episode, sent.ack)
         episode.last_itbs = sent.itbs

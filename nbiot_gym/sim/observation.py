@@ -5,8 +5,9 @@ from typing import Any, cast
 import numpy as np
 from gymnasium import spaces
 
+from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.scenarios.scenario import MAX_BLOCKS, STEPS_PER_BLOCK
-from nbiot_gym.utils.arrays import Bools, Floats, Ints
+from nbiot_gym.utils.arrays import Array, Bools, Floats, Ints
 
 SNR, BLER, TRANSMISSIONS, BLOCK_RU, BLOCK_ITBS, BLOCKS_LEFT, HISTORY = range(7)
 ITBS, REPETITION_INDEX, SEEN_SNR, OUTCOME = range(4)  # within an entry of the history
@@ -31,30 +32,22 @@ def decibels(stored: Any) -> Any:
     return stored * SNR_SCALE_DB + SNR_CENTRE_DB
 
 
+def counted(stored: Array, scale: float) -> Ints:
+    """Whole numbers, from the values that an observation stores on this scale."""
+    return np.asarray(np.rint(stored * scale), dtype=np.int64)
+
+
 class Observation:
-    """Names the fields of one observation or a batch, in physical units.
+    """Names the fields of one observation or a batch, in physical units. `NbiotEnv` lists how each is stored.
 
-    | Index | Field | Stored as |
-    |---|---|---|
-    | 0 | `snr_db` | (dB + 16) / 8 |
-    | 1 | `bler` | as it is |
-    | 2 | `transmissions` | count / 4 |
-    | 3 | `block_ru` | log2(1 + RUs) / 8 |
-    | 4 | `block_itbs` | I_TBS / 8 |
-    | 5 | `blocks_left` | count / 128 |
-    | 6 + 4 i | `history_itbs` | I_TBS / 8 |
-    | 7 + 4 i | `history_repetition_index` | index / 8 |
-    | 8 + 4 i | `history_snr_db` | (dB + 16) / 8 |
-    | 9 + 4 i | `history_outcome` | 1 for ACK, -1 for NACK |
-
-    The history holds the last 8 transmissions, newest (i = 0) first. An unused entry is all zeros.
+    The history holds the last 8 transmissions, newest first. An unused entry is all zeros.
     """
 
     def __init__(self, values: Any) -> None:
         self.values = np.asarray(values)
 
     def _whole(self, index: int | slice, scale: float) -> Ints:
-        return np.asarray(np.rint(self.values[..., index] * scale), dtype=np.int64)
+        return counted(self.values[..., index], scale)
 
     def _decibels(self, index: int | slice) -> Floats:
         return cast(Floats, decibels(np.asarray(self.values[..., index], dtype=np.float64)))
@@ -77,7 +70,7 @@ class Observation:
     @property
     def is_new_block(self) -> Bools:
         """Whether the next grant starts a block, because the one before was delivered or lost."""
-        return np.asarray(self.transmissions == 0)
+        return np.asarray(~is_retransmission(self.transmissions))
 
     @property
     def last_outcome(self) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.arrays import Array, Floats
 
 T = TypeVar("T")
 
@@ -80,9 +80,17 @@ def check_snr_db(value: object, name: str = "snr_db") -> float:
     return check_number(name, value, -SNR_LIMIT_DB, SNR_LIMIT_DB)
 
 
+def as_array(given: object) -> Array:
+    """A user's values as an array. Rows of unequal lengths give one of objects, which a check of its dtype refuses."""
+    try:
+        return np.asarray(given)
+    except ValueError:
+        return np.fromiter(given, object)  # type: ignore[call-overload,no-any-return]
+
+
 def check_finite(name: str, values: object) -> Floats:
     """A number or an array of numbers, as float64."""
-    array = np.asarray(values)
+    array = as_array(values)
     if array.dtype.kind not in "iuf" or not np.isfinite(array).all():
         raise InputError(f"{name} must be a finite number, or an array of them; got {values!r}.")
     return array.astype(np.float64)

@@ -131,7 +131,7 @@ def _locked(place: Path, lock_file: Path) -> Iterator[None]:
                     if folder.exists():
                         raise InputError(f"Cannot write {place}: {folder} is a file. Choose another --out.")
                     folder.mkdir(exist_ok=True)
-                    undo.callback(_remove_if_empty, folder)
+                    undo.callback(remove_if_empty, folder)
             check_writable(lock_file.parent)
             _check_lockable(lock_file.parent)
             with lock_file.open("ab") as before:
@@ -158,6 +158,7 @@ def _remove_lock_file(file: Path) -> None:
         file.unlink()
 
 
-def _remove_if_empty(folder: Path) -> None:
+def remove_if_empty(folder: Path) -> None:
+    """Does nothing to a folder that holds anything, or that is not there."""
     with suppress(OSError):
         folder.rmdir()

@@ -111,9 +111,7 @@ def phasor(angle: Any) -> tuple[Any, Any]:
 def normal_pair(bits: Key) -> tuple[Any, Any]:
     """Two independent standard Gaussians, as float32. The tails reach 6.6 standard deviations."""
     radius = np.sqrt(_F(-2) * _log((_F(np.int32(bits >> np.uint64(33))) + _F(0.5)) * _F(2.0**-31)))
-    sign_bit = np.int32(
-        bits >> np.uint64(32) << np.uint64(31)
-    )  # a branch would be mispredicted half the time
+    sign_bit = np.int32(bits >> np.uint64(32) << np.uint64(31))  # a branch would often be mispredicted
     return _on_half_circle(reinterpret(np.int32(reinterpret(radius) ^ sign_bit)), np.int32(bits))
 
 

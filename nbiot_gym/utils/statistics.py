@@ -1,12 +1,15 @@
 """Statistics for tables. SciPy loads only where needed: importing it would add a third to a process's start-up."""
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nbiot_gym.utils.arrays import Array, Floats
+
+PROBIT_TO_LOGIT = 1.7  # the slope at which a logistic curve stands in for the Gaussian's
 
 _quantile = np.frompyfunc(NormalDist().inv_cdf, 1, 1)
 _erfc = np.frompyfunc(math.erfc, 1, 1)
@@ -35,6 +38,14 @@ def non_increasing(values: Floats, weights: Array) -> Floats:
             weight, length = weight + its_weight, length + its_length
         pools.append((mean, weight, length))
     return np.repeat([pool[0] for pool in pools], [pool[2] for pool in pools])
+
+
+def bisected(holds: Callable[[float], bool], low: float, high: float, steps: int) -> float:
+    """The point between `low` and `high` up to which `holds` is true, after this many halvings."""
+    for _ in range(steps):
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return (low + high) / 2
 
 
 def proportion_interval(

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from nbiot_gym.utils.arrays import Ints
-from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.checks import InputError, as_array
 
 
 class TwoForms:
@@ -52,10 +52,7 @@ def single_space(env: Any, name: str) -> Any:
 
 def checked_numbers(what: str, actions: Any, count: int, shape: tuple[int, ...] = ()) -> Ints:
     """Actions of a `Discrete(count)` space, as an int64 array of this shape. Raises `InputError` otherwise."""
-    try:
-        numbers = np.asarray(actions)
-    except ValueError:
-        numbers = np.empty(0)
+    numbers = as_array(actions)
     if numbers.shape == shape and numbers.dtype.kind in "iu":
         numbers = numbers.astype(np.int64)
         unsigned = numbers.view(np.uint64)  # a negative number is then a huge one, so one pass finds both

@@ -108,8 +108,9 @@ def check_code_travels(address):
     from nbiot_gym.scenarios import make_scenario
 
     for itbs, nr_index in ((1, 5), (2, 6)):
-        Path("mine.py").write_text(POLICY.format(name="mine", itbs=itbs))
-        Path("mine_values.py").write_text(f"NR_INDEX = {nr_index}\n")
+        padding = "\n" * itbs  # Python reuses the bytecode of a file with the same size and second
+        Path("mine.py").write_text(POLICY.format(name="mine", itbs=itbs) + padding)
+        Path("mine_values.py").write_text(f"NR_INDEX = {nr_index}{padding}")
         scenario = make_scenario("awgn", blocks=2)
         (entry,) = run_benchmark(
             [Candidate("mine", "mine:Mine")], [scenario], 2, 0, Workers(scheduler=address)

@@ -49,9 +49,7 @@ class SlotPolicy(ActorCriticPolicy):
     """Stable-Baselines3's policy around those networks."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        with torch.random.fork_rng(
-            devices=[]
-        ):  # the networks that it makes are replaced, so they draw nothing
+        with torch.random.fork_rng(devices=[]):  # its own networks are replaced, so they must draw nothing
             super().__init__(*arguments, **keywords)
         learning_rate = self.optimizer.defaults["lr"]
         self.mlp_extractor = _Networks(list(self.net_arch))  # type: ignore[assignment,arg-type]

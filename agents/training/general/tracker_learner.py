@@ -22,9 +22,8 @@ class TrackerLearner(torch.nn.Module):
         for name, shape in weight_shapes(units).items():
             scale = 0.0 if len(shape) == 1 else (0.1 if name == "output_weight" else 1.0) / shape[0] ** 0.5
             self.weights[name] = torch.nn.Parameter(scale * torch.randn(shape))
-        self.weights["gate_bias"].data[units : 2 * units] = torch.linspace(
-            -1, 4, units
-        )  # memories of all lengths
+        # Memories of all lengths.
+        self.weights["gate_bias"].data[units : 2 * units] = torch.linspace(-1, 4, units)
         self.optimizer = torch.optim.Adam(self.parameters(), betas=(0.9, 0.99), fused=True)
         self.memory_size = len(Levels._fields) + units
 

@@ -10,12 +10,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator
 
-from nbiot_gym.experiments.output.figures.style import (
-    figure,
-    legend_text,
-    plain_log_axis,
-    policy_style,
-)
+from nbiot_gym.experiments.output.figures.style import figure, legend_text, plain_log_axis, policy_style
 from nbiot_gym.experiments.output.rows import (
     Row,
     board_title,

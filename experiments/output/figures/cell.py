@@ -9,8 +9,7 @@ import numpy as np
 from nbiot_gym.experiments.output.figures.benchmark import draw_bars, error_bars, policy_line, wrapped_title
 from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis
 from nbiot_gym.experiments.output.rows import Row, column, grouped
-
-_CAUSES = ("late", "released", "block_lost", "no_access")
+from nbiot_gym.scoring.cell import CAUSES
 
 
 def _size_in(rows: Sequence[Row]) -> tuple[float, float]:
@@ -24,7 +23,7 @@ def plot_missed(path: Path, rows: Sequence[Row]) -> None:
         axes = drawn.subplots()
         draw_bars(axes, rows, [0] * len(rows))
         places, left = np.arange(len(rows)), np.zeros(len(rows))
-        for cause, colour, hatch in zip(_CAUSES, COLOURS, HATCHES, strict=False):
+        for cause, colour, hatch in zip(reversed(CAUSES), COLOURS, HATCHES, strict=False):
             widths = 100 * column(rows, cause)
             axes.barh(places, widths, left=left, color=colour, hatch=hatch, label=cause.replace("_", " "))
             left = left + widths
@@ -32,7 +31,7 @@ def plot_missed(path: Path, rows: Sequence[Row]) -> None:
             left, places, xerr=100 * error_bars(rows, "missed"), fmt="none", color="black", capsize=2
         )
         axes.set(xlabel="Missed reports (%), with 95% interval", xlim=(0, None))
-        drawn.legend(loc="outside lower center", ncols=len(_CAUSES))
+        drawn.legend(loc="outside lower center", ncols=len(CAUSES))
 
 
 def plot_delay_and_energy(path: Path, rows: Sequence[Row]) -> None:

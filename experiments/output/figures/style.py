@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from nbiot_gym.utils.files import write_atomically
 
@@ -85,8 +86,6 @@ def legend_text(name: str) -> str:
 
 def plain_log_axis(axis: Any) -> None:
     """Tick labels as plain numbers, for an axis already set to a logarithmic scale."""
-    from matplotlib.ticker import FuncFormatter, NullFormatter
-
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 

@@ -39,15 +39,8 @@ def _handle_alarm(tables: Tables, scratch: Scratch, cell: Cell) -> None:
     report = cell.reports[device]
     alarm = report.alarm
     if report.fate == PENDING:
-        ends = alarm == state.COMPLETES or alarm == state.LOSES or alarm == state.GIVES_UP
-        if ends or time_ms > report.arrival_ms + rules.deadline_ms:
-            fate = (
-                state.DELIVERED
-                if alarm == state.COMPLETES
-                else state.BLOCK_LOST
-                if alarm == state.LOSES
-                else state.NO_ACCESS
-            )
+        fate = state.LATE if time_ms > report.arrival_ms + rules.deadline_ms else state.FATE_AT_ALARM[alarm]
+        if fate != PENDING:
             state.finish(rules, cell.carrier[0], report, time_ms, fate)
     if report.fate != PENDING:
         connection.disconnect(cell, report)

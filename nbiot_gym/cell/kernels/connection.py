@@ -103,7 +103,7 @@ def _one_tone_itbs(one_tone: Record, episode: Record, sent: Record, itbs: int) -
     """One tone has fewer levels. A retransmission that cannot take the last one used takes the block's first."""
     itbs = min(itbs, one_tone.levels - 1)
     if (
-        is_retransmission(sent)
+        is_retransmission(sent.attempt)
         and episode.last_itbs >= one_tone.levels
         and one_tone.cell_index[episode.block_itbs, itbs] == NO_CELL
     ):

@@ -50,7 +50,7 @@ def pending_report(tables: Tables, cell: Cell, device: int) -> PendingReport:
         has_arrived=has_arrived,
         needs_access=not has_arrived or report.alarm == state.PREAMBLE_ENDS,
         is_connected=is_connected,
-        is_decided=has_arrived and report.alarm in (state.COMPLETES, state.LOSES, state.GIVES_UP),
+        is_decided=has_arrived and state.FATE_AT_ALARM[report.alarm] != state.PENDING,
         is_complete=has_arrived and report.alarm == state.COMPLETES,
         ready_ms=max(report.alarm_ms, carrier.now_ms) if has_arrived else report.arrival_ms,
         deadline_ms=report.arrival_ms + rules.deadline_ms,
@@ -59,6 +59,6 @@ def pending_report(tables: Tables, cell: Cell, device: int) -> PendingReport:
             report.level, traffic.loss_point(report.coupling_loss_db)
         ],
         blocks_left=tables.harq_rules[0].blocks - (cell.episodes[index].block if is_connected else 0),
-        is_retransmission=is_connected and is_retransmission(cell.sending[index]),
+        is_retransmission=is_connected and is_retransmission(cell.sending[index].attempt),
         progress=cell.connections[index].progress if is_connected else 0.0,
     )

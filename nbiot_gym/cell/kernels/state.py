@@ -20,6 +20,7 @@ PENDING, DELIVERED, NO_ACCESS, BLOCK_LOST, RELEASED, LATE = range(len(FATES))
 
 # What happens to a device at its next alarm.
 PREAMBLE_ENDS, MSG3_HEARD, GIVES_UP, CONNECTS, READY, COMPLETES, LOSES = range(7)
+FATE_AT_ALARM = (PENDING, PENDING, NO_ACCESS, PENDING, PENDING, DELIVERED, BLOCK_LOST)  # in that order
 
 MESSAGES = ("msg2 grant", "msg2", "msg3", "msg4 grant", "msg4", "data grant", "data", "preambles")
 MSG2_GRANT, MSG2, MSG3, MSG4_GRANT, MSG4, DATA_GRANT, DATA, PREAMBLES = range(len(MESSAGES))
@@ -61,8 +62,19 @@ CONNECTION = np.dtype(
     align=True,
 )
 
-_COUNTERS = (
+# A cell's totals so far, which `Cells.usage` describes.
+USAGE = (
     "now_ms",
+    "delivered",
+    "missed",
+    "preambles",
+    "collided",
+    "uplink_tone_ms",
+    "downlink_ms",
+    "control_taken_ms",
+)
+_COUNTERS = (
+    *USAGE,
     "control_free_ms",
     "steps_left",  # until it is truncated; with no limit it counts down from 0
     "arrived",
@@ -74,13 +86,6 @@ _COUNTERS = (
     "answering",  # preambles and Msg3s in the queues
     "connections_made",
     "logged",
-    "delivered",
-    "missed",
-    "preambles",
-    "collided",
-    "uplink_tone_ms",
-    "downlink_ms",
-    "control_taken_ms",
 )
 CARRIER = np.dtype(
     [
@@ -231,18 +236,12 @@ def next_alarm_ms(cell: Cell) -> int:
 
 
 @inline
-def device_of(alarm: int) -> int:
-    """Whose an entry of the heap of alarms is."""
-    return alarm & ((1 << _DEVICE_BITS) - 1)
-
-
-@inline
 def take_alarm(cell: Cell) -> int:
     """Remove the earliest alarm, and give its device."""
     carrier = cell.carrier[0]
     packed = heap_pop(cell.alarms, carrier.alarms)
     carrier.alarms -= 1
-    return device_of(packed)
+    return packed & ((1 << _DEVICE_BITS) - 1)
 
 
 @inline

@@ -280,7 +280,7 @@ def _receive(
         count = codeword_slots * block.nr
         nr: int = np.int64(block.nr)  # type: ignore[assignment]
         codewords = slots.plan_slots(frame, codeword_slots, nr, plan.content, plan.starts_ms)
-        start_ms = clocks_ms[row] if is_retransmission(block) else 0.0
+        start_ms = clocks_ms[row] if is_retransmission(block.attempt) else 0.0
         clocks_ms[row] = start_ms + slots.next_start_ms(frame, count)
         fading.draw_paths(rng.draw(block.key, rng.FADING), frame.doppler_hz, work.paths)
         amplitude = 10 ** (block.snr_db / 20)

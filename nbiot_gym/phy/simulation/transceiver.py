@@ -65,7 +65,7 @@ class Transceiver:
             rows = np.flatnonzero(k_of_row == k)
             if not len(rows):
                 continue
-            new_rows = rows[~is_retransmission(sent)[rows]]
+            new_rows = rows[~is_retransmission(sent["attempt"][rows])]
             _start_blocks(sent, new_rows, syndromes(k), self._bits, self._soft)
             if self._link.downlink:
                 tail_biting.encode_rows(self._bits, new_rows, k, self._coded)

@@ -79,7 +79,7 @@ def test_bad_agents_and_keywords_are_refused(tmp_path):
     CellAgent(agent.layers[:-1], agent.made_by).save(tmp_path / "short.npz")
     for name, message in (
         (tmp_path / "short.npz", "does not fit"),
-        (FOLDER / "ppo-general.npz", "cell agent"),
+        (FOLDER / "ppo-general.npz", "link policy. Give it a scheduler"),
         (tmp_path, "holds no agent.npz"),
     ):
         with pytest.raises(InputError, match=message):

@@ -60,7 +60,7 @@ def test_no_trace_enters_its_training():
 
 @pytest.mark.slow
 def test_a_resumed_training_equals_an_unbroken_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("nbiot_gym.agents.curves._CURVE_BLOCKS", 200)
+    monkeypatch.setattr("nbiot_gym.scoring.link._CURVE_BLOCKS", 200)
 
     def interrupt():
         raise KeyboardInterrupt

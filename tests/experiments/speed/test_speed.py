@@ -21,7 +21,7 @@ def test_work_in_a_checkout_imports_the_package_from_there(tmp_path):
     (tmp_path / "release/nbiot_gym").mkdir(parents=True)
     (tmp_path / "release/nbiot_gym/__init__.py").write_text("print('loading'); RATE = 12.5")
     (tmp_path / "work.py").write_text("import nbiot_gym\ndef figure(): return nbiot_gym.RATE")
-    assert in_checkout(tmp_path / "release", tmp_path / "work.py", "figure", tmp_path)() == 12.5
+    assert in_checkout(tmp_path / "release", tmp_path, tmp_path / "work.py", "figure")() == 12.5
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import itertools
 import pickle
 
+import gymnasium
 import numpy as np
 import pytest
 from cell_play import STEADY, make_cell, make_cells, play, random_actions
@@ -78,3 +79,11 @@ def test_a_window_shows_the_frame_after_each_step():
     )
     shown.close()
     assert not pygame.display.get_init()
+
+
+@pytest.mark.parametrize("env_id", ["nbiot_gym/NPUSCH-v0", "nbiot_gym/Cell-v0"])
+def test_rendering_without_a_mode_names_the_modes(env_id):
+    env = gymnasium.make(env_id).unwrapped
+    env.reset(seed=0)
+    with pytest.warns(UserWarning, match="Pass render_mode="):
+        assert env.render() is None

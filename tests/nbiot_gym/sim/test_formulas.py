@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nbiot_gym import expected_ru, performance, score
+from nbiot_gym import InputError, expected_ru, performance, score
 from nbiot_gym.agents import make_policy
 from nbiot_gym.experiments.tables.probing import conditional_blers, still_failing
 from nbiot_gym.luts import BlerTable
@@ -51,3 +51,8 @@ def test_equation_1_equals_the_printed_sum(failing):
     blers = [*failing, 0.0]
     printed = sum((i + 1) * np.prod(blers[:i]) * (1 - bler) for i, bler in enumerate(blers))
     assert expected_ru(7, blers) == pytest.approx(7 * printed)
+
+
+def test_rows_of_unequal_lengths_are_refused_by_the_argument_s_name():
+    with pytest.raises(InputError, match="blers must be a finite number"):
+        expected_ru(100, [[0.5, 0.1], [0.5]])
