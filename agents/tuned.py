@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nbiot_gym.scoring.kinds import LINK, AnyScenario, EnvKind, board_of
+from nbiot_gym.scoring.kinds import CELL, LINK, AnyScenario, EnvKind, board_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.stored_values import check_numbers
 
@@ -19,9 +19,8 @@ def key_of(policy: str, scenario: AnyScenario) -> Key:
     return policy, scenario.name, board_of(scenario).get("mode", "")
 
 
-def _key_of_row(row: Row) -> Key:
-    is_pair = "mode" not in row and "+" in row["policy"]
-    return (TUNED, row["scenario"], "") if is_pair else (row["policy"], row["scenario"], row["mode"])
+def _key_of_row(row: Row, kind: EnvKind) -> Key:
+    return (TUNED, row["scenario"], "") if kind is CELL else (row["policy"], row["scenario"], row["mode"])
 
 
 def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
@@ -37,7 +36,7 @@ def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
         ]
         for row in rows:
             check_numbers("parameters", row["parameters"])
-        return {_key_of_row(row): row for row in rows}
+        return {_key_of_row(row, kind): row for row in rows}
     except (KeyError, TypeError, ValueError) as error:
         raise files.damaged(path, kind.tuning_kind, error) from error
 
@@ -45,7 +44,7 @@ def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
 def load_tuned(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, dict[str, Any]]:
     """The keywords of each policy in a file."""
     return {
-        key: ({"pair": row["policy"]} if key[0] == TUNED else {}) | row["parameters"]
+        key: ({"pair": row["policy"]} if kind is CELL else {}) | row["parameters"]
         for key, row in tuned_rows(path, kind).items()
     }
 
@@ -54,6 +53,6 @@ def save_tuned(
     path: files.PathLike, kind: EnvKind, earlier: Mapping[Key, Row], rows: list[Row], made_by: Row
 ) -> None:
     """Write `rows`, and those of `earlier` that they do not replace."""
-    stored = {**earlier, **{_key_of_row(row): row for row in rows}}
+    stored = {**earlier, **{_key_of_row(row, kind): row for row in rows}}
     header = made_by | {"versions": files.versions(), "results": [*stored.values()]}
     files.save_json(files.expanded(path), kind.tuning_kind, header)

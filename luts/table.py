@@ -83,7 +83,13 @@ class BlerTable:
 
         Those name no link, so `link` does; `tbs` stands in for a missing size column.
         """
-        return from_stored(table_files.read(path, link or Link(), tbs), str(path))
+        return cls.from_stored(table_files.read(path, link or Link(), tbs), str(path))
+
+    @classmethod
+    def from_stored(cls, stored: table_files.Stored, name: str) -> Self:
+        """The reverse of `stored`."""
+        static = cls(stored.static, stored.link.static, name=name) if stored.static else None
+        return cls(stored.curves, stored.link, stored.made_by, static, name)
 
     @staticmethod
     def shipped(receiver: str = "scaled", **link_fields: Any) -> "BlerTable":
@@ -219,12 +225,6 @@ class BlerTable:
         return InputError(
             f"The BLER table ({self.name}) lacks {what}.{held} {shipped.build_advice(self.link, tbs)}"
         )
-
-
-def from_stored(stored: table_files.Stored, name: str) -> BlerTable:
-    """The reverse of `BlerTable.stored`."""
-    static = BlerTable(stored.static, stored.link.static, name=name) if stored.static else None
-    return BlerTable(stored.curves, stored.link, stored.made_by, static, name)
 
 
 def _shipped_for(link: Link, tbs: int = 256) -> BlerTable:

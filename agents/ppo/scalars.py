@@ -6,14 +6,21 @@ Each function here serves only the calls that `snr_filter` and `encoding` make.
 
 import math
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
+
+
+def _asarray(value: Any, dtype: Any = None) -> Any:
+    """A condition becomes a plain 0.0 or 1.0, since arithmetic on an array of one number is slow."""
+    return float(value) if isinstance(value, bool) else np.asarray(value, dtype)
+
 
 SCALARS = SimpleNamespace(
     float32=np.float32,
     float64=np.float64,
     int64=np.int64,
-    asarray=lambda value, dtype=None: float(value) if isinstance(value, bool) else np.asarray(value, dtype),
+    asarray=_asarray,
     exp=np.exp,
     log=math.log,
     sqrt=math.sqrt,

@@ -171,8 +171,9 @@ class RunFolder:
     def _remove(self, own: Sequence[Path]) -> None:
         for file in own:
             file.unlink(missing_ok=True)
-        for folder in [*{file.parent for file in own} - {self.path}, self.tensorboard] if own else ():
-            claims.remove_if_empty(folder)
+        if own:
+            for folder in (*{file.parent for file in own} - {self.path}, self.tensorboard):
+                claims.remove_if_empty(folder)
 
 
 def _is_whole(checkpoint: Path) -> bool:

@@ -10,6 +10,7 @@ from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.kinds import LINK, AnyScenario, board_of, kind_of
 from nbiot_gym.scoring.playing import batches_of, episode_seeds
 from nbiot_gym.scoring.result import bootstrap_ci95
@@ -76,7 +77,7 @@ def run_benchmark(
         (candidate, scenario)
         for scenario in scenarios
         for candidate in candidates
-        if not (candidate.is_bound and getattr(scenario, "fades", False))
+        if not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
     ]
     tasks = [
         partial(_score_task, packed, scenario, batch)

@@ -15,6 +15,7 @@ from nbiot_gym.experiments.output.rows import Row, by_board, grouped, policy_lab
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import make_scenario
+from nbiot_gym.scenarios.scenario import SCENARIOS
 from nbiot_gym.utils.checks import InputError, check_choice
 from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
@@ -377,7 +378,9 @@ def export(
             show_default="a specialist's own, else basement",
         ),
     ] = None,
-    mode: options.Mode = None,
+    mode: Annotated[
+        str | None, Option(help="ack or unack.", show_default="a specialist's own, else ack")
+    ] = None,
     out: Annotated[Path, Option(help="The ONNX file.")] = Path("agent.onnx"),
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -389,7 +392,9 @@ def export(
 
     out = hold(writing_file(out, overwrite))
     home = home_scenario(policy)
-    played = options.scenario_from(scenario or home, fields, mode=mode, lut=lut)
+    # A scenario's name says nothing of the mode, so the agent keeps its own.
+    named = SCENARIOS[scenario].replace(mode=home.mode) if scenario in SCENARIOS else scenario
+    played = options.scenario_from(named or home, fields, mode=mode, lut=lut)
     if policy != "ppo" and (scenario or fields) and built_in(played) == built_in(home):
         output.warn(
             f"{'--scenario' if scenario else '--set'} has no effect here: the model takes only a scenario's link, "

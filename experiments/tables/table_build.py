@@ -12,7 +12,6 @@ from nbiot_gym.experiments.workers import Job, Workers
 from nbiot_gym.luts import BlerTable, Cell, Curve, Grants, Link, shipped
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.grants import all_cells
-from nbiot_gym.luts.table import from_stored
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_integer, check_seed
 from nbiot_gym.utils.claims import checked_path, writing_file
@@ -72,7 +71,7 @@ def _check_is_checkpoint(file: Path) -> None:
 
 def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequence[Cell]) -> BlerTable:
     """The table in `file`, if this build would only add to it."""
-    table = from_stored(table_files.read(file, link, unfinished=True), str(file))
+    table = BlerTable.from_stored(table_files.read(file, link, unfinished=True), str(file))
     wanted = {(cell.tbs, cell.itbs) for cell in cells}
     conflicts = {
         "is for another link": bool(table.link.differences(link)),

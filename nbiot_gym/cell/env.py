@@ -17,7 +17,7 @@ from nbiot_gym.utils.files import PathLike
 
 class _ConstructedCell(Constructed[CellScenario]):
     simulator: WatchedCells
-    default_scenario = "meters"
+    base_scenario = "meters"
     outcome_dtype = clock.RESULT
     info_keys = clock.INFO_KEYS
 

@@ -133,9 +133,8 @@ def observation_space() -> spaces.Box:
         (len(WIDTH_TONES) - 1) / layout.WIDTH_SCALE,
         MAX_REPORTS / layout.CONNECTION_SCALE,
     ]
-    cell_high = (TONES + LEVELS) * [_LONGEST_BOOKING_MS / layout.TIME_SCALE_MS] + 3 * [
-        MAX_REPORTS / layout.QUEUE_SCALE
-    ]
+    times_high = (TONES + LEVELS) * [_LONGEST_BOOKING_MS / layout.TIME_SCALE_MS]
+    cell_high = times_high + 3 * [MAX_REPORTS / layout.QUEUE_SCALE]
     low = layout.SLOTS * [*link.low, *np.zeros(len(own_high))] + len(cell_high) * [0]
     high = layout.SLOTS * [*link.high, *own_high] + cell_high
     return spaces.Box(np.array(low, np.float32), np.array(high, np.float32), dtype=np.float32)

@@ -37,12 +37,13 @@ class Constructed(Generic[S]):
     """An environment whose scenario is fixed when it is made.
 
     Attributes:
+        base_scenario: The name on which a scenario's `keywords` build.
         outcome_dtype: What the simulator fills in a step: `reward`, `terminated`, `truncated`, `stepped` and the info.
         info_keys: Those of its fields that go into info.
     """
 
     simulator: Any
-    default_scenario: ClassVar[str]
+    base_scenario: ClassVar[str]
     outcome_dtype: ClassVar[np.dtype[np.void]]
     info_keys: ClassVar[tuple[str, ...]]
     _spec: EnvSpec | None = None
@@ -74,7 +75,7 @@ class Constructed(Generic[S]):
         if isinstance(keywords.get("scenario"), type(played)):
             fields = {field.name for field in dataclasses.fields(played)}
             others = {name: value for name, value in keywords.items() if name not in fields}
-            keywords = others | played.keywords() | {"scenario": self.default_scenario}
+            keywords = others | played.keywords() | {"scenario": self.base_scenario}
         return {name: _plain(value) for name, value in keywords.items()}
 
 
@@ -82,7 +83,7 @@ class ConstructedLink(Constructed[Scenario]):
     """What `NbiotEnv` and `NbiotVectorEnv` share."""
 
     simulator: Simulator
-    default_scenario = "basement"
+    base_scenario = "basement"
     outcome_dtype = harq.OUTCOME
     info_keys = harq.INFO_KEYS
 

@@ -59,23 +59,23 @@ class EnvKind:
 
 
 LINK = EnvKind(
-    Scenario,
-    NbiotVectorEnv,
-    link.LinkMeter,
-    lambda _: BATCH_EPISODES,
-    link.curve_sample,
-    link.measured,
-    "tuning",
-    pinned,
+    scenario_type=Scenario,
+    make_envs=NbiotVectorEnv,
+    make_meter=link.LinkMeter,
+    batch_episodes=lambda _: BATCH_EPISODES,
+    curve_sample=link.curve_sample,
+    measured=link.measured,
+    tuning_kind="tuning",
+    pinned=pinned,
 )
 CELL = EnvKind(
-    CellScenario,
-    CellVectorEnv,
-    cell.CellMeter,
-    cell.batch_episodes,
-    cell.curve_sample,
-    cell.measured,
-    "cell tuning",
+    scenario_type=CellScenario,
+    make_envs=CellVectorEnv,
+    make_meter=cell.CellMeter,
+    batch_episodes=cell.batch_episodes,
+    curve_sample=cell.curve_sample,
+    measured=cell.measured,
+    tuning_kind="cell tuning",
 )
 
 
@@ -88,5 +88,5 @@ def kind_of(scenario: AnyScenario) -> EnvKind:
 
 
 def board_of(scenario: AnyScenario) -> dict[str, str]:
-    """The columns that say where a row of results was played: the scenario, and its mode if it has modes."""
-    return {"scenario": scenario.name} | ({"mode": scenario.mode} if hasattr(scenario, "mode") else {})
+    """The columns that say where a row of results was played: the scenario, and a link's mode."""
+    return {"scenario": scenario.name} | ({"mode": scenario.mode} if isinstance(scenario, Scenario) else {})

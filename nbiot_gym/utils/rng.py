@@ -74,7 +74,7 @@ def draw(block: Key, purpose: int, transmission: int = 0) -> Key:
 
 def _unit_interval(bits: Any) -> Any:
     """The number in [0, 1) that a word's top 53 bits stand for. Numbers or arrays."""
-    return np.float64(np.int64(bits >> np.uint64(11))) * 2.0**-53
+    return np.int64(bits >> np.uint64(11)) * 2.0**-53
 
 
 uniform: Callable[[Key], float] = inline(_unit_interval)

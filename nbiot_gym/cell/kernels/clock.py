@@ -15,6 +15,7 @@ from nbiot_gym.cell.kernels.state import (
     Scratch,
     Tables,
 )
+from nbiot_gym.luts.tbs import NPUSCH_REPETITIONS, NPUSCH_TBS
 from nbiot_gym.sim import observation as link_ob
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Floats32, Ints, Records
@@ -27,7 +28,7 @@ RESULT = np.dtype(
     + [(name, np.bool_) for name in ("terminated", "truncated", "stepped")],
     align=True,
 )
-ACTION_COUNTS = (ob.SLOTS, len(uplink.WIDTH_TONES), 14, 8)
+ACTION_COUNTS = (ob.SLOTS, len(uplink.WIDTH_TONES), len(NPUSCH_TBS), len(NPUSCH_REPETITIONS))
 REFUSED = -1
 
 

@@ -135,7 +135,8 @@ def test_an_edit_of_an_agents_weights_changes_its_play():
 
 
 @pytest.mark.parametrize("checks", [False, True])
-def test_lean_torch_leaves_torchs_checks_as_they_were(checks):
+def test_lean_torch_leaves_torchs_checks_as_they_were(checks, request):
+    request.addfinalizer(lambda: torch.distributions.Distribution.set_default_validate_args(True))
     torch.distributions.Distribution.set_default_validate_args(checks)
     with lean_torch():
         torch.distributions.Bernoulli(probs=2.0)

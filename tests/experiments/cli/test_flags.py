@@ -79,5 +79,6 @@ def test_export_starts_from_a_specialists_own_scenario_and_tells_of_a_flag_witho
     unack = shipped.FOLDER / "ppo-awgn-unack.npz"
     assert "trained for tbs=256 (here 328). It runs" in cli("export", unack, "--set", "tbs=328").stderr
     assert written[0].encoding.transmission_limit == 1
-    assert "--scenario has no effect" in cli("export", unack, "--scenario", "steps", "--mode", "unack").stderr
+    assert "--scenario has no effect" in cli("export", unack, "--scenario", "steps").stderr
+    assert written[1].encoding.transmission_limit == 1
     assert "cannot be exported" in cli("export", V1 / "cell-run", status=2).stderr

@@ -9,6 +9,10 @@ def test_words_are_splitmix64():
     assert rng.words(0, [0, 1]).tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]
 
 
+def test_the_uniforms_of_one_word_are_still_an_array():
+    assert rng.uniforms(rng.words(0, [0])).tolist() == [(0xE220A8397B1DCDAF >> 11) / 2**53]
+
+
 def test_gaussians_equal_box_muller_in_numpy():
     bits, out = rng.words(7, np.arange(50_000)), np.empty(100_000, np.float32)
     rng.fill_normal(np.uint64(7), out)
