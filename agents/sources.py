@@ -56,7 +56,8 @@ def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: 
     """
     policy = _made_from(source, envs, parameters)
     if isinstance(policy, BasePolicy):
-        check_kind(type(policy), _label(source), kind_of(scenario_of(envs)))
+        name = source if isinstance(source, str) else type(policy).__name__
+        check_kind(type(policy), name, kind_of(scenario_of(envs)))
         if vec_normalize is not None and vec_normalize is not False:
             raise InputError("A Policy reads observations as they are. Leave vec_normalize out.")
     if isinstance(policy, Policy):

@@ -15,6 +15,8 @@ _MAX_HIDDEN_UNITS = 2048  # a checkpoint of twice as many would be too large to 
 class Recipe:
     """How an agent is trained. The learning rate and the entropy bonus fall linearly to zero.
 
+    The defaults are a specialist's. Those of the other kinds are in `training.kinds`.
+
     Attributes:
         steps: Environment steps, rounded up to whole rollouts of `environments * rollout_steps`.
         rollouts_per_checkpoint: Episodes start anew at each checkpoint, so a resumed run equals an unbroken one.

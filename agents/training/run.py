@@ -38,7 +38,7 @@ def train(
 
     Args:
         scenario: By default "basement", or for a cell "meters". The general agent takes none.
-        recipe: By default that of the kind of agent.
+        recipe: By default that of the kind of agent. One that you give is taken whole.
         command: The command line to record with the run.
         on_checkpoint: Called once a checkpoint is saved. If it raises, the run can be resumed from there.
         agent: "specialist", "plain", "general" or "cell".

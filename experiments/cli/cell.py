@@ -177,6 +177,7 @@ def capacity(
             "how much is played, and cell bench scores one rate."
         )
     scenarios = scenarios_from(scenario, fields)
+    options.warn_of_unused(fields, ["energy_penalty"], "capacity depends on the share missed")
     if scenario == ["all"] and any(map(has_rate, scenarios)):
         if bursts := [one.name for one in scenarios if not has_rate(one)]:
             output.note(f"Left out, for want of a steady state: {', '.join(bursts)}.")
@@ -226,6 +227,7 @@ def train(
     from nbiot_gym.agents.training.run import Training
 
     played = make_cell_scenario(scenario, **fields_from(fields))
+    options.warn_of_unused(fields, ("energy_penalty", "bler_target"), "the agent learns to miss no report")
     training = Training.of("cell", played, seed=seed, command=output.command_line())
     columns = {"missed": "{missed:.2%}", "before training": "{missed_at_start:.2%}"}
     train_and_show(
@@ -257,10 +259,9 @@ def tune(
     from nbiot_gym.scoring.kinds import CELL
 
     scenarios, links = scenarios_from(scenario, fields), link or tuning.default_links()
-    if "reports" in fields_from(fields) and any(map(has_rate, scenarios)):
-        output.warn(
-            "--set reports has no effect on Poisson arrivals: tuning chooses the length of their episodes."
-        )
+    options.warn_of_unused(fields, ["energy_penalty"], "tuning lowers the share missed")
+    if any(map(has_rate, scenarios)):
+        options.warn_of_unused(fields, ["reports"], "tuning chooses the length of Poisson episodes")
     work = partial(tuning.tune, scenarios, links, trials, episodes, seed, Workers(workers, scheduler))
     columns = {
         "scenario": "{scenario}",

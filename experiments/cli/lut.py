@@ -99,7 +99,9 @@ def learn(
 
     table_files.check_suffix(out)
     out = hold(writing_file(out, overwrite))
-    table, _ = learn_online(options.scenario_from(scenario, fields), devices, seed, start)
+    played = options.scenario_from(scenario, fields)
+    options.warn_of_unused(fields, ("reward", "loss_penalty", "grant_penalty"), "the table learns from ACKs")
+    table, _ = learn_online(played, devices, seed, start)
     table.made_by = {"command": output.command_line(), "seed": seed}
     table.save(out, overwrite)
     _show_learned(table, None, as_json)

@@ -17,7 +17,7 @@ from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios.lookup import make_scenario, pinned, with_fields
-from nbiot_gym.scenarios.scenario import MODES, SCENARIOS, Scenario
+from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, ESTIMATE_FIELDS, MODES, SCENARIOS, Scenario
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.sheets.text_files import plain_text
 
@@ -161,9 +161,23 @@ def _warn_of_idle_fields(link: Link, given: Mapping[str, str]) -> None:
         "receiver": link.downlink and "the downlink has no turbo decoder",
         "tones": link.downlink and link.tones == 1 and "the downlink always takes 12 tones",
     }
+    if isinstance(link, Scenario):
+        reasons |= {
+            "max_transmissions": link.mode == "unack" and "in unack mode a block is sent once",
+            "shadowing_correlation": not link.middle("shadowing_db") and "shadowing_db is 0",
+            "obstacle_probability": not link.middle("obstacle_db") and "obstacle_db is 0",
+        }
+        if link.has_own_snr:
+            reasons |= dict.fromkeys(EPISODE_FIELDS.keys() - ESTIMATE_FIELDS, "a trace gives the SNR")
     for name, reason in reasons.items():
         if reason and name in given:
-            output.warn(f"{given[name]} has no effect, since {reason}. Leave it out.")
+            output.warn(f"{given[name]} has no effect, since {reason}.")
+
+
+def warn_of_unused(assignments: list[str] | None, names: Sequence[str], reason: str) -> None:
+    """For the fields of `--set` that one command does not use."""
+    for name in sorted(assigned("--set", "snr_db=-20", assignments).keys() & names):
+        output.warn(f"--set {name} has no effect on the result, since {reason}.")
 
 
 def bler_target_from(text: str | None) -> float:

@@ -269,6 +269,7 @@ def train(
         raise InputError(
             "The general agent trains on synthetic scenarios of its own. Leave --scenario and its flags out."
         )
+    options.warn_of_unused(fields, ["bler_target"], "an agent aims for no BLER")
     training = Training.of(agent, played, seed=seeds[0], command=output.command_line())
     columns = {"cost": "{cost:.3f}", "lost": "{loss_rate:.2%}", "RUs": "{ru_per_block:.1f}"}
     train_and_show(
@@ -314,6 +315,7 @@ def tune(
     from nbiot_gym.scoring.kinds import LINK
 
     scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, **trace_flags)
+    options.warn_of_unused(fields, ["reward"], "tuning lowers the cost")
     work = partial(
         tuning.tune, policy or tuning.tunable(), scenarios, trials, seed, Workers(workers, scheduler)
     )

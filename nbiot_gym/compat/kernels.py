@@ -58,7 +58,7 @@ def start_episodes(
     all_rules: Records, trace_db: Floats, episodes: Records, sending: Records, rows: Ints
 ) -> None:
     """Now `harq.begin_episodes`."""
-    harq.begin_episodes(all_rules, all_rules, trace_db[np.newaxis], episodes, sending, rows)
+    harq.begin_episodes(all_rules, all_rules, trace_db[None, :], episodes, sending, rows)
 
 
 @kernel
@@ -83,7 +83,7 @@ def conclude(
 ) -> int:
     """Now `harq.conclude_transmissions`."""
     return harq.conclude_transmissions(
-        all_rules, all_rules, trace_db[np.newaxis], episodes, sending, observations, outcomes
+        all_rules, all_rules, trace_db[None, :], episodes, sending, observations, outcomes
     )
 
 

@@ -25,15 +25,11 @@ def _attributes(env: Any, name: str) -> list[Any]:
         return []
 
 
-def _refusal(env: Any) -> InputError:
-    return InputError(f"Expected an nbiot-gym environment, from gym.make or gym.make_vec; got {env!r}.")
-
-
 def scenario_of(env: Any) -> Scenario | CellScenario:
     """The scenario of a link or a cell, single or vector, Gymnasium's or SB3's."""
     found = _attributes(env, "scenario")
     if not found or not isinstance(found[0], Scenario | CellScenario):
-        raise _refusal(env)
+        raise InputError(f"Expected an nbiot-gym environment, from gym.make or gym.make_vec; got {env!r}.")
     return found[0]
 
 
@@ -41,7 +37,8 @@ def simulators_of(env: Any) -> list[Simulator]:
     """The simulators beneath a link's environment, single or vector, Gymnasium's or SB3's."""
     found = _attributes(env, "simulator")
     if not found or not isinstance(found[0], Simulator):
-        raise _refusal(env)
+        scenario_of(env)  # refuses what is not ours
+        raise InputError(f"This needs a link, NPUSCH-v0 or NPDSCH-v0, and {env} is a cell.")
     return found
 
 

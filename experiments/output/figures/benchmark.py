@@ -120,9 +120,12 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         )
         learning.axhline(luts_cost, color=policy_style("luts")["color"], linestyle="--", label="luts")
         learning.set(
-            xlabel="Training steps (millions)", ylabel="Cost on tuning episodes", title="Learning curve"
+            xlabel="Training steps (millions)",
+            ylabel="Cost on tuning episodes",
+            ylim=(0, 1.4 * max(luts_cost, curve[-1]["cost"])),  # the untrained agent would dwarf the rest
+            title=f"Learning curve, from a cost of {curve[0]['cost']:.1f}",
         )
-        learning.legend()
+        learning.legend(loc="lower right")
         draw_costs(costs, rows)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 V1 = Path(__file__).parents[2] / "stored/v1"
+LEARN = "lut learn --devices 1 --set blocks=2"
 
 
 @pytest.mark.parametrize(
@@ -25,7 +26,20 @@ def test_the_general_agent_takes_no_scenario(cli, flags):
         ("lut show --all", "--all has no effect without --snr"),
         (f"lut show {V1}/learned.npz --antennas 2", "whatever --antennas says"),
         ("lut export --tbs 256", "whatever --tbs says"),
-        ("lut learn --devices 1 --set blocks=2 --set doppler_hz=5", "--set doppler_hz has no effect"),
+        (f"{LEARN} --set doppler_hz=5", "--set doppler_hz has no effect"),
+        (
+            f"{LEARN} --scenario survey --set snr_db=-5",
+            "--set snr_db has no effect, since a trace gives the SNR",
+        ),
+        (f"{LEARN} --set mode=unack --set max_transmissions=2", "--set max_transmissions has no effect"),
+        (f"{LEARN} --set obstacle_probability=0.5", "since obstacle_db is 0"),
+        (f"{LEARN} --set shadowing_correlation=0.5", "since shadowing_db is 0"),
+        (f"{LEARN} --set reward=ru", "--set reward has no effect"),
+        pytest.param(
+            "cell train --scenario storm --steps 64 --recipe environments=2 --set energy_penalty=9",
+            "--set energy_penalty has no effect",
+            marks=pytest.mark.slow,
+        ),
         pytest.param(
             f"bench --policy luts --episodes 2 --workers 1 --tuned {V1}/tuned.json",
             "values for luts-margin alone",
@@ -51,6 +65,8 @@ def test_flags_with_an_effect_give_no_warning(cli):
     line = (
         "lut show --channel etu --doppler-hz 1 --antennas 2 --channel-estimation dmrs --snr -10 --all --json"
     )
+    assert json.loads(cli(*line.split()).stdout)["warnings"] == []
+    line = f"{LEARN} --set obstacle_db=3 --set obstacle_probability=0.5 --set max_transmissions=2 --json"
     assert json.loads(cli(*line.split()).stdout)["warnings"] == []
 
 
