@@ -31,7 +31,8 @@ def _encoding_of(env: Any, given: Encoding | None = None) -> Encoding:
 
 def _observe(xp: Any, encoding: Encoding, obs: Floats32, memory: Floats) -> tuple[Floats32, Any, Floats]:
     if has_possible_counts(obs):
-        with suppress(IndexError, ValueError):  # the last grant does not exist, or a number is not finite
+        # The last grant may not exist, or a number may be huge or not finite.
+        with suppress(IndexError, ValueError, OverflowError):
             return encoding.observe(xp, obs, memory)
     raise InputError("This observation is impossible, so a wrapper has changed it. Apply Guided first.")
 

@@ -12,23 +12,23 @@ import numpy as np
 
 
 def _asarray(value: Any, dtype: Any = None) -> Any:
-    """A condition becomes a plain 0.0 or 1.0, since arithmetic on an array of one number is slow."""
-    return float(value) if isinstance(value, bool) else np.asarray(value, dtype)
+    """A plain number stays one, since arithmetic on an array of one number is slow."""
+    return np.asarray(value, dtype) if isinstance(value, np.ndarray) else dtype(value)
 
 
 SCALARS = SimpleNamespace(
     float32=np.float32,
-    float64=np.float64,
-    int64=np.int64,
+    float64=float,
+    int64=int,
     asarray=_asarray,
-    exp=np.exp,
+    exp=lambda value: np.exp(value) if isinstance(value, np.ndarray) else math.exp(value),
     log=math.log,
     sqrt=math.sqrt,
     minimum=min,
     round=round,
     clip=lambda value, low, high: low if value < low else high if value > high else value,
     where=lambda condition, if_true, if_false: if_true if condition else if_false,
-    take=lambda table, index: table.item(int(index)),
+    take=lambda table, index: table.item(index),
     sum=lambda column, axis: sum(column.ravel().tolist()),
     swapaxes=lambda row, first, second: row.tolist(),
     stack=lambda numbers, axis: np.array(numbers),

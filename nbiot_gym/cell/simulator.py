@@ -78,6 +78,7 @@ class Cells:
             conditions=conditions.values,
             no_trace_db=conditions.traces_db,
             first_row=np.zeros(1, np.int64),
+            link_rows=np.zeros(1, np.uint32),
             action=np.zeros((1, 2), np.int64),
             outcome=np.zeros(1, harq.OUTCOME),
         )

@@ -19,15 +19,16 @@ from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.luts.read_only import read_only
 from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Bools, Floats, Records
+from nbiot_gym.utils.arrays import Bools, Floats, Indices, Records
 from nbiot_gym.utils.jit import Record, inline, kernel
 from nbiot_gym.utils.statistics import normal_cdf
 from nbiot_gym.utils.threads import in_shares
 
 SECOND_CHANCE = 0.24  # standard deviation of the redrawn part; `nbiot-gym calibrate` fits it
 
-# What the link keeps of a block in flight. `redrawn` is the quantile that judges a retransmission.
-BLOCK = np.dtype([(name, np.float64) for name in ("quantile", "redrawn", "progress")])
+# A block in flight. Only its `progress` lasts. `redrawn` is the quantile that judges a retransmission.
+_BLOCK_FIELDS = ("progress", "quantile", "redrawn", "needed_nr", "combined_nr")
+BLOCK = np.dtype([(name, np.float64) for name in _BLOCK_FIELDS])
 
 QUANTILE_LIMIT = 5.5
 QUANTILE_POINTS = 551
@@ -66,8 +67,8 @@ def thresholds_db(table: BlerTable, tbs: int) -> Floats:
 
 @inline
 def _threshold_db(thresholds: Floats, cell: int, place: float, index: int) -> float:
-    below = int(place)
-    low_db, high_db = thresholds[cell, below, index], thresholds[cell, below + 1, index]
+    below, column = np.uint32(place), np.uint32(index)  # unsigned, as `Indices` are
+    low_db, high_db = thresholds[cell, below, column], thresholds[cell, below + 1, column]
     return float(low_db + (place - below) * (high_db - low_db))
 
 
@@ -105,11 +106,11 @@ def log_repetitions_needed(
 ) -> float:
     """The logarithm of the real-valued NR at which a block decodes: straight between the table's."""
     # The line ends at the first count that decodes, but at the second at least and the last at most.
-    after_db = _threshold_db(thresholds, cell, place, 0)
-    for after in range(1, len(log_nr)):
-        before_db, after_db = after_db, _threshold_db(thresholds, cell, place, after)
-        if snr_db >= after_db:
-            break
+    after = len(log_nr) - 1
+    for index in range(after - 1, 0, -1):  # with no break, which the processor would mispredict
+        after = index if snr_db >= _threshold_db(thresholds, cell, place, index) else after
+    before_db = _threshold_db(thresholds, cell, place, after - 1)
+    after_db = _threshold_db(thresholds, cell, place, after)
     slope = max((before_db - after_db) / (log_nr[after] - log_nr[after - 1]), _LEAST_GAIN_DB_PER_NEPER)
     return float(min(log_nr[after] + (after_db - snr_db) / slope, _MOST_LOG_NR))
 
@@ -120,40 +121,57 @@ def _faded_db(sent: Record) -> float:
 
 
 @inline
-def _repetitions_needed(sent: Record, thresholds: Floats, log_nr: Floats, quantile: float) -> float:
-    return math.exp(
-        log_repetitions_needed(thresholds, log_nr, sent.cell, quantile_place(quantile), _faded_db(sent))
-    )
+def _write_needed_nr(
+    sending: Records, thresholds: Floats, log_nr: Floats, blocks: Records, rows: Indices
+) -> None:
+    """For these rows, the repetitions that decode a block of its `quantile`."""
+    for row in rows:
+        sent, place = sending[row], quantile_place(blocks[row].quantile)
+        blocks[row].needed_nr = log_repetitions_needed(thresholds, log_nr, sent.cell, place, _faded_db(sent))
+    for row in rows:
+        blocks[row].needed_nr = math.exp(blocks[row].needed_nr)
 
 
 @kernel
 def transmit_rows(
-    sending: Records, thresholds: Floats, log_nr: Floats, second_chance: float, blocks: Records
+    sending: Records, thresholds: Floats, log_nr: Floats, second_chance: float, blocks: Records, rows: Indices
 ) -> None:
     """Set `ack` in an array of `TRANSMISSION`. Each row of `blocks` has the fields of `BLOCK`, and must be kept.
 
-    It is three loops, and not one, because the processor overlaps the rows of a short loop.
+    The loops are short and free of branches, so that the processor overlaps their rows. The scratch space `rows`
+    lists those that go on to the next stage.
     """
     for row in range(len(sending)):
         sent, block = sending[row], blocks[row]
         block.quantile = rng.normal(rng.draw(sent.key, rng.DECODING))
         fresh = rng.normal(rng.draw(sent.key, rng.DECODING, sent.attempt))
         block.redrawn = kept_quantile(block.quantile, second_chance) + second_chance * fresh
+
     # Does the transmission decode alone?
+    failed = 0
     for row in range(len(sending)):
         sent, place = sending[row], quantile_place(blocks[row].quantile)
         sent.ack = _faded_db(sent) >= _threshold_db(thresholds, sent.cell, place, sent.repetition_index)
-    # If not, it makes progress, and a retransmission may decode together with those before it.
-    for row in range(len(sending)):
+        rows[failed] = row
+        failed += sent.active & (not sent.ack)
+
+    # If not, it makes progress.
+    _write_needed_nr(sending, thresholds, log_nr, blocks, rows[:failed])
+    again = 0
+    for row in rows[:failed]:
         sent, block = sending[row], blocks[row]
-        if sent.ack or not sent.active:
-            continue
-        needed = _repetitions_needed(sent, thresholds, log_nr, block.quantile)
-        block.progress = _combined_progress(
-            block.progress if is_retransmission(sent.attempt) else 0.0, sent.nr, needed
-        )
-        if is_retransmission(sent.attempt):
-            sent.ack = block.progress * needed >= _repetitions_needed(sent, thresholds, log_nr, block.redrawn)
+        before = block.progress * is_retransmission(sent.attempt)
+        block.progress = _combined_progress(before, sent.nr, block.needed_nr)
+        block.combined_nr = block.progress * block.needed_nr
+        rows[again] = row
+        again += is_retransmission(sent.attempt)
+
+    # A retransmission may decode together with those before it, judged by a redrawn quantile.
+    for row in rows[:again]:
+        blocks[row].quantile = blocks[row].redrawn
+    _write_needed_nr(sending, thresholds, log_nr, blocks, rows[:again])
+    for row in rows[:again]:
+        sending[row].ack = blocks[row].combined_nr >= blocks[row].needed_nr
 
 
 @kernel
@@ -184,15 +202,16 @@ class TableLink:
         self._thresholds = thresholds_db(table, grants.tbs)
         self._log_nr = np.log(grants.repetitions)
         self._blocks = np.zeros(count, BLOCK)
+        self._rows = np.zeros(count, np.uint32)
         self._threads = min(threads, max(count, 1))
         self.second_chance = SECOND_CHANCE
 
     def transmit(self, sent: Records) -> None:
         """Set `ack` in an array of `TRANSMISSION`, (count,), combining with each block's earlier ones."""
-        in_shares(self._transmit_share, self._threads, sent, self._blocks)
+        in_shares(self._transmit_share, self._threads, sent, self._blocks, self._rows)
 
-    def _transmit_share(self, sent: Records, blocks: Records) -> None:
-        transmit_rows(sent, self._thresholds, self._log_nr, self.second_chance, blocks)
+    def _transmit_share(self, sent: Records, blocks: Records, rows: Indices) -> None:
+        transmit_rows(sent, self._thresholds, self._log_nr, self.second_chance, blocks, rows)
 
     def write_bler(self, sent: Records, out: Floats) -> None:
         """For each first transmission in `sent`, the chance that it fails."""

@@ -93,6 +93,7 @@ def begin_episodes(
         sent.active = True
         snr_process.draw_episode(rules, own, episode.snr, episode.key)
         _start_block(rules, own, traces_db[_place(traces_db, row)], episode, sent)
+        _set_reference(rules, episode, sent)
 
 
 @kernel
@@ -123,13 +124,11 @@ def issue_grants(all_rules: Records, episodes: Records, sending: Records, action
             return row
         if not sent.active:
             continue
-        if is_retransmission(sent.attempt):
-            first_itbs = episode.block_itbs  # it fixed the block's size, which not every level has
-            if rules.cell_index[first_itbs, itbs] == NO_CELL:
-                itbs = episode.last_itbs
-        else:
-            itbs = first_itbs = max(itbs, rules.lowest_itbs)
-        sent.itbs = itbs
+        # A block's first level fixes its size, which not every level has. Sums, since a branch would be mispredicted.
+        again = is_retransmission(sent.attempt)
+        first_itbs = again * episode.block_itbs + (1 - again) * max(itbs, rules.lowest_itbs)
+        later_itbs = episode.last_itbs if rules.cell_index[first_itbs, itbs] == NO_CELL else itbs
+        sent.itbs = itbs = again * later_itbs + (1 - again) * first_itbs
         sent.cell = rules.cell_index[first_itbs, itbs]
         sent.repetition_index = repetition_index
         sent.nr = rules.repetitions[repetition_index]
@@ -178,6 +177,9 @@ def conclude_transmissions(
         if outcome.terminated or outcome.truncated:
             sent.active = False
             ended += 1
+    for row in range(len(episodes)):  # a loop of its own, in which the processor overlaps the logarithms
+        if not is_retransmission(sending[row].attempt):
+            _set_reference(rules, episodes[row], sending[row])
     return ended
 
 
@@ -193,6 +195,10 @@ def _start_block(rules: Record, own: Record, trace_db: Floats, episode: Record, 
     sent.key = rng.block_key(episode.key, block)
     sent.snr_db = snr_process.block_snr_db(rules, own, trace_db, episode.snr, episode.key, block)
     sent.attempt = sent.rv_index = episode.block_ru = episode.block_itbs = 0
+
+
+@inline
+def _set_reference(rules: Record, episode: Record, sent: Record) -> None:
     episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, rules.antennas, sent.snr_db)
 
 
@@ -215,7 +221,7 @@ def _write_outcome(rules: Record, episode: Record, sent: Record, outcome: Record
 @inline
 def _add_to_history(sent: Record, obs: Floats32) -> None:
     for index in range(ob.SIZE - 1, ob.HISTORY + ob.ENTRY_SIZE - 1, -1):
-        obs[index] = obs[index - ob.ENTRY_SIZE]
+        obs[np.uint32(index)] = obs[np.uint32(index - ob.ENTRY_SIZE)]  # unsigned, so that the copy vectorises
     obs[ob.HISTORY + ob.ITBS] = sent.itbs / ob.INDEX_SCALE
     obs[ob.HISTORY + ob.REPETITION_INDEX] = sent.repetition_index / ob.INDEX_SCALE
     obs[ob.HISTORY + ob.SEEN_SNR] = obs[ob.SNR]
@@ -239,6 +245,6 @@ def _observe(rules: Record, own: Record, episode: Record, sent: Record, obs: Flo
         min(max(estimate_db, -ob.SNR_BOUND_DB), ob.SNR_BOUND_DB) - ob.SNR_CENTRE_DB
     ) / ob.SNR_SCALE_DB
     obs[ob.TRANSMISSIONS] = sent.attempt / ob.TRANSMISSIONS_SCALE
-    obs[ob.BLOCK_RU] = math.log2(1.0 + episode.block_ru) / ob.LOG_RU_SCALE
+    obs[ob.BLOCK_RU] = math.log2(1.0 + episode.block_ru) / ob.LOG_RU_SCALE if episode.block_ru else 0.0
     obs[ob.BLOCK_ITBS] = episode.block_itbs / ob.INDEX_SCALE
     obs[ob.BLOCKS_LEFT] = (rules.blocks - episode.block) / ob.BLOCKS_SCALE

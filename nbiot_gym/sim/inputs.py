@@ -30,5 +30,5 @@ def whole_numbers(actions: Any, shape: tuple[int, ...], wanted: str, advice: str
         raise InputError(
             f"An action is {wanted}, here in an array of shape {shape}; got {actions!r}.{advice}"
         )
-    # A copy, so that one compiled kernel serves: a read-only or strided array would compile another.
-    return np.array(array, np.int64, order="C", ndmin=2)
+    # One layout, so that one compiled kernel serves: a read-only or strided array would compile another.
+    return np.array(array, np.int64, order="C", ndmin=2, copy=None if array.flags.writeable else True)

@@ -128,7 +128,9 @@ def _transmit(
     harq.issue_grants(harq_rules, episodes, sending, scratch.action)
     sending[0].snr_db = connection.snr_db + rules.snr_at_no_loss_db[width] - rules.snr_at_no_loss_db[1]
     blocks = cell.connections[index : index + 1]
-    table_link.transmit_rows(sending, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, blocks)
+    table_link.transmit_rows(
+        sending, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, blocks, scratch.link_rows
+    )
     connection.last_width = width
     harq.conclude_transmissions(
         harq_rules,

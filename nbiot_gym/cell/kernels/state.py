@@ -6,7 +6,7 @@ import numpy as np
 
 from nbiot_gym.links import table_link
 from nbiot_gym.radio.energy import energy_mj
-from nbiot_gym.utils.arrays import Floats, Floats32, Ints, Ints32, Records
+from nbiot_gym.utils.arrays import Floats, Floats32, Indices, Ints, Ints32, Records
 from nbiot_gym.utils.jit import Record, inline
 
 TONES = 12
@@ -170,6 +170,7 @@ class Scratch(NamedTuple):
     conditions: Records
     no_trace_db: Floats
     first_row: Ints
+    link_rows: Indices
     action: Ints
     outcome: Records
 
