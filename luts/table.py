@@ -21,6 +21,7 @@ from nbiot_gym.luts.selection import Option, Schedule, Selection
 from nbiot_gym.utils.arrays import Bools, Floats
 from nbiot_gym.utils.checks import InputError, check_choice, check_finite, check_keywords, check_number
 from nbiot_gym.utils.claims import writing_file
+from nbiot_gym.utils.file_reference import FileLike, FileReference
 from nbiot_gym.utils.files import PathLike
 
 
@@ -78,12 +79,13 @@ class BlerTable:
         return self  # Never changed once made, so copies of an environment can share it.
 
     @classmethod
-    def load(cls, path: PathLike, link: Link | None = None, tbs: int | None = None) -> "BlerTable":
-        """Read one of our .npz or .json tables, or a CSV or xlsx file.
+    def load(cls, path: FileLike, link: Link | None = None, tbs: int | None = None) -> "BlerTable":
+        """Read one of our .npz or .json tables, or a spreadsheet by its path or a file reference.
 
-        Those name no link, so `link` does; `tbs` stands in for a missing size column.
+        If that names no link, `link` does; `tbs` stands in for a missing size column.
         """
-        return cls.from_stored(table_files.read(path, link or Link(), tbs), str(path))
+        source = FileReference.of("lut", path)
+        return cls.from_stored(table_files.read(source, link or Link(), tbs), str(source))
 
     @classmethod
     def from_stored(cls, stored: table_files.Stored, name: str) -> Self:
@@ -98,7 +100,7 @@ class BlerTable:
         return _shipped_for(Link(receiver=receiver, **link_fields))
 
     @classmethod
-    def for_link(cls, link: Link, lut: "BlerTable | PathLike | None" = None, tbs: int = 256) -> "BlerTable":
+    def for_link(cls, link: Link, lut: "BlerTable | FileLike | None" = None, tbs: int = 256) -> "BlerTable":
         """What a `lut=` argument means: the table itself, its file, or by default the link's own."""
         if lut is None:
             return _shipped_for(link.link, tbs)

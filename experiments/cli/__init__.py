@@ -35,7 +35,7 @@ class Commands(TyperGroup):
     def main(self, args: Sequence[str] | None = None, *more: Any, **keywords: Any) -> Any:
         """Run the command that `args` name."""
         _refuse_repeats(self, sys.argv[1:] if args is None else args)
-        with command_scope():
+        with command_scope(), output.saying_what_is_read():
             return super().main(args, *more, **keywords)
 
 

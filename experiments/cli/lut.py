@@ -183,7 +183,9 @@ def show(
 @app.command("import")
 @options.takes_link_flags
 def import_table(
-    file: Annotated[Path, Argument(help="A CSV, TSV or xlsx file. FILE.xlsx#NAME picks a worksheet.")],
+    file: Annotated[
+        Path, Argument(help="A CSV, TSV or xlsx file, or a file reference. FILE.xlsx#NAME picks a worksheet.")
+    ],
     tbs: Annotated[int | None, Option(help="Payload bits, if the file has no such column.")] = None,
     out: Annotated[Path | None, Option(help="The .npz file.", show_default="FILE's name, here")] = None,
     overwrite: options.Overwrite = False,
@@ -201,6 +203,7 @@ def import_table(
                 f"Leave {options.flag_of(name)} out. To give the curves another link, import them from a CSV "
                 "file that names none, such as `lut export` writes."
             )
+    file = Path(table.name)
     if tbs is not None and file.suffix.lower() in (".npz", ".json"):
         raise InputError(f"{file} names its own sizes. Leave --tbs out.")
     out = hold(writing_file(out or Path(f"{file.stem}.npz"), overwrite))

@@ -13,13 +13,12 @@ from typer import Option
 
 from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import output
-from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios.lookup import make_scenario, pinned, with_fields
-from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, ESTIMATE_FIELDS, MODES, SCENARIOS, Scenario
+from nbiot_gym.scenarios.scenario import MODES, SCENARIOS, Scenario
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.sheets.text_files import plain_text
+from nbiot_gym.utils.sheets.text import plain_text
 
 Command = Callable[..., None]
 Flags = dict[str, Any]  # those that were given, by the name of their field
@@ -76,35 +75,12 @@ def assigned(option: str, example: str, assignments: list[str] | None, **flags: 
             raise InputError(f"{option} takes FIELD=VALUE, such as {example}; got {assignment!r}.")
         if field in fields:
             raise InputError(f"The field {field} is given twice. Give it once.")
-        fields[field] = text if field in _TEXT_FIELDS else _literal(plain_text(text))
+        fields[field] = text if field in _TEXT_FIELDS or text.startswith("{") else _literal(plain_text(text))
     return fields
 
 
 def scenario_from(name: str | Scenario, assignments: list[str] | None, **flags: Any) -> Scenario:
-    """A scenario with the `--set` fields, and those flags that were given. Says what it read."""
-    scenario = _scenario(name, assignments, **flags)
-    _say_what_was_read([scenario])
-    return scenario
-
-
-def _say_what_was_read(scenarios: list[Scenario]) -> None:
-    lines = [line for scenario in scenarios for line in (scenario.trace_summary, _table_summary(scenario))]
-    for line in dict.fromkeys(filter(None, lines)):
-        output.note(line)
-
-
-def _table_summary(scenario: Scenario) -> str:
-    if scenario.lut is None:
-        return ""
-    table = BlerTable.for_link(scenario.link, scenario.lut)
-    snrs_db = [snr_db for curve in table.curves.values() for snr_db in curve.snr_db]
-    return (
-        f"Read {Path(table.name).name}: {len(snrs_db):,} rows in {len(table.curves):,} BLER curves, "
-        f"at SNRs of {min(snrs_db):.1f} to {max(snrs_db):.1f} dB."
-    )
-
-
-def _scenario(name: str | Scenario, assignments: list[str] | None, **flags: Any) -> Scenario:
+    """A scenario with the `--set` fields, and those flags that were given."""
     if isinstance(name, str) and name in CELL_SCENARIOS:
         raise InputError(f"{name} is a cell. Give it to nbiot-gym cell bench, cell train or cell tune.")
     if name == "all":
@@ -126,12 +102,11 @@ def scenarios_from(
 ) -> list[Scenario]:
     """Each named scenario in each mode."""
     scenarios = [
-        _scenario(name, assignments, mode=mode, **flags)
+        scenario_from(name, assignments, mode=mode, **flags)
         for name in (SCENARIOS if names == ["all"] else dict.fromkeys(names or ["basement"]))
         for mode in (MODES if modes == ["all"] else dict.fromkeys(modes) if modes else [None])
     ]
     refuse_same_names([(scenario.name, scenario.mode) for scenario in scenarios])
-    _say_what_was_read(scenarios)
     return scenarios
 
 
@@ -167,8 +142,6 @@ def _warn_of_idle_fields(link: Link, given: Mapping[str, str]) -> None:
             "shadowing_correlation": not link.middle("shadowing_db") and "shadowing_db is 0",
             "obstacle_probability": not link.middle("obstacle_db") and "obstacle_db is 0",
         }
-        if link.has_own_snr:
-            reasons |= dict.fromkeys(EPISODE_FIELDS.keys() - ESTIMATE_FIELDS, "a trace gives the SNR")
     for name, reason in reasons.items():
         if reason and name in given:
             output.warn(f"{given[name]} has no effect, since {reason}.")
@@ -217,7 +190,7 @@ def _trace_flag(kind: Any, help_text: str, default: str | bool = True) -> Any:
 
 
 TRACE_FLAGS = {
-    "snr_trace": _trace_flag(Path, "A log of measured SNRs, a row per block."),
+    "snr_trace": _trace_flag(Path, "A log of measured SNRs, a row per block: a path or a file reference."),
     "snr_column": _trace_flag(str, "Its SNR column, if not a usual name."),
     "trace_start": _trace_flag(str, "Episodes start at the first or a random row.", "first"),
     "trace_part": _trace_flag(str, "all; train, the first 80%; or test, the rest.", "all"),

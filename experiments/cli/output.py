@@ -1,6 +1,7 @@
 """The terminal: results on standard output, progress and notes on standard error."""
 
 import json
+import logging
 import shlex
 import shutil
 import sys
@@ -17,6 +18,7 @@ from rich.table import Table
 
 from nbiot_gym.experiments.output.results import given_warnings
 from nbiot_gym.experiments.output.rows import Row, board_title, by_board
+from nbiot_gym.utils.file_reference import READ_LOG
 
 Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
 
@@ -35,6 +37,26 @@ def warn(text: str) -> None:
     if text not in given_warnings:
         given_warnings.add(text)
         note(f"Warning: {text}")
+
+
+@contextmanager
+def saying_what_is_read() -> Iterator[None]:
+    """Within this block, a line on each of the user's files is printed, once."""
+    said: set[str] = set()
+
+    def say(record: logging.LogRecord) -> bool:
+        if (line := record.getMessage()) not in said:
+            said.add(line)
+            note(line)
+        return False
+
+    READ_LOG.setLevel(logging.INFO)
+    READ_LOG.addFilter(say)
+    try:
+        yield
+    finally:
+        READ_LOG.removeFilter(say)
+        READ_LOG.setLevel(logging.NOTSET)
 
 
 def command_line() -> str:

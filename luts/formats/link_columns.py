@@ -6,10 +6,9 @@ from typing import Any
 
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.sheets import units
-from nbiot_gym.utils.sheets.series import DEVICE_NAMES
+from nbiot_gym.utils.sheets import headings, numbers
 from nbiot_gym.utils.sheets.sheet import Sheet
-from nbiot_gym.utils.sheets.text_files import plain_name, read_quantity
+from nbiot_gym.utils.sheets.text import plain_name
 
 _COUNT = "(n|num|no|nr|number)?(of)?"
 _FIELDS = {
@@ -48,25 +47,23 @@ def link_of(sheet: Sheet, given: Link) -> Link:
     """`given`, with what the file says. Refuses a clash with a field that is not at its default."""
     stated: dict[str, Any] = {}
     for index, heading in enumerate(sheet.header):
-        name = units.stem(heading)
+        name = headings.split(heading)[0]
         field = next((field for field, pattern in _FIELDS.items() if pattern.fullmatch(name)), None)
-        is_device = name != "id" and DEVICE_NAMES.fullmatch(name) and index != sheet.unit_column
+        is_device = name != "id" and headings.DEVICE_NAMES.fullmatch(name)
         if not (field or is_device or _OTHER_NAMES.fullmatch(name)):
             continue
-        text = sheet.constant(index, "A table is for one link and one receiver: split the file.")
+        text = sheet.constant(index, "a table is for one link and one receiver")
         for key, value in (_fields(sheet, index, field, text) if field and text else {}).items():
             if stated.setdefault(key, value) != value:
-                raise sheet.error(sheet.header_row, f"two columns disagree on {key}. Remove one.")
+                raise sheet.error(f"two columns disagree on {key}. Remove one.", sheet.layout.row)
     for field, value in stated.items():
         if getattr(given, field) not in (value, getattr(Link, field)):
-            raise InputError(
-                f"{sheet.reading.name} is for {field}={value!r}, not {getattr(given, field)!r}. "
-                "Set that field to match, or leave it out."
-            )
+            cause = f"it is for {field}={value!r}, not {getattr(given, field)!r}."
+            raise sheet.error(f"{cause} Set that field to match, or leave it out.")
     try:
         return dataclasses.replace(given.link, **stated)
     except InputError as error:
-        raise InputError(f"{sheet.reading.name} names a link that is not supported: {error}") from error
+        raise sheet.error(f"it names a link that is not supported: {error}") from error
 
 
 def _fields(sheet: Sheet, column: int, field: str, text: str) -> dict[str, Any]:
@@ -79,9 +76,9 @@ def _fields(sheet: Sheet, column: int, field: str, text: str) -> dict[str, Any]:
         found := re.fullmatch(r"(epa|eva|etu)[ _-]?(\d+(\.\d+)?) ?(hz)?", text.lower())
     ):
         return {"channel": found[1], "doppler_hz": float(found[2])}
-    if field in _SCALES and (quantity := read_quantity(text)):
-        in_name = re.search(r"k?hz$", sheet.names[column])
-        unit = quantity[1] or sheet.unit(column) or (in_name[0] if in_name else "")
+    if field in _SCALES and (quantity := numbers.quantity(text)):
+        in_name = re.search(r"k?hz$", plain_name(heading))
+        unit = quantity[1] or numbers.stated_unit(sheet, column) or (in_name[0] if in_name else "")
         if unit in _SCALES[field]:
             number = round(quantity[0] * _SCALES[field][unit], 9)
             return {field: int(number) if float(number).is_integer() else number}
@@ -89,7 +86,7 @@ def _fields(sheet: Sheet, column: int, field: str, text: str) -> dict[str, Any]:
         sheet.note(f"{heading!r} is {text!r}, which the bit-true link lacks. Only the table link follows it.")
         return {}
     choices = f" Write one of: {', '.join(map(str, CHOICES[field]))}." if field in CHOICES else ""
-    raise InputError(
-        f"{sheet.reading.name}: {heading!r} holds {text!r}, which is no known {field}.{choices} "
+    raise sheet.error(
+        f"{heading!r} holds {text!r}, which is no known {field}.{choices} "
         "If the column means something else, rename it."
     )

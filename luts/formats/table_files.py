@@ -1,7 +1,6 @@
 """A BLER table's own file: an .npz with a row per measured point."""
 
 import dataclasses
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from nbiot_gym.luts.link import Link
 from nbiot_gym.utils import files
 from nbiot_gym.utils.arrays import Array
 from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.file_reference import FileLike, FileReference
 from nbiot_gym.utils.stored_values import check_array
 
 CurveKey = tuple[int, int, int]  # transport block size, I_TBS, NR
@@ -92,17 +92,18 @@ def write_json(file: Path, table: Stored) -> None:
     files.save_json(file, KIND, {"link": dataclasses.asdict(table.link), "made_by": table.made_by, **points})
 
 
-def read(path: files.PathLike, link: Link, tbs: int | None = None, unfinished: bool = False) -> Stored:
-    """Read a table from .npz, JSON, CSV or xlsx. `link` and `tbs` stand in where a user's file names none.
+def read(path: FileLike, link: Link, tbs: int | None = None, unfinished: bool = False) -> Stored:
+    """Read a table from .npz, JSON or a user's file. `link` and `tbs` stand in where the last names none.
 
     A build's work in progress is refused, unless `unfinished` is set.
     """
-    suffix = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ".npz"
-    if suffix not in (".npz", ".json"):
+    path = FileReference.of("lut", path)
+    if (suffix := Path(path).suffix.lower()) not in (".npz", ".json"):
         from nbiot_gym.luts.formats.table_import import read_table
 
         columns, link = read_table(path, link, tbs)
         return Stored(from_columns(columns), link, {"imported_from": Path(path).name}, {})
+    path.refuse("the table is a stored one", *path.keys.keys() - {"file"})
     header, arrays = files.load_arrays(path, KIND) if suffix == ".npz" else (files.load_json(path, KIND), {})
     try:
         for key, prefix in (("points", ""), ("static_points", _STATIC)):

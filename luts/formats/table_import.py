@@ -1,24 +1,25 @@
-"""BLER tables from CSV and xlsx files, with columns in any order, such as the two layouts of the authors."""
+"""BLER tables from users' files, with columns in any order, such as the two layouts of the authors."""
 
 import itertools
 import re
-import warnings
 from collections import Counter
-from typing import NamedTuple
+from decimal import Decimal
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from nbiot_gym.luts.formats.link_columns import link_of
 from nbiot_gym.luts.grants import cell_for
 from nbiot_gym.luts.link import Link
 from nbiot_gym.utils.arrays import Array
-from nbiot_gym.utils.checks import InputError, check_choice
-from nbiot_gym.utils.files import PathLike
-from nbiot_gym.utils.sheets.headers import open_sheet
-from nbiot_gym.utils.sheets.sheet import SNR_NAMES, Sheet
-from nbiot_gym.utils.sheets.units import RATE_EXPONENTS
+from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, check_choice
+from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
+from nbiot_gym.utils.file_reference import FileLike, FileReference, announce
+from nbiot_gym.utils.sheets import headings, numbers
+from nbiot_gym.utils.sheets.sheet import Column, Sheet, open_sheet
 
-_PATTERNS = {"snr": SNR_NAMES} | {
+_PATTERNS = {"snr": headings.SNR_NAMES} | {
     name: re.compile(pattern)
     for name, pattern in {
         "tbs": r"(tbs|tbsize|transportblocksize|payload(size)?)(bits?)?",
@@ -31,8 +32,14 @@ _PATTERNS = {"snr": SNR_NAMES} | {
         "blocks": r"(n|num|total)?blocks",
     }.items()
 }
-_UNITS = {"tbs": ("bits", "bytes"), "bler": (*RATE_EXPONENTS, "linear"), "snr": ("db", "0.1db", "linear")}
-_NEEDS = "the columns tbs, itbs, nr, snr and bler."
+_RATE_EXPONENTS = {
+    "%": -2,
+    "permille": -3,
+    "ppm": -6,
+    "linear": 0,
+}  # powers of ten from the unit to a fraction
+_UNITS = {"tbs": ("bits", "bytes"), "bler": tuple(_RATE_EXPONENTS)}
+_NEEDS = "the columns tbs, itbs, nr, snr and bler"
 _ROUNDING = 0.005  # a BLER written with two decimals is this near to errors / blocks
 _NOISE = 0.05  # a rise in BLER that sampling can explain
 
@@ -45,87 +52,110 @@ class _Measured(NamedTuple):
     row: int
 
 
-def _fit(names: list[str]) -> int:
-    known = sum(any(map(pattern.fullmatch, names)) for pattern in _PATTERNS.values())
+def _fit(header: list[str]) -> int:
+    known = sum(bool(headings.fitting(header, pattern)) for pattern in _PATTERNS.values())
     return known if known > 1 else 0
 
 
-def read_columns(path: PathLike, link: Link, tbs: int | None = None) -> dict[str, Array]:
+def read_columns(path: FileLike, link: Link, tbs: int | None = None) -> dict[str, Array]:
     """The points of a table. `tbs` stands in for a missing column."""
     return read_table(path, link, tbs)[0]
 
 
-def read_table(path: PathLike, link: Link, tbs: int | None = None) -> tuple[dict[str, Array], Link]:
-    """As `read_columns`, and the link, in which the file's own columns take the place of defaults."""
-    sheet = open_sheet(path, "BLER table", _fit, _NEEDS)
-    columns = {
-        name: index
-        for name, pattern in _PATTERNS.items()
-        if (index := sheet.column(pattern, name)) is not None
-    }
-    _check_columns(sheet, columns, tbs)
-    points: dict[Point, _Measured] = {}
+def read_table(path: FileLike, link: Link, tbs: int | None = None) -> tuple[dict[str, Array], Link]:
+    """As `read_columns`, and the link, in which the file's own columns take the place of defaults.
+
+    A reference's `column`, `unit`, `scale` and `offset` are those of the SNR.
+    """
+    source = FileReference.of("lut", path)
+    source.refuse("a table has no dates", "dayfirst", "timezone")
+    sheet = open_sheet(source, "BLER table", _fit, _NEEDS)
+    columns = _columns(sheet, tbs)
+    snr_column = columns.pop("snr")
+    snrs_db, unit = _snrs_db(sheet, snr_column)
+    rows = pd.DataFrame({name: _values(sheet, name, column) for name, column in columns.items()})
     link = link_of(sheet, link)
-    for number, row in sheet.rows():
-        counts = {
-            name: int(
-                sheet.number(
-                    number, index, row[index], ("bit", "bits") if name == "tbs" else (), is_count=True
-                )
-            )
-            for name, index in columns.items()
-            if name not in ("snr", "bler") and (name not in ("errors", "blocks") or row[index].strip())
-        }
-        point = (
-            *_grant(sheet, number, link, {"tbs": tbs or 0} | counts),
-            sheet.snr_db(number, columns["snr"], row[columns["snr"]]),
-        )
-        bler = _bler(sheet, number, row, columns.get("bler"), counts)
-        measured = _Measured(bler, counts.get("blocks", 0), number)
-        earlier = points.setdefault(point, measured)
-        if (earlier.bler, earlier.blocks) != (measured.bler, measured.blocks):
-            raise sheet.error(
-                number, f"it conflicts with row {earlier.row}, which has the same grant and SNR. Keep one."
-            )
+    points: dict[Point, _Measured] = {}
+    for number, snr_db, row in zip(rows.index, snrs_db, rows.to_dict("records"), strict=True):
+        counts = {str(name): int(value) for name, value in row.items() if name != "bler" and value == value}
+        point = (*_grant(sheet, number, link, {"tbs": tbs or 0} | counts), snr_db)
+        measured = _Measured(_bler(sheet, number, row.get("bler"), counts), counts.get("blocks", 0), number)
+        if (earlier := points.setdefault(point, measured))[:2] != measured[:2]:
+            cause = f"it conflicts with row {earlier.row}, which has the same grant and SNR. Keep one."
+            raise sheet.error(cause, number)
     _check_falling(sheet, points)
-    _note_single_points(sheet, points)
-    for note in sheet.notes:
-        warnings.warn(note, stacklevel=1)
-    values = zip(
-        *((*point, measured.bler, measured.blocks) for point, measured in points.items()), strict=True
-    )
-    return dict(
-        zip(("tbs", "itbs", "nr", "snr_db", "bler", "blocks"), map(np.array, values), strict=True)
-    ), link
+    curves = Counter(point[:3] for point in points)
+    if single := sum(length == 1 for length in curves.values()):
+        sheet.note(
+            f"{single} of {len(curves)} grants have a single point, so their BLER at other SNRs is a guess. "
+            "A list of chosen grants is no set of BLER curves: measure each grant at several SNRs."
+        )
+    span = f"{snrs_db.min():.1f} to {snrs_db.max():.1f} dB, in {len(curves):,} BLER curves"
+    announce(sheet.summary(len(rows), snr_column, f"in {UNIT_NAMES[unit]}: {span}"), sheet.notes)
+    values = zip(*((*point, *measured[:2]) for point, measured in points.items()), strict=True)
+    names = ("tbs", "itbs", "nr", "snr_db", "bler", "blocks")
+    return dict(zip(names, map(np.array, values), strict=True)), link
 
 
-def _check_columns(sheet: Sheet, columns: dict[str, int], tbs: int | None) -> None:
-    if tbs is not None and "tbs" in columns:
-        raise sheet.error(sheet.header_row, "the file has a tbs column. Leave --tbs out.")
-    if "itbs" in columns:
-        columns.pop("mcs", None)
-    for name, index in columns.items():
-        unit = sheet.measured_unit(index) if name == "snr" else sheet.unit(index)
-        if unit and (unit not in _UNITS.get(name, ()) or unit != (sheet.unit(index) or "db")):
-            fix = (
-                f"Head it with one of: {', '.join(_UNITS[name])}."
-                if name in _UNITS
-                else "Give plain numbers."
+def _columns(sheet: Sheet, tbs: int | None) -> dict[str, int]:
+    found = {name: headings.fitting(sheet.header, pattern) for name, pattern in _PATTERNS.items()}
+    if found["snr"] or "column" in sheet.source.keys:
+        found["snr"] = [sheet.chosen(found["snr"], "SNR")]
+    if found["itbs"]:
+        found["mcs"] = []
+    if tbs is not None and found["tbs"]:
+        raise sheet.error("the file has a tbs column. Leave --tbs out.", sheet.layout.row)
+    stand_ins = {
+        "tbs": tbs,
+        "itbs": found["mcs"],
+        "nr": found["irep"],
+        "bler": found["errors"] and found["blocks"],
+    }
+    for name, places in found.items():
+        if len(places) > 1:
+            both = " and ".join(repr(sheet.header[place]) for place in places)
+            raise sheet.error(
+                f"{both} could each be the {name} column. Rename or remove one.", sheet.layout.row
             )
-            raise sheet.error(sheet.header_row, f"{sheet.header[index]!r} has the unit {unit!r}. {fix}")
-    present = set(columns)
-    if "irep" in columns:
-        present.add("nr")
-    if tbs is not None:
-        present.add("tbs")
-    if "mcs" in columns:
-        present.add("itbs")
-    if {"errors", "blocks"} <= present:
-        present.add("bler")
-    for name in ("tbs", "itbs", "nr", "snr", "bler"):
-        if name not in present:
-            fix = " For a table of one size, use `nbiot-gym lut import --tbs`." if name == "tbs" else ""
-            raise sheet.error(sheet.header_row, f"there is no column {name!r}. A table needs {_NEEDS}{fix}")
+        if name in (*stand_ins, "snr") and not places and not stand_ins.get(name):
+            fixes = {
+                "tbs": "For a table of one size, use `nbiot-gym lut import --tbs`.",
+                "snr": "If it has another name, give that as the column of a file reference.",
+            }
+            cause = f"there is no column {name!r}. A table needs {_NEEDS}. {fixes.get(name, '')}"
+            raise sheet.error(cause.strip(), sheet.layout.row)
+    return {name: places[0] for name, places in found.items() if places}
+
+
+def _snrs_db(sheet: Sheet, column: int) -> tuple[Column, str]:
+    """A column of SNRs without a gap, and the unit that it had."""
+    values, unit = numbers.ratios(sheet, column)
+    sheet.refuse(values.isna(), sheet.cells[column], "there is a gap: {} is no SNR. Mend or remove the row.")
+    cause = f"{{}} is no SNR within {SNR_LIMIT_DB:g} dB. If it marks a gap, remove the row, or else give its unit."
+    sheet.refuse(~(to_db(values, unit).abs() <= SNR_LIMIT_DB), sheet.cells[column], cause)
+    return to_db(values, unit), unit or "db"
+
+
+def _values(sheet: Sheet, name: str, column: int) -> Column:
+    """A BLER as a fraction, a size in bits, or a count. Only the counts of errors and blocks may be empty."""
+    cells, heading, known = sheet.cells[column], sheet.header[column], _UNITS.get(name, ())
+    if (unit := numbers.stated_unit(sheet, column)) and unit not in known:
+        fix = f"Head it with one of: {', '.join(known)}." if known else "Give plain numbers."
+        raise sheet.error(f"{heading!r} has the unit {unit!r}. {fix}", sheet.layout.row)
+    values = numbers.read(sheet, column, "small" if name == "bler" and unit != "ppm" else "counted")
+    is_gap = values.isna() & ((cells != "") | (name not in ("errors", "blocks")))
+    sheet.refuse(is_gap, cells, f"there is a gap: {heading!r} holds {{}}. Mend or remove the row.")
+    units = numbers.cell_units(sheet, column, values, known).replace("", unit)
+    if name == "bler":
+        return values.combine(units, _as_fraction)
+    is_count = values.isna() | ((values % 1 == 0) & values.between(0, 2**53))
+    sheet.refuse(~is_count, cells, f"{heading!r} must be a whole number, 0 or above; got {{}}.")
+    return values.mask(units == "bytes", 8 * values)
+
+
+def _as_fraction(value: Any, unit: Any) -> float:
+    """In decimal, so that 0.7% is the very number 0.007."""
+    return float(Decimal(str(value)).scaleb(_RATE_EXPONENTS.get(unit, 0)))
 
 
 def _grant(sheet: Sheet, number: int, link: Link, counts: dict[str, int]) -> tuple[int, int, int]:
@@ -138,42 +168,23 @@ def _grant(sheet: Sheet, number: int, link: Link, counts: dict[str, int]) -> tup
                 raise InputError(f"irep {counts['irep']} means {nr} repetitions, but nr is {counts['nr']}.")
         return cell.tbs, cell.itbs, check_choice("nr", counts["nr"], link.repetitions)
     except InputError as error:
-        raise sheet.error(
-            number, f"{error} If the table is for another link, give that link's fields."
-        ) from error
+        cause = f"{error} If the table is for another link, give that link's fields."
+        raise sheet.error(cause, number) from error
 
 
-def _bler(sheet: Sheet, number: int, row: list[str], column: int | None, counts: dict[str, int]) -> float:
-    counted = None
-    if "errors" in counts and counts.get("blocks"):
-        if counts["errors"] > counts["blocks"]:
-            raise sheet.error(number, "there are more errors than blocks. Check the two columns.")
-        counted = counts["errors"] / counts["blocks"]
-    if column is None:
-        if counted is None:
-            raise sheet.error(number, "errors and blocks must be filled in, since there is no bler column.")
-        return counted
-    bler = sheet.number(number, column, row[column], ("%",))
-    if not 0 <= bler <= 1:
-        raise sheet.error(
-            number,
-            f"a BLER of {row[column].strip()} is not from 0 to 1. For percent, name the column 'BLER (%)'.",
-        )
-    if counted is not None and abs(bler - counted) > _ROUNDING + 1e-9:
-        raise sheet.error(
-            number,
-            f"the BLER is {bler:g}, but errors / blocks is {counted:g}. For percent, name the column 'BLER (%)'.",
-        )
-    return bler if counted is None else counted
-
-
-def _note_single_points(sheet: Sheet, points: dict[Point, _Measured]) -> None:
-    lengths = Counter(point[:3] for point in points)
-    if single := sum(length == 1 for length in lengths.values()):
-        sheet.note(
-            f"{single} of {len(lengths)} grants have a single point, so their BLER at other SNRs is a guess. "
-            "A list of chosen grants is no set of BLER curves: measure each grant at several SNRs."
-        )
+def _bler(sheet: Sheet, number: int, bler: float | None, counts: dict[str, int]) -> float:
+    fix = "For percent, name the column 'BLER (%)'."
+    if bler is not None and not 0 <= bler <= 1:
+        raise sheet.error(f"a BLER of {bler:g} is not from 0 to 1. {fix}", number)
+    if "errors" not in counts or not counts.get("blocks"):
+        if bler is None:
+            raise sheet.error("errors and blocks must be filled in, since there is no bler column.", number)
+        return bler
+    if (counted := counts["errors"] / counts["blocks"]) > 1:
+        raise sheet.error("there are more errors than blocks. Check the two columns.", number)
+    if bler is not None and abs(bler - counted) > _ROUNDING + 1e-9:
+        raise sheet.error(f"the BLER is {bler:g}, but errors / blocks is {counted:g}. {fix}", number)
+    return counted
 
 
 def _check_falling(sheet: Sheet, points: dict[Point, _Measured]) -> None:
@@ -182,7 +193,7 @@ def _check_falling(sheet: Sheet, points: dict[Point, _Measured]) -> None:
         measured = [values for _, values in curve]
         if measured[-1].bler > measured[0].bler + _NOISE:
             raise sheet.error(
-                measured[-1].row,
                 "this grant's BLER is higher here than at its lowest SNR. "
                 "Check the SNR's sign, and that the column is not a success rate.",
+                measured[-1].row,
             )

@@ -1,115 +1,118 @@
-"""A user's coupling losses and arrival times, from any file that the reader of traces takes."""
+"""A user's coupling losses and arrival times. A row is a report, so the rows of all devices count, as they stand."""
 
 import re
-import warnings
-
-import numpy as np
 
 from nbiot_gym.utils.arrays import Floats
-from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.files import PathLike
-from nbiot_gym.utils.sheets import times
-from nbiot_gym.utils.sheets.headers import open_column
-from nbiot_gym.utils.sheets.series import EVERY_DEVICE, Choices, read_series
-from nbiot_gym.utils.sheets.sheet import GapError, Sheet
-from nbiot_gym.utils.sheets.text_files import plain_name, plain_text, read_quantity
+from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
+from nbiot_gym.utils.file_reference import FileLike, FileReference, announce, listed
+from nbiot_gym.utils.sheets import headings, numbers, times
+from nbiot_gym.utils.sheets.grids import MAX_ROWS
+from nbiot_gym.utils.sheets.sheet import Column, Sheet, open_sheet
 
-_UNITS_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 _LOSS_NAMES = re.compile(r"(couplingloss(es)?|m?cl)(in)?(db)?")
-_TIME_NAMES = re.compile(
-    rf"(arrival(s|times?)?|arrived(at)?|time(stamp)?|datetime|t)(utc)?(in)?(?P<unit>{'|'.join(_UNITS_S)})?"
+_ARRIVAL_NAMES = re.compile(
+    r"(arrival(s|times?)?|arrived(at)?|time(stamp)?|datetime)(utc)?|t([mun]?s|sec|min|h)"
 )
-_MAIN_COLUMNS = "Rename or remove one."
-# A row is a report, so all devices count, and the two columns of one file must stay side by side.
-_EVERY_ROW = Choices(device=EVERY_DEVICE, order="file")
+_SETTING_NAMES = re.compile(r".*(bytes|bits|size|payload|tbs|blocks|deadline|priority|class|count|reports).*")
 _UNIX_S = (1e9, 4e9)  # from 2001 to 2096
+_SPREADSHEET_DAYS = (36_526, 55_153)  # from 2000 to 2050
 
 
-def read_coupling_losses_db(path: PathLike, most_db: float) -> Floats:
-    """The column `coupling_loss_db`, or a file's only one, in the order of its rows."""
-    needs = "a column of coupling losses, such as coupling_loss_db."
-    sheet, column = open_column(
-        path, "file of coupling losses", None, _LOSS_NAMES, "coupling loss", needs, _MAIN_COLUMNS
+def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX_ROWS) -> Floats:
+    """The column `coupling_loss_db`, or a file's only one."""
+    source = FileReference.of("coupling_losses_db", path)
+    source.refuse("losses have no dates", "dayfirst", "timezone")
+    needs = "a column of coupling losses, such as coupling_loss_db"
+    sheet = open_sheet(source, "file of coupling losses", _has_losses, needs, most_rows)
+    column = sheet.chosen(headings.fitting(sheet.header, _LOSS_NAMES), "coupling loss")
+    values, unit = numbers.ratios(sheet, column)
+    cells, losses_db = sheet.cells[column], to_db(values, unit)
+    sheet.refuse(values.isna(), cells, "there is a gap: {} is no loss. Mend or remove the row.")
+    fix = "For an RSRP, give scale=-1, and the reference signal's power in dBm as offset."
+    sheet.refuse(
+        ~losses_db.between(0, most_db),
+        cells,
+        f"a coupling loss lies from 0 to {most_db:g} dB; got {{}}. {fix}",
     )
-    unit = sheet.measured_unit(column)
-    if unit not in ("", "db", "0.1db"):
-        raise sheet.error(sheet.header_row, f"the coupling loss's unit is {unit!r}. Convert it to dB.")
-
-    def loss_db(row: int, text: str) -> float:
-        try:
-            value = sheet.number(row, column, text, () if unit == "0.1db" else ("db",))
-        except GapError as error:
-            raise InputError(f"{error} Mend or remove the row.") from None
-        value /= 10 if unit == "0.1db" else 1
-        if not 0 <= value <= most_db:
-            raise sheet.error(
-                row,
-                f"a coupling loss lies from 0 to {most_db:g} dB; got {value:g}. "
-                "For an RSRP, give the reference signal's power less the RSRP.",
-            )
-        return value
-
-    losses_db = read_series(sheet, column, loss_db, _EVERY_ROW)
-    _warn(sheet)
-    return losses_db
+    return _announced(sheet, column, losses_db, f"in {UNIT_NAMES[unit or 'db']}", "dB")
 
 
-def read_arrivals_s(path: PathLike) -> Floats:
-    """The column `arrival_s` or `time`, or a file's only one. Timestamps count from the first."""
-    needs = "a column of arrival times, such as arrival_s, time_ms or timestamp."
-    sheet, column = open_column(path, "file of arrivals", None, _TIME_NAMES, "time", needs, _MAIN_COLUMNS)
-    rows = [(number, plain_text(row[column])) for number, row in sheet.rows()]
-    first = read_quantity(rows[0][1])
-    are_numbers = first is not None and first[1] in ("", *_UNITS_S)
-    seconds = _numbers_s(sheet, column) if are_numbers else _timestamps_s(sheet, rows)
-    if (falls := np.diff(seconds) < 0).any():
-        raise sheet.error(rows[falls.argmax() + 1][0], "the time goes back. Sort the rows by time.")
-    _warn(sheet)
-    return seconds
+def read_arrivals_s(path: FileLike, most_rows: int = MAX_ROWS) -> Floats:
+    """The column `arrival_s` or `time`, or a file's only one. Dates and times of day count from the first."""
+    source = FileReference.of("arrivals_s", path)
+    needs = "a column of arrival times, such as arrival_s, time_ms or timestamp"
+    sheet = open_sheet(source, "file of arrivals", lambda row: bool(_named_times(row)), needs, most_rows)
+    column = sheet.chosen(_candidates(sheet), "time")
+    seconds, unit = times.read(sheet, column)
+    cells, first_s = sheet.cells[column], seconds.iloc[0]
+    sheet.refuse(seconds.isna(), cells, "{} is no time. Write a number, or 2024-03-01 10:05:00.")
+    fix = "Sort the rows by time. If the clocks changed, write each time with its offset."
+    sheet.refuse(seconds.diff() < 0, cells, f"the time goes back, to {{}}. {fix}")
+    if unit in ("", *headings.SECONDS):
+        _check_numbers(sheet, column, seconds, unit)
+    is_date = first_s >= _UNIX_S[0] or unit in ("dates", "times of day")
+    details = f"in {unit or 's'}" if unit in ("", *headings.SECONDS) else f"as {unit}"
+    return _announced(
+        sheet, column, seconds - first_s * is_date, details + " from the first" * int(is_date), "s"
+    )
 
 
-def _numbers_s(sheet: Sheet, column: int) -> Floats:
-    named = _TIME_NAMES.fullmatch(plain_name(sheet.header[column]))
-    stated = {unit for unit in (sheet.unit(column), named and named["unit"]) if unit}
-    if not stated <= _UNITS_S.keys() or len({_UNITS_S[unit] for unit in stated}) > 1:
+def _has_losses(header: list[str]) -> bool:
+    return bool(headings.fitting(header, _LOSS_NAMES))
+
+
+def _named_times(header: list[str]) -> list[int]:
+    return headings.fitting(header, _ARRIVAL_NAMES, is_time=True) or headings.time_columns(header)
+
+
+def _candidates(sheet: Sheet) -> list[int]:
+    """Short of a plain name for the arrivals, any column of times could be theirs. So could a `T`."""
+    named = _named_times(sheet.header)
+    if headings.fitting(sheet.header, _ARRIVAL_NAMES, is_time=True):
+        return named
+    stamps = [
+        n
+        for n, cell in enumerate(sheet.cells.iloc[0])
+        if re.search(rf"(?<![\w:]){times.CLOCK}(?![\w:])|\dT\d", cell)
+    ]
+    dates = [n for n, cell in enumerate(sheet.cells.iloc[0]) if re.fullmatch(times.DATE, cell)]
+    has_clocks = any(n in stamps for n in named)
+    return [
+        *dict.fromkeys(
+            [*stamps, *(n for n in named if not has_clocks or n not in dates), *dates * (not stamps)]
+        )
+    ]
+
+
+def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> None:
+    """Refuse numbers that may not be what they seem."""
+    if not unit and seconds.between(*_SPREADSHEET_DAYS).all():
         raise sheet.error(
-            sheet.header_row,
-            f"the times are in {' and '.join(sorted(stated))}. Give one of {', '.join(_UNITS_S)}.",
+            'the times could be a spreadsheet\'s dates, with the unit "days", or seconds, "s".', unit="days"
         )
-    unit = min(stated, default="s")
+    for smaller in ("ms", "us", "ns") if not unit else ():
+        if _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
+            raise sheet.error(
+                f"the times are too large for seconds, and the heading is not like time_{smaller}.",
+                unit=smaller,
+            )
+    if seconds.iloc[0] > _UNIX_S[1] and unit != "days":
+        raise sheet.error(f"the first time is too large for a Unix time in {unit or 's'}. Check the unit.")
+    for place in (
+        headings.fitting(sheet.header, headings.DATE_NAMES) if "column" not in sheet.source.keys else ()
+    ):
+        if place != column and sheet.cells[place].nunique() > 1 and seconds.max() < times.DAY_S:
+            cause = f"{sheet.header[place]!r} changes, so the times could begin anew each day. If so, join the two."
+            raise sheet.error(f"{cause} If not, name the column.", column=sheet.header[column])
 
-    def time_s(row: int, text: str) -> float:
-        may_be_grouped = sheet.decimal_mark not in text  # unlike an SNR, a time can reach thousands
-        value, own_unit = read_quantity(text, may_be_grouped) or (np.nan, "")
-        if not np.isfinite(value) or own_unit not in ("", *_UNITS_S):
-            raise sheet.error(row, f"{plain_text(text)[:40]!r} is no time. Mend or remove the row.")
-        return value * _UNITS_S[own_unit or unit]
 
-    seconds = read_series(sheet, column, time_s, _EVERY_ROW)
-    if seconds[0] > _UNIX_S[1]:
-        raise InputError(
-            f"{sheet.reading.name}: the first time is too large for a Unix time in {unit}. "
-            "Put the unit in the heading, as in time_ms."
+def _announced(sheet: Sheet, column: int, values: Column, details: str, unit: str) -> Floats:
+    unused = [*sheet.unused.values()]
+    if headings.fitting(unused, _SETTING_NAMES):
+        sheet.note(
+            f"{sheet.source.field} takes one column, so these are not used: {listed(unused, 30)}. "
+            "Every report has the scenario's size and deadline."
         )
-    return seconds - seconds[0] if seconds[0] >= _UNIX_S[0] else seconds
-
-
-def _timestamps_s(sheet: Sheet, rows: list[tuple[int, str]]) -> Floats:
-    ways = [np.array([times.plain_seconds(text) if text[4:5] == "-" else np.nan for _, text in rows])]
-    if not np.isfinite(ways[0]).all():
-        ways = times.interpretations([text for _, text in rows])
-    readable = [way - way[0] for way in ways if np.isfinite(way).all()]
-    if not readable:
-        number, text = rows[int(np.isfinite(ways[0]).argmin())]
-        raise sheet.error(number, f"{text[:40]!r} is no time. Write a number, or 2024-03-01 10:05:00.")
-    rising = [way for way in readable if (np.diff(way) >= 0).all()] or readable[:1]
-    if any(not np.allclose(way, rising[0]) for way in rising[1:]):
-        raise InputError(
-            f"{sheet.reading.name}: the times depend on whether day or month comes first. Write dates as 2024-03-01."
-        )
-    return np.asarray(rising[0])
-
-
-def _warn(sheet: Sheet) -> None:
-    for note in sheet.notes:
-        warnings.warn(note.replace("as an SNR", "as a value").replace("to snr.", "to a name."), stacklevel=1)
+    span = f"{values.min():,.10g} to {values.max():,.10g} {unit}"
+    announce(sheet.summary(len(values), column, f"{details}: {span}"), sheet.notes)
+    return values.to_numpy()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,7 +77,7 @@ class CellScenario:
         rate_per_s: Reports arrive as a Poisson process at this rate.
         burst_s: If given, all reports arrive within this time, by Beta(3, 4), in place of `rate_per_s`.
         arrivals_s: A user's own arrival times, in order, in place of both. `reports` is then their number.
-            A list, or the path of a file, which is read at once: the field then holds its values.
+            A list, or a path or a file reference, which is read at once: the field then holds its values.
         blocks: Blocks in a report.
         tbs: Payload bits of a block.
         max_transmissions: After this many failures a block is lost, and its report with it.
@@ -87,7 +88,7 @@ class CellScenario:
         coupling_loss_normal_db: (mean, deviation) of a normal distribution to draw from instead, cut off at the
             ends of `coupling_loss_db`.
         coupling_losses_db: A user's own coupling losses, in place of both. Each report draws one of them; with
-            as many `arrivals_s`, they go in order. A list or a path, likewise.
+            as many `arrivals_s`, they go in order. A list or a file, likewise.
         level_edges_db: The coupling losses from which devices use coverage levels 1 and 2.
         device_dbm: A device's power, spread over its tones.
         noise_figure_db: The base station's.
@@ -265,10 +266,15 @@ def _by_level(name: str, given: Any, choices: tuple[int, ...]) -> tuple[int, ...
 def _own_values(name: str, given: Any, most: float) -> tuple[float, ...] | None:
     if given is None:
         return None
-    if isinstance(given, str | os.PathLike):
+    if isinstance(given, str | os.PathLike | Mapping):
         from nbiot_gym.cell.own_files import read_arrivals_s, read_coupling_losses_db
 
-        given = read_arrivals_s(given) if name == "arrivals_s" else read_coupling_losses_db(given, most)
+        is_times = name == "arrivals_s"
+        given = (
+            read_arrivals_s(given, MAX_REPORTS)
+            if is_times
+            else read_coupling_losses_db(given, most, MAX_REPORTS)
+        )
     values = check_finite(name, given)
     if values.ndim != 1 or not 1 <= len(values) <= MAX_REPORTS:
         raise InputError(

@@ -11,6 +11,7 @@ from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq
 from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.file_reference import FileReference
 
 
 class FixedAttributeError(InputError, AttributeError):
@@ -89,6 +90,8 @@ class ConstructedLink(Constructed[Scenario]):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, FileReference | dict):
+        return {key: _plain(one) for key, one in (value if isinstance(value, dict) else value.keys).items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

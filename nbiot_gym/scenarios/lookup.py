@@ -36,7 +36,7 @@ def make_scenario(scenario: Scenario | PathLike = "basement", **fields: Any) -> 
 def with_fields(scenario: Scenario, fields: dict[str, Any]) -> Scenario:
     """`scenario.replace`, where a new `lut` also sets the link's fields that nothing else has set."""
     lut = fields.get("lut")
-    if not isinstance(lut, BlerTable | str | os.PathLike):
+    if not isinstance(lut, BlerTable | str | os.PathLike | Mapping):
         return scenario.replace(**fields)
     link = Link(**{name: fields.get(name, getattr(scenario, name)) for name in LINK_FIELDS})
     table = lut if isinstance(lut, BlerTable) else BlerTable.load(lut, link)

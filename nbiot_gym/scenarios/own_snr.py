@@ -7,9 +7,11 @@ import numpy as np
 
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, as_array, check_choice
+from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
 
-UNIT_NAMES = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear units"}
 TRACE_UNITS = tuple(UNIT_NAMES)
+GAPS = ("refuse", "skip", "fill")
+ORDERS = ("time", "file")
 SnrProcess = Callable[[np.random.Generator, int], Any]
 
 _SAMPLE_EPISODES = 64
@@ -48,18 +50,13 @@ def check_within_limit(name: str, values_db: Floats, fix: str) -> Floats:
 
 def in_decibels(name: str, values: Floats, unit: str | None) -> Floats:
     """A trace's values, from one of `TRACE_UNITS`. None stands for dB."""
-    if unit == "linear":
-        if (values <= 0).any():
-            index = np.argmax(values <= 0)
-            raise InputError(
-                f"{name} has {values[index]:g} at index {index}, but a linear SNR is above 0. Check trace_unit."
-            )
-        values = 10 * np.log10(values)
-    elif unit == "0.1db":
-        values = values / 10
-    return check_within_limit(
-        name, values, 'If it marks a gap, remove it; for tenths of a dB, set trace_unit="0.1db".'
-    )
+    if unit == "linear" and (values <= 0).any():
+        index = np.argmax(values <= 0)
+        raise InputError(
+            f"{name} has {values[index]:g} at index {index}, but a linear SNR is above 0. Check trace_unit."
+        )
+    fix = 'If it marks a gap, remove it; for tenths of a dB, set trace_unit="0.1db".'
+    return check_within_limit(name, to_db(values, unit), fix)
 
 
 def run_process(process: SnrProcess, seed: int, blocks: int) -> Floats:

@@ -3,7 +3,8 @@
 import dataclasses
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -27,8 +28,7 @@ from nbiot_gym.utils.checks import (
     check_keywords,
     check_number,
 )
-from nbiot_gym.utils.files import PathLike
-from nbiot_gym.utils.sheets.series import GAPS, ORDERS
+from nbiot_gym.utils.file_reference import FileLike, FileReference, kept
 
 MODES = ("ack", "unack")
 PHYS = ("table", "bit")
@@ -78,14 +78,14 @@ class Scenario(Link):
         loss_penalty: The cost of a lost block.
         grant_penalty: The cost of the control message behind each transmission.
         phy: "table" looks outcomes up; "bit" runs the encoder and the decoder.
-        lut: The table link's truth: a path or a `BlerTable`. None means the shipped table.
+        lut: The table link's truth: a path, a file reference or a `BlerTable`. None means the shipped table.
         snr_db: An episode's mean SNR.
         shadowing_db: Standard deviation of Gaussian shadowing.
         shadowing_correlation: Its correlation from one block to the next.
         obstacle_db: The loss behind an obstacle. An episode starts without it.
         obstacle_probability: The chance, at each block, that the obstacle comes or goes.
-        snr_trace: Measured SNRs, one a block, in place of `snr_db`, shadowing and the obstacle: a file, or a
-            sequence of numbers, which is copied into a tuple.
+        snr_trace: Measured SNRs, one a block, in place of `snr_db`, shadowing and the obstacle: a path, a
+            file reference, or a sequence of numbers, which is copied into a tuple.
         snr_column: The name of its SNR column, if it is not one of the usual ones.
         trace_start: Episodes start at the "first" row, or at a "random" one.
         trace_part: "all" of the trace; or "train", its first part; or "test", the rest.
@@ -116,13 +116,13 @@ class Scenario(Link):
     loss_penalty: float = 8.0
     grant_penalty: float = 0.2
     phy: str = "table"
-    lut: BlerTable | PathLike | None = None
+    lut: BlerTable | FileLike | None = None
     snr_db: NumberOrRange = (-24.0, -8.0)
     shadowing_db: NumberOrRange = 0.0
     shadowing_correlation: NumberOrRange = 0.99
     obstacle_db: NumberOrRange = 0.0
     obstacle_probability: NumberOrRange = 0.02
-    snr_trace: PathLike | Sequence[float] | Floats | None = None
+    snr_trace: FileLike | Sequence[float] | Floats | None = None
     snr_column: str | None = None
     trace_start: str = "first"
     trace_part: str = "all"
@@ -140,11 +140,14 @@ class Scenario(Link):
     trace_device: str | None = None
     trace_gaps: str = "refuse"
     trace_order: str = "time"
+    _is_copy: dataclasses.InitVar[bool] = False  # whose fields were inherited, and not all given
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _is_copy: bool) -> None:
         super().__post_init__()
         checked: dict[str, Any] = {
             "name": str(self.name),
+            "lut": kept("lut", self.lut),
+            "snr_trace": kept("snr_trace", self.snr_trace),
             "mode": check_choice("mode", self.mode, MODES),
             "tbs": check_payload(self, self.tbs),
             "blocks": check_integer("blocks", self.blocks, 1, MAX_BLOCKS),
@@ -156,8 +159,8 @@ class Scenario(Link):
             "trace_part": check_choice("trace_part", self.trace_part, ("all", "train", "test")),
             "trace_unit": own_snr.check_unit(self.trace_unit),
             "trace_device": None if self.trace_device is None else str(self.trace_device),
-            "trace_gaps": check_choice("trace_gaps", self.trace_gaps, GAPS),
-            "trace_order": check_choice("trace_order", self.trace_order, ORDERS),
+            "trace_gaps": check_choice("trace_gaps", self.trace_gaps, own_snr.GAPS),
+            "trace_order": check_choice("trace_order", self.trace_order, own_snr.ORDERS),
             "exact_bler": check_flag("exact_bler", self.exact_bler),
         }
         checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
@@ -172,11 +175,26 @@ class Scenario(Link):
             raise InputError(
                 "An estimate from DMRS is always one transmission late. Leave feedback_delay out."
             )
-        if not isinstance(self.lut, BlerTable | str | os.PathLike | None):
-            raise InputError(f"lut must be a path, a BlerTable or None; got {self.lut!r}.")
+        if not isinstance(checked["lut"], BlerTable | str | os.PathLike | None):
+            raise InputError(f"lut must be a path, a file reference, a BlerTable or None; got {self.lut!r}.")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_own_snr()
+        if not _is_copy:
+            self._warn_of_overruled(
+                [name for name in EPISODE_FIELDS if getattr(self, name) != getattr(Scenario, name)]
+            )
+
+    def _warn_of_overruled(self, given: Iterable[str]) -> None:
+        for name in given:
+            if self.has_own_snr and name in EPISODE_FIELDS and name not in ESTIMATE_FIELDS:
+                source = "snr_trace" if self.snr_process is None else "snr_process"
+                shift = " To shift the trace, set trace_offset_db." * (
+                    name == "snr_db" and self.snr_process is None
+                )
+                warnings.warn(
+                    f"{name} has no effect, since {source} gives the SNR. Leave it out.{shift}", stacklevel=1
+                )
 
     def _check_own_snr(self) -> None:
         if self.snr_process is not None and not callable(self.snr_process):
@@ -217,9 +235,7 @@ class Scenario(Link):
             return ""
         from nbiot_gym.scenarios.traces import load_trace
 
-        device = f", device {self.trace_device}" if self.trace_device else ""
-        offset = f", before the offset of {self.trace_offset_db:g} dB" if self.trace_offset_db else ""
-        return f"Read {self._trace_name}{device}: {load_trace(self.snr_trace, *self._how_to_read)}{offset}."
+        return load_trace(self.snr_trace, *self._how_to_read).summary
 
     @cached_property
     def _whole_trace_db(self) -> Floats:
@@ -287,7 +303,9 @@ class Scenario(Link):
     def replace(self, /, **fields: Any) -> "Scenario":
         """A copy with these fields changed, validated anew."""
         check_keywords(fields, FIELDS, "a scenario")
-        copy = dataclasses.replace(self, **fields)
+        copy = dataclasses.replace(self, **fields, _is_copy=True)
+        if len(fields) < len(FIELDS):  # all of them are another scenario's `keywords`
+            copy._warn_of_overruled(fields)
         if "_whole_trace_db" in vars(self) and fields.keys().isdisjoint(("snr_trace", *TRACE_OPTIONS)):
             # The file may have changed since it was read, or lie on another machine.
             vars(copy)["_whole_trace_db"] = self._whole_trace_db
@@ -300,7 +318,10 @@ class Scenario(Link):
 
     def keywords(self) -> dict[str, Any]:
         """The keywords of `gym.make` that turn any scenario into this one."""
-        return {name: getattr(self, name) for name in FIELDS}
+        values = {name: getattr(self, name) for name in FIELDS}
+        return values | {
+            name: dict(one.keys) for name, one in values.items() if isinstance(one, FileReference)
+        }
 
     def describe(self) -> dict[str, Any]:
         """The fields as JSON values, for stored runs and results.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from nbiot_gym.utils.checks import InputError, check_choice, suggestion
 from nbiot_gym.utils.files import PathLike, existing_file, expanded
-from nbiot_gym.utils.sheets.text_files import encoding_of, plain_text, read_quantity
+from nbiot_gym.utils.sheets.text import encoding_in, plain_text
 
 MAX_BYTES = 2**20
 
@@ -35,10 +35,10 @@ def load_fields(
     file = existing_file(path, "scenario")
     if file.stat().st_size > MAX_BYTES:
         raise InputError(f"{file} is larger than a scenario's limit of 1 MiB. Check the path.")
-    text = file.read_text(encoding_of(file), errors="replace")
+    text = file.read_text(encoding_in(file.read_bytes())).removeprefix("\ufeff")
     fields: dict[str, Any] = {}
     for written, value in _parse(file, text).items():
-        key = re.sub(r"[- ]", "_", plain_text(written).lower())
+        key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())
         key = _BASE if key == "scenario" else key
         if key in fields or key not in keys:
             cause = "is given twice. Keep one." if key in fields else f"is no field.{suggestion(key, keys)}"
@@ -53,22 +53,19 @@ def load_fields(
         raise InputError(f"{_where(file, text, str(error).split()[0])}: {error}") from error
 
 
-def _parse(file: Path, text: str) -> dict[str, Any]:
-    def plain_outside_strings(found: re.Match[str]) -> str:
-        return found[1] or "".join(
-            plain_text(character) or character * character.isascii() or " " for character in found[2]
-        )
-
+def _as_typed(text: str) -> str:
+    """Undo what a word processor does outside strings, and the capitals of Python's True and False."""
     text = _QUOTED_OR_NOT.sub(lambda found: found[1] or found[2].translate(_CURLY_QUOTES), text)
-    text = _QUOTED_OR_NOT.sub(plain_outside_strings, text)
-    text = re.sub(r"(?im)^([^\"'#\n]*=\s*)(true|false)\b", lambda found: found[1] + found[2].lower(), text)
-    if found := re.search(r"(?im)^[^#\n]*=\s*\[-?\d+,\d+\]", text):
-        row = text.count("\n", 0, found.end()) + 1
-        raise InputError(
-            f"{file}, line {row}: the comma could be a decimal mark. Put a space after it, or use a point."
-        )
+    text = _QUOTED_OR_NOT.sub(lambda found: found[1] or plain_text(found[2]), text)
+    return re.sub(r"(?im)^([^\"'#\n]*=\s*)(true|false)\b", lambda found: found[1] + found[2].lower(), text)
+
+
+def _parse(file: Path, text: str) -> dict[str, Any]:
     try:
-        values = tomllib.loads(text)
+        try:
+            values = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            values = tomllib.loads(_as_typed(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{file} is not valid TOML: {error}. Write key = value, with words in quotes, and numbers with a "
@@ -86,6 +83,8 @@ def _value(file: Path, kind: Any, key: str, value: Any) -> Any:
     """Text may stand for a number with its unit, or for None, which TOML lacks."""
     if isinstance(value, list):
         return [_value(file, kind, key, item) for item in value]
+    if isinstance(value, dict) and key in _PATHS and isinstance(value.get("file"), str):
+        return value | {"file": file.parent / expanded(value["file"])}
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if isinstance(value, str) and value.lower() == "none" and key != "name":
@@ -94,17 +93,17 @@ def _value(file: Path, kind: Any, key: str, value: Any) -> Any:
         return value
     if key in _PATHS:
         return file.parent / expanded(value)
-    word = plain_text(value).lower()
-    is_count = type(getattr(kind, key, None)) is int
-    if (quantity := read_quantity(word, is_count)) and quantity[1] in (
-        "",
-        key.rpartition("_")[2],
-        "bits" * (key == "tbs"),
-    ):
+    word = plain_text(value).strip().lower()
+    if not re.search(r"\d", word):
+        return _WORDS.get(word, word)
+    from nbiot_gym.utils.sheets import numbers
+
+    quantity = numbers.quantity(word, is_count=type(getattr(kind, key, None)) is int)
+    if quantity and quantity[1] in ("", key.rpartition("_")[2], "bits" * (key == "tbs")):
         return _value(file, kind, key, quantity[0])
     if quantity and (key, quantity[1]) == ("bler_target", "%"):
         return quantity[0] / 100
-    return _WORDS.get(word, word)
+    return word
 
 
 def _where(file: Path, text: str, key: str) -> str:

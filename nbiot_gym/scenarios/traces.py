@@ -1,189 +1,217 @@
-"""Measured SNR traces."""
+"""Measured SNR traces: one device's SNRs from a log, in the order of time, and with the gaps dealt with."""
 
-import itertools
-import os
 import re
-import warnings
+import shlex
 from functools import lru_cache
 from typing import NamedTuple
 
-from nbiot_gym.scenarios.own_snr import TRACE_UNITS, UNIT_NAMES, check_unit, in_decibels
+import numpy as np
+import pandas as pd
+
+from nbiot_gym.scenarios.own_snr import GAPS, ORDERS, check_unit
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, check_choice
-from nbiot_gym.utils.files import PathLike, expanded
-from nbiot_gym.utils.sheets import units
-from nbiot_gym.utils.sheets.headers import open_column
-from nbiot_gym.utils.sheets.series import GAPS, ORDERS, Choices, read_series
-from nbiot_gym.utils.sheets.sheet import SNR_NAMES, GapError, Sheet
-from nbiot_gym.utils.sheets.text_files import plain_name, read_quantity
+from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
+from nbiot_gym.utils.file_reference import FileLike, FileReference, announce, listed
+from nbiot_gym.utils.files import expanded
+from nbiot_gym.utils.sheets import headings, numbers, times
+from nbiot_gym.utils.sheets.sheet import Column, Sheet, labels, open_sheet
+from nbiot_gym.utils.sheets.text import plain_name
 
-_NAME_IT = "Name the column with snr_column= or --snr-column."
-_TENTHS = 'trace_unit="0.1db" (--trace-unit 0.1db)'
-_POWER_NAMES = re.compile(r"power|pwr|rsrp|rssi|rscp|rxlev|signal")
+_POWER_NAMES = re.compile(r".*(power|pwr|rsrp|rssi|rscp|rxlev|signal).*")
 _LINK_NAMES = re.compile(r"(n|num)?(tones|subcarriers|antennas)|(subcarrier)?spacing(khz)?")
-_UNIT_IN_A_TITLE = re.compile(r"(si?nr|values?|units?)\b.{0,20}(tenths|\b0[.,]1 ?db|linear)", re.IGNORECASE)
 _POWER_IN_TENTHS = (-1700, -250)  # no power in dBm is this low
 _USUAL_DB = (-45, 50)  # no modem reports an SNR outside this
-_NO_READING = {99, 99.9, 127, 128, 255, 999, 999.9, 9999, 99999, 32767, 32768, 65535, 2**31 - 1, 2**31}
-_VALID = {"db": (-SNR_LIMIT_DB, SNR_LIMIT_DB), "0.1db": (-10 * SNR_LIMIT_DB, 10 * SNR_LIMIT_DB)} | {
-    "linear": (10 ** (-SNR_LIMIT_DB / 10), 10 ** (SNR_LIMIT_DB / 10))
-}
+_NO_READING = (99, 99.9, 127, 128, 255, 999, 999.9, 9999, 99999, 32767, 32768, 65535, 2**31 - 1, 2**31)
+_SKIP = 'trace_gaps="skip" (--trace-gaps skip)'
+_AS_WRITTEN = 'To play the rows as they stand, set trace_order="file" (--trace-order file).'
 
 
 class Trace(NamedTuple):
-    """A file's SNRs, read-only, and how they were read."""
+    """A file's SNRs, read-only; one line on how they were read; and what to warn of."""
 
     snr_db: Floats
-    column: str
-    unit: str
-    notes: tuple[str, ...]
-
-    def __str__(self) -> str:
-        column = f"column {self.column!r}" if self.column else "its only column"
-        return (
-            f"{len(self.snr_db):,} rows of {column}, in {UNIT_NAMES[self.unit]}: "
-            f"{self.snr_db.min():.1f} to {self.snr_db.max():.1f} dB"
-        )
+    summary: str
+    notes: list[str]
 
 
 def read_trace(
-    path: PathLike,
+    path: FileLike,
     column: str | None = None,
     unit: str | None = None,
     device: str | None = None,
     gaps: str = "refuse",
     order: str = "time",
 ) -> Floats:
-    """The SNRs in dB, read-only, from a CSV, TSV, xlsx, .npy, .mat or Parquet file.
+    """The SNRs in dB, read-only, from a path or a file reference.
 
     The arguments are a scenario's `snr_column`, `trace_unit`, `trace_device`, `trace_gaps` and `trace_order`.
     Whatever is done to the rows, such as sorting them, gives a warning.
     """
     trace = load_trace(path, column, unit, device, gaps, order)
-    for note in trace.notes:
-        warnings.warn(note, stacklevel=1)
+    announce(trace.summary, trace.notes)
     return trace.snr_db
 
 
 def load_trace(
-    path: PathLike, column: str | None, unit: str | None, device: str | None, gaps: str, order: str
+    path: FileLike, column: str | None, unit: str | None, device: str | None, gaps: str, order: str
 ) -> Trace:
-    """As `read_trace`, with notes in place of warnings. An unchanged file is parsed once."""
-    if not (column is None or (isinstance(column, str) and plain_name(column))):
-        raise InputError(f"snr_column must be a column's name; got {column!r}.")
-    choices = Choices(
+    """As `read_trace`, but in silence. An unchanged file is parsed once."""
+    keys = dict(FileReference.of("snr_trace", path).keys)
+    for field, key, value in (("snr_column", "column", column), ("trace_unit", "unit", check_unit(unit))):
+        if value is not None and plain_name(str(keys.setdefault(key, value))) != plain_name(str(value)):
+            raise InputError(
+                f"{field} is {value!r}, but snr_trace's {key} is {keys[key]!r}. Leave {field} out."
+            )
+    source = FileReference.of("snr_trace", keys)
+    choices = (
         None if device is None else str(device),
         check_choice("trace_gaps", gaps, GAPS),
         check_choice("trace_order", order, ORDERS),
     )
-    file = expanded(path)
-    if not file.is_file():
-        return _read(os.fspath(path), column, check_unit(unit), choices)
-    status = file.stat()
-    version = (status.st_ino, status.st_mtime_ns, status.st_size)
-    return _read_once(os.fspath(path), column, check_unit(unit), choices, version)
+    if not expanded(source).is_file():
+        return _read.__wrapped__(source, *choices)
+    status = expanded(source).stat()
+    return _read(source, *choices, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(maxsize=4)
-def _read_once(
-    path: str, column: str | None, unit: str | None, choices: Choices, version: tuple[int, ...]
-) -> Trace:
-    return _read(path, column, unit, choices)
-
-
-def _read(path: str, column: str | None, given: str | None, choices: Choices) -> Trace:
-    needs = f"an SNR column, such as snr, sinr or snr_db. {_NAME_IT}"
-    sheet, index = open_column(path, "SNR trace", column, SNR_NAMES, "SNR", needs, _NAME_IT)
-    stated = _unit(sheet, index, given, is_named=column is not None)
-    unit = stated or "db"
-    low, high = _VALID[unit]
-    in_cells = ("db",) if unit == "db" else ()
-
-    def value_of(row: int, text: str) -> float:
-        value = sheet.number(row, index, text, in_cells)
-        if low <= value <= high:
-            return value
-        raise _out_of_range(sheet, row, value, stated, choices)
-
-    values = read_series(sheet, index, value_of, choices)
-    if not stated:
-        _check_not_tenths(sheet, index, values)
-    for heading in filter(lambda heading: _LINK_NAMES.fullmatch(plain_name(heading)), sheet.header):
+def _read(source: FileReference, device: str | None, gaps: str, order: str, version: object = None) -> Trace:
+    needs = "an SNR column, such as sinr or snr"
+    sheet = open_sheet(
+        source, "SNR trace", lambda row: bool(headings.fitting(row, headings.SNR_NAMES)), needs
+    )
+    column = sheet.chosen(headings.fitting(sheet.header, headings.SNR_NAMES), "SNR")
+    if device is None or device.lower() != "all":
+        _keep_one_device(sheet, column, device)
+    snr_db, unit = _snr_db(sheet, column, gaps)
+    snr_db = _without_gaps(sheet, snr_db[_played_rows(sheet, column, order)], gaps)
+    for place in headings.fitting(sheet.header, _LINK_NAMES):
         sheet.note(
-            f"a trace gives SNRs alone, so {heading!r} sets nothing. Set the scenario's link to match."
+            f"a trace gives SNRs alone, so {sheet.header[place]!r} sets nothing. Set the scenario's link to match."
         )
-    trace_db = in_decibels(path, values, unit)
+    trace_db = snr_db.to_numpy(copy=True)
     trace_db.flags.writeable = False
-    return Trace(trace_db, sheet.header[index], unit, tuple(sheet.notes))
-
-
-def _unit(sheet: Sheet, column: int, given: str | None, is_named: bool) -> str | None:
-    """The unit that the file or the user states. They must agree."""
-    stated, heading = sheet.measured_unit(column), sheet.header[column]
-    row = sheet.header_row + bool(sheet.units)
-    if stated in TRACE_UNITS:
-        if given not in (None, stated):
-            raise sheet.error(
-                row,
-                f"the file gives {heading!r} in {UNIT_NAMES[stated]}, but trace_unit is {given!r}. "
-                "Leave trace_unit out, or correct the file's unit.",
-            )
-        return stated
-    if stated == "dbm":
-        raise sheet.error(
-            row,
-            f"{heading!r} is in dBm or another unit of power, and a power is no SNR. "
-            "Subtract the noise power, or pick another column with snr_column= or --snr-column.",
-        )
-    is_remark = stated == units.unit_in(heading) and not units.names_a_unit(heading)
-    if stated and not is_remark:
-        raise sheet.error(row, f"the SNR's unit is {stated!r}. Convert it to dB.")
-    if stated and not given:
-        cause = f"{stated!r} in {heading!r} is no unit that is known"
-        if not is_named:
-            raise sheet.error(row, f"{cause}. Give trace_unit (--trace-unit): {', '.join(TRACE_UNITS)}.")
-        sheet.note(f"{cause}, so the values are read as dB. If they are not, set trace_unit.")
-    for number, cells in itertools.islice(sheet.reading.rows(), 0 if given else sheet.header_row):
-        if found := _UNIT_IN_A_TITLE.search(" ".join(cells)):
-            raise sheet.error(
-                number, f"it says {found[0]!r}. Give trace_unit (--trace-unit): {', '.join(TRACE_UNITS)}."
-            )
-    return given
-
-
-def _out_of_range(sheet: Sheet, row: int, value: float, unit: str | None, choices: Choices) -> InputError:
-    if unit == "linear" and value <= 0:
-        return sheet.error(row, f"a linear SNR is above 0; got {value:g}. Check the unit, or remove the row.")
-    cause = f"an SNR of {value:g} ({UNIT_NAMES[unit or 'db']}) is beyond {SNR_LIMIT_DB:g} dB."
-    if unit in (None, "db") and abs(value) <= 10 * SNR_LIMIT_DB:
-        relabel = ", and take dB out of any heading" if unit else ""
-        cause += f" It is probably in tenths of a dB, as modems log it: if so, set {_TENTHS}{relabel}."
-    if abs(value) in _NO_READING:
-        return GapError(str(sheet.error(row, f"{cause} Such a value can mark a gap.")))
-    return sheet.error(
-        row, f"{cause} If it marks a gap, empty the cell and set {choices.option('gaps', 'skip')}."
+    details = f"in {UNIT_NAMES[unit or 'db']}: {trace_db.min():.1f} to {trace_db.max():.1f} dB"
+    return Trace(
+        trace_db,
+        sheet.summary(len(trace_db), column, details + f", of the device {device}" * bool(device)),
+        sheet.notes,
     )
 
 
-def _check_not_tenths(sheet: Sheet, column: int, values: Floats) -> None:
+def _keep_one_device(sheet: Sheet, column: int, device: str | None) -> None:
+    """Rows of several devices would form one false channel."""
+    names = {place: plain_name(name) for place, name in enumerate(sheet.header) if place != column}
+    places = [place for place, name in names.items() if headings.DEVICE_NAMES.fullmatch(name)]
+    mixable = [n for n in places if n in sheet.unused and not headings.is_unit(sheet.cells[n].iloc[0])]
+    if device:
+        _keep_rows_of(sheet, places, device)
+    for place in mixable:
+        cells, heading = (cells := sheet.cells[place])[cells != ""], sheet.header[place]
+        count = labels(cells).nunique()
+        if count < 2 or (names[place] == "id" and count == len(sheet.cells)):  # which then numbers the rows
+            continue
+        if count == len(sheet.cells) > 2 or names[place].endswith("rnti"):  # each access gives a new RNTI
+            sheet.note(f"{heading!r} has {count:,} values, whose rows are played as one device's.")
+            continue
+        one = str(device if cells.isin([device]).any() else cells.iloc[0])
+        flag = f"--trace-device {shlex.quote(one)} plays one, and " * (len(places) == 1 and not device)
+        cause = f"it mixes {count:,} devices or links: {heading!r} holds {listed(cells)}."
+        where = {**sheet.source.keys.get("where", {}), heading: one}
+        raise sheet.error(f"{cause} {flag}--trace-device all plays every row.", where=where)
+
+
+def _keep_rows_of(sheet: Sheet, places: list[int], device: str) -> None:
+    """Those that hold the device in any of these columns, or each of its parts between commas."""
+    if not places:
+        raise sheet.error("it has no device column. Name one device, or leave trace_device out.")
+    held = pd.DataFrame({place: labels(sheet.take(place)) for place in places})
+    whole, *parts = labels([device, *device.split(",")])
+    kept = held.eq(whole).any(axis=1) | np.all([held.eq(part).any(axis=1) for part in parts], axis=0)
+    if not kept.any():
+        raise sheet.error(
+            f"it has no rows of the device {device!r}. It has: {listed(sheet.cells[places].stack())}."
+        )
+    for place in places:
+        if held[place][kept].isin(parts).any() and held[place].eq("").any():
+            sheet.note(f"rows with an empty {sheet.header[place]!r} are left out.")
+    sheet.cells = sheet.cells[kept]
+
+
+def _snr_db(sheet: Sheet, column: int, gaps: str) -> tuple[Column, str]:
+    """With NaN for a gap."""
+    values, unit = numbers.ratios(sheet, column)
+    cells, snr_db = sheet.cells[column], to_db(values, unit)
+    is_beyond = values.notna() & ~(snr_db.abs() <= SNR_LIMIT_DB)
+    is_gap = values.isna()
+    if is_beyond.any():
+        is_gap |= is_beyond & numbers.by_mark(cells).abs().isin(_NO_READING).any(axis=1)
+    cause = f"an SNR of {{}} is not within {SNR_LIMIT_DB:g} dB. If it marks a gap, empty the cell and set {_SKIP}."
+    if not unit and values[~is_gap].abs().max() <= 10 * SNR_LIMIT_DB:
+        sheet.refuse(is_beyond & ~is_gap, cells, f"{cause} Modems log tenths of a dB.", unit="0.1db")
+    sheet.refuse(is_beyond & ~is_gap, cells, f"{cause} Otherwise, check the unit.")
+    if gaps == "refuse":
+        sheet.refuse(
+            is_gap, cells, f'there is a gap: {{}} is no SNR. Mend the row, or set {_SKIP} or "fill".'
+        )
+    if not unit:
+        _check_not_tenths(sheet, values[~is_gap])
+    return snr_db.mask(is_gap), unit
+
+
+def _check_not_tenths(sheet: Sheet, values: Column) -> None:
     """Modems log whole tenths of a dB, and small ones pass for dB."""
-    if (values != values.round()).any():
+    if (values % 1).any():
         return
-    rows = [row for _, row in itertools.islice(sheet.rows(blanks=True), 200)]
-    if any("db" in row[column].lower() for row in rows):
-        return
-    fix = f'Set {_TENTHS}, or "db" if they are dB.'
-    for index, name in enumerate(sheet.names):
-        powers = [found[0] for row in rows if (found := read_quantity(row[index]))]
-        in_tenths = [power for power in powers if _POWER_IN_TENTHS[0] <= power <= _POWER_IN_TENTHS[1]]
-        in_dbm = [power for power in powers if _POWER_IN_TENTHS[1] < power < 0]
-        if _POWER_NAMES.search(name) and len(in_tenths) > len(in_dbm) and set(in_tenths) != {-999}:
-            raise InputError(
-                f"{sheet.reading.name}: the SNRs are probably in tenths of a dB, like {sheet.header[index]!r} "
-                f"beside them, which holds {in_tenths[0]:g}. {fix}"
-            )
-    if unusual := ((values < _USUAL_DB[0]) | (values > _USUAL_DB[1])).sum():
-        cause = f"whole numbers from {values.min():g} to {values.max():g} are probably tenths of a dB. {fix}"
-        if unusual > 1:
-            raise InputError(f"{sheet.reading.name}: {cause}")
+    other = 'Their unit is "0.1db" if so, and "db" if not.'
+    for place in headings.fitting(sheet.header, _POWER_NAMES):
+        powers = numbers.by_mark(sheet.cells[place].head(200)).max(axis=1)
+        in_tenths = powers[powers.between(*_POWER_IN_TENTHS) & (powers != -999)]
+        if len(in_tenths) > powers.between(_POWER_IN_TENTHS[1], 0, "neither").sum():
+            cause = f"the SNRs are probably in tenths of a dB, like {sheet.header[place]!r} beside them."
+            raise sheet.error(f"{cause} {other}", unit="0.1db")
+    cause = f"whole numbers from {values.min():g} to {values.max():g} are probably tenths of a dB. {other}"
+    if (unusual := (~values.between(*_USUAL_DB)).sum()) > 1:
+        raise sheet.error(cause, unit="0.1db")
+    if unusual:
         sheet.note(f"it is read as dB, but {cause}")
+
+
+def _played_rows(sheet: Sheet, column: int, order: str) -> "pd.Index[int]":
+    """The numbers of the rows, from first to last."""
+    rows = sheet.cells.index
+    found = [place for place in headings.time_columns(sheet.header) if place != column]
+    if order == "file" or not found or sheet.cells[found[0]].eq("").all():
+        sheet.source.refuse("the rows are played as they stand", "dayfirst", "timezone")
+        return rows
+    known = times.read(sheet, found[0], for_order=True)[0].dropna() if len(rows) > 1 else rows.to_series()
+    if known.empty:
+        raise sheet.error(f"its times cannot be read. Write numbers, or 2024-03-01 10:05:00. {_AS_WRITTEN}")
+    if len(unread := rows.difference(known.index)):
+        cause = f"no time can be read in {len(unread):,} of its rows, first in row {unread[0]}."
+        if not known.is_monotonic_increasing:
+            raise sheet.error(f"the rows are out of order, and {cause} Mend those. {_AS_WRITTEN}")
+        sheet.note(f"{cause} They keep their places; remove any that is no measurement.")
+    if known.is_monotonic_increasing:
+        if repeats := known.duplicated().sum():
+            sheet.note(f"{repeats:,} rows have the time of the row before. Check that they are one device's.")
+        return rows
+    if not (known.is_unique or known.is_monotonic_decreasing):
+        raise sheet.error(
+            f"its times go back and repeat, as when logs are joined. Split the file. {_AS_WRITTEN}"
+        )
+    sheet.note(f"the rows are out of order, so they are sorted by time. {_AS_WRITTEN}")
+    return known[::-1].sort_values(kind="stable").index
+
+
+def _without_gaps(sheet: Sheet, snr_db: Column, gaps: str) -> Column:
+    if gaps != "refuse" and sheet.blank_rows:
+        sheet.notes = [note for note in sheet.notes if "blank rows" not in note]
+        snr_db = snr_db.reindex(snr_db.index.union(sheet.blank_rows))
+    if not snr_db.count():
+        raise sheet.error("every row is a gap. Check the column.")
+    if len(missing := snr_db.index[snr_db.isna()]):
+        done = "skipped" if gaps == "skip" else "filled with the value before"
+        sheet.note(f"gaps are {done}: {len(missing):,} of {len(snr_db):,} rows, from row {missing.min()}.")
+    return snr_db.ffill().bfill() if gaps == "fill" else snr_db.dropna()

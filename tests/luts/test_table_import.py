@@ -46,7 +46,7 @@ def test_units_are_converted(table_file, usual, heading, cell):
         ({"TBS (kbit)": "256"}, "tbs", "unit 'kbit'"),
         ({"NR (log2)": "4"}, "nr", "unit 'log2'"),
         ({"BLER (x1e-3)": "0.2"}, "bler", "unit"),
-        ({"SNR (dBm)": "-70"}, "snr", "unit 'dbm'"),
+        ({"SNR (dBm)": "-70"}, "snr", "'dbm', a power"),
         ({"irep": "3"}, "", "irep 3 means 8"),
         ({"irep": "8"}, "nr", "irep must be"),
         ({"channel": "TU"}, "", "no known channel"),

@@ -1,1 +1,1 @@
-"""Reading users' spreadsheets and logs: encodings and delimiters, then cells, headers and columns."""
+"""The one reader of users' files of values; start at `sheet`. It loads pandas, so import it only to read."""

@@ -1,266 +1,161 @@
-"""The one reader behind traces and tables: the numbers under a header, which `headers` finds."""
+"""The cells under a heading. `numbers` and `times` read a column of them."""
 
-import itertools
-import math
-import re
+import difflib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import cached_property
+from itertools import dropwhile, islice
+from typing import Any, TypeAlias
 
-from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError
-from nbiot_gym.utils.sheets import cells
-from nbiot_gym.utils.sheets.text_files import plain_name, plain_text, read_quantity
-from nbiot_gym.utils.sheets.units import RATE_EXPONENTS, is_unit, stem, unit_in, unit_of
+import pandas as pd
 
-MAX_ROWS = 5_000_000
-SNR_NAMES = re.compile(
-    r"(ul|dl|uplink|downlink|avg|mean|rx|n?rs|n|nb|nbiot|lte|npusch|measured)?"
-    r"(snr|sinr|esn0|esno|signaltonoise(ratio)?)(in)?(db)?"
+from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.file_reference import FileReference, listed
+from nbiot_gym.utils.sheets import grids, headings, layout
+from nbiot_gym.utils.sheets.text import plain_name, plain_text
+
+Column: TypeAlias = "pd.Series[Any]"  # by the number of the file's row
+
+_CHUNK_ROWS = 20_000
+_SUMMARY = (
+    r"(?i)((grand|overall|si?nr)[ _]|sub)?(totals?|sum|summary|count|mean|average|avg|median|m(in|ax)(imum)?"
+    r"|std|st\.? ?dev|standard deviation|variance|overall|mittelwert|summe)"
+)
+_REST_OF_A_LABEL = (
+    r"(([\W\d_]|si?nr|bler|db|values?|rows?|all|dev|in)*|\W*\(.*\)\W*| (of|over|for|across) .*)"
 )
 
-# A row's cells are searched at once, each after a NUL.
-_SUMMARY = re.compile(
-    r"\0 *(?=[a-z])(?:(?:grand|overall|si?nr)[ _]|sub)?(?:totals?|sum|summary|count|mean|average|avg|median"
-    r"|m(?:in|ax)(?:imum)?|std|st\.? ?dev|standard deviation|variance|overall|mittelwert|summe)(?![a-z])([^\0]*)"
-)
-_REST_OF_A_LABEL = re.compile(
-    r"([\W\d_]|si?nr|bler|db|values?|rows?|all|dev|in)*|\W*\(.*\)\W*| (of|over|for|across) .*"
-)
-_FRACTION = re.compile(r"(-\d+|0)[.,]\d+(?![\d.,])|\d+[.,](\d\d?|\d{4,})(?![\d.,])")
-_PLAIN_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 
-
-class GapError(InputError):
-    """A cell holds no measurement."""
-
-
-@dataclass(frozen=True)
 class Sheet:
-    """Rows under a header. A bare column has the header `[""]` in row 0."""
+    """The rows that a reference's `where` picks, as text in `cells`, by the row's number and the column's place."""
 
-    reading: cells.Reading
-    header_row: int
-    header: Sequence[str]
-    units: Sequence[str] = ()  # a row of them under the header
-    notes: list[str] = field(default_factory=list, compare=False)  # for the reader's caller to warn of
+    def __init__(self, source: FileReference, found: layout.Layout) -> None:
+        self.source, self.layout, self.header = source, found, found.header
+        self.notes: list[str] = []
+        self.unused = {place: name for place, name in enumerate(self.header) if name}
+        self.blank_rows: list[int] = []  # between the values of a single column, where they could be gaps
+        rows = self._full_rows()
+        chunks = iter(lambda: dict(islice(rows, _CHUNK_ROWS)), {})
+        if not (frames := [pd.DataFrame([*chunk.values()], [*chunk], dtype="str") for chunk in chunks]):
+            raise self.error("it has no rows of numbers. Check that it was saved whole.")
+        self.cells: pd.DataFrame = pd.concat(frames).apply(lambda cells: cells.str.strip())
+        self.blank_rows = [row for row in self.blank_rows if self.cells.index[0] < row < self.cells.index[-1]]
+        if self.blank_rows:
+            self.note("blank rows are skipped. Fill in any that is a gap.", self.blank_rows[0])
+        for name, wanted in source.keys.get("where", {}).items():
+            cells = self.take(self.named(str(name)))
+            wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
+            self.cells = self.cells[labels(cells).isin(labels(wanted))]
+            if self.cells.empty:
+                raise self.error(f"no row has {listed(wanted)} in {name!r}. It has: {listed(cells)}.")
+        for place, cells in self.cells.items():
+            is_among_values = place == 0 and layout.count_values([cells.iloc[0]])
+            marks = cells.str.fullmatch(_SUMMARY + (r"\b.*" if is_among_values else _REST_OF_A_LABEL))
+            self.refuse(
+                marks & ~marks.iloc[0], cells, "{} marks a summary, which is no measurement. Remove it."
+            )
 
-    @property
-    def names(self) -> list[str]:
-        """The header's cells as small letters and digits alone."""
-        return [plain_name(name) for name in self.header]
+    def _full_rows(self) -> Iterator[tuple[int, list[str]]]:
+        names, separator = [plain_name(name) for name in self.header], self.layout.grid.delimiter
+        width, previous = len(names), self.layout.row
+        for number, row in dropwhile(lambda one: one[0] <= self.layout.row, self.layout.grid.rows()):
+            if number > previous + 1:  # a remark of several lines is fine, unless more would do as rows
+                lines = [line.split(separator) for line in separator.join(row).splitlines()]
+                if any(len(line) >= width and layout.count_values(line) for line in lines[1:]):
+                    raise self.error("a quote opens here, and takes in other rows. Close it.", previous + 1)
+            previous = number
+            if layout.is_skipped(row, width):
+                self.blank_rows += [number] * (width == 1 and not "".join(row).strip())
+            elif separator and (len(row) < width or "".join(row[width:]).strip()):
+                fix = "Mend it" if len(row) < width else "With decimal commas, separate cells by semicolons"
+                raise self.error(f"it has {len(row)} cells, and the heading {width}. {fix}.", number)
+            elif not (
+                names[0] and row[0].strip() == self.header[0] and [*map(plain_name, row[:width])] == names
+            ):
+                if row[0].startswith("# ") and not self.notes:
+                    self.note("it starts with #, but is a full row, so it is read.", number)
+                yield number, (row + [""] * width)[:width]
 
-    @cached_property
-    def decimal_mark(self) -> str:
-        """Tells 10.000 from ten. Numbers that cannot be groups of thousands show it; else the delimiter does."""
-        found = (
-            _FRACTION.match(plain_text(cell))
-            for _, row in itertools.islice(self.rows(), 1000)
-            for cell in row
-        )
-        return next(
-            (fraction[0].strip("-0123456789") for fraction in found if fraction),
-            "," if self.reading.delimiter == ";" else ".",
-        )
+    def error(self, cause: str, row: int = 0, **keys: Any) -> InputError:
+        """The error to raise. It names the file, any row, and the reference with the `keys` that settle it."""
+        fix = f" {self.source.advice(**keys)}" if keys else ""
+        return InputError(f"{self.layout.grid.name}{f', row {row}' if row else ''}: {cause}{fix}")
 
-    def error(self, row: int, cause: str) -> InputError:
-        """The error to raise, naming the file and the row, which counts from 1."""
-        return InputError(f"{self.reading.name}, row {row}: {cause}")
+    def refuse(self, wrong: Column, cells: Column, cause: str, **keys: Any) -> None:
+        """Raise an error at the first wrong row, whose cell takes the place of {} in the cause."""
+        if len(rows := cells.index[wrong]):
+            raise self.error(cause.replace("{}", repr(cells[rows[0]][:40]), 1), rows[0], **keys)
 
-    def note(self, text: str) -> None:
-        """Record, once, what a user should know about how the file was read."""
-        if (
-            note := f"{self.reading.name}{', ' if text.startswith('row ') else ': '}{text}"
-        ) not in self.notes:
-            self.notes.append(note)
+    def note(self, text: str, row: int = 0) -> None:
+        """Record what a user should be warned of."""
+        self.notes.append(str(self.error(text, row)))
 
-    def column(self, pattern: re.Pattern[str], what: str, fix: str = "Rename or remove one.") -> int | None:
-        """The one column whose plain name fits, or failing that its name without a unit."""
-        for names in (self.names, map(stem, self.header)):
-            found = [index for index, name in enumerate(names) if pattern.fullmatch(name)]
-            if len(found) > 1:
-                listed = " and ".join(repr(self.header[index]) for index in found)
-                raise self.error(self.header_row, f"{listed} could each be the {what} column. {fix}")
-            if found:
-                return found[0]
-        return None
+    def take(self, column: int) -> Column:
+        """A column's cells, which then counts as used."""
+        self.unused.pop(column, None)
+        return self.cells[column]
 
-    @cached_property
-    def first_row(self) -> list[str]:
-        """The cells of the first row of data."""
-        return next(self.rows())[1]
+    def named(self, name: str) -> int:
+        """The column of this name, in any spelling."""
+        found = [self.header.index(name)] if self.header.count(name) == 1 else _named(self.header, name)
+        if len(found) != 1:
+            raise self.error(f"{len(found)} columns are named {name!r}. It has: {listed(self.header, 30)}.")
+        return found[0]
 
-    def constant(self, column: int, fix: str) -> str:
-        """What a column holds in every row where it is not empty. Refuses a change."""
-        first = ""
-        for number, row in self.rows():
-            if row[column] != first and (text := plain_text(row[column])):
-                first = first or text
-                if (read_quantity(text) or plain_name(text)) != (read_quantity(first) or plain_name(first)):
-                    raise self.error(number, f"{self.header[column]!r} changes here. {fix}")
+    def summary(self, rows: int, column: int, details: str) -> str:
+        """One line on what was read."""
+        return self.source.summary(rows, self.header[column], details, [*self.unused.values()])
+
+    def chosen(self, candidates: list[int], what: str) -> int:
+        """The column that the reference names, or else the only candidate, or the only one."""
+        if "column" in self.source.keys:
+            return self.named(self.source.keys["column"])
+        if len(names := [self.header[place] for place in candidates]) > 1:
+            cause = f"{' and '.join(map(repr, names))} could each be the {what} column."
+            if names.count(names[0]) > 1:
+                raise self.error(f"{cause} Rename one.", self.layout.row)
+            raise self.error(cause, self.layout.row, column=names[0])
+        return candidates[0] if candidates else 0
+
+    def constant(self, column: int, reason: str) -> str:
+        """What a column holds wherever it is not empty. Refuses a change, with the `where` that avoids it."""
+        cells = (cells := self.take(column))[cells != ""]
+        first, name = "".join(cells.iloc[:1]), self.header[column]
+        where = {**self.source.keys.get("where", {}), name: first}
+        changes = labels(cells) != "".join(labels(cells).iloc[:1])
+        self.refuse(changes, cells, f"{name!r} changes to {{}}, but {reason}.", where=where)
         return first
 
-    @cached_property
-    def unit_column(self) -> int | None:
-        """A column that gives the unit of the measured values."""
-        named = (index for index, name in enumerate(self.names) if re.fullmatch("(si?nr)?units?", name))
-        return next((index for index in named if is_unit(self.first_row[index])), None)
 
-    def unit(self, column: int) -> str:
-        """What the heading or the row of units says, in the form of `units.unit_in`."""
-        return self._column_units[column]
-
-    @cached_property
-    def _column_units(self) -> list[str]:
-        under = [*self.units, *[""] * len(self.header)]
-        return [unit_of(below) or unit_in(name) for name, below in zip(self.header, under, strict=False)]
-
-    def measured_unit(self, column: int) -> str:
-        """As `unit`, for the column that a `unit_column` speaks of. Refuses two units."""
-        stated = [self.unit(column), unit_in(self.header[column])]
-        if self.unit_column is not None:
-            stated.append(unit_of(self.constant(self.unit_column, "Convert the rows to one unit.")))
-        if len(found := list(dict.fromkeys(filter(None, stated)))) > 1:
-            raise self.error(
-                self.header_row, f"{self.header[column]!r} is in {' and in '.join(found)}. Keep one."
-            )
-        return found[0] if found else ""
-
-    def rows(self, blanks: bool = False) -> Iterator[tuple[int, list[str]]]:
-        """Without blank rows, comments and repeats of the header; each as wide as the header.
-
-        Args:
-            blanks: In a single column, give each blank row between two values as an empty cell.
-        """
-        width = len(self.header)
-        count = 0
-        first_name = self.header[0]
-        first: list[str] = []
-        blank_rows: list[int] = []
-        last_of_header = self.header_row + bool(self.units)
-        for number, row in self.reading.rows():
-            if number <= last_of_header:
-                continue
-            if is_blank(row) and not is_data(row, width):
-                if width == 1 and not any(map(plain_text, row)):
-                    blank_rows.append(number)
-                continue
-            if blank_rows:
-                if blanks:
-                    yield from ((blank, [""]) for blank in blank_rows if count)
-                elif not any("blank rows" in note for note in self.notes):
-                    self.note(f"row {blank_rows[0]}: blank rows are skipped. Fill in any that is a gap.")
-                blank_rows = []
-            starts_like_header = bool(first_name) and row[0].strip(" \ufeff") == first_name
-            if starts_like_header and [plain_name(cell) for cell in row[:width]] == self.names:
-                continue
-            first = first or row
-            if _SUMMARY.search(joined := "\0" + "\0".join(row).lower()):
-                self._refuse_summary(number, row, first, joined)
-            if joined.startswith("\0# ") and not any("starts with #" in note for note in self.notes):
-                self.note(
-                    f"row {number}: it starts with #, but is a full row, so it is read. Delete it if unwanted."
-                )
-            if len(row) != width:
-                row = self._fitted(number, row)
-            if (count := count + 1) > MAX_ROWS:
-                raise self.error(
-                    number, f"there are more than the limit of {MAX_ROWS:,} rows. Split the file."
-                )
-            yield number, row
-        if not count:
-            raise InputError(f"{self.reading.name} has no rows of numbers. Check that it was saved whole.")
-
-    def _refuse_summary(self, number: int, row: list[str], first: list[str], joined: str) -> None:
-        """A label such as "Mean" marks one. "Max Planck Street" does not, nor "avg" in a column of such words."""
-        for found in _SUMMARY.finditer(joined):
-            column = min(joined.count("\0", 0, found.start()), len(row) - 1)
-            usual = first[column].strip() if column < len(first) else ""
-            among_numbers = (
-                usual.lstrip("-")[:1].isdigit() and column == 0 and not re.search("[a-z]{3}", usual)
-            )
-            if (among_numbers or _REST_OF_A_LABEL.fullmatch(found[1])) and not _SUMMARY.match(
-                "\0" + usual.lower()
-            ):
-                raise self.error(
-                    number,
-                    f"{row[column].strip()!r} marks a summary, which is no measurement. Remove that row.",
-                )
-
-    def _fitted(self, number: int, row: list[str]) -> list[str]:
-        width, delimiter = len(self.header), self.reading.delimiter
-        if any(cell.strip() for cell in row[width:]) and delimiter:
-            fix = (
-                "With decimal commas, separate columns by semicolons."
-                if delimiter == ","
-                else "Check that row."
-            )
-            raise self.error(number, f"it has {len(row)} cells, and the header {width}. {fix}")
-        if len(row) < width and delimiter:
-            raise self.error(
-                number, f"it has {len(row)} of the header's {width} cells. Complete or remove it."
-            )
-        return (row + [""] * width)[:width]
-
-    def number(
-        self, row: int, column: int, text: str, units: Sequence[str] = (), is_count: bool = False
-    ) -> float:
-        """A cell's value. With "%" among the units it is a fraction, and with "bits" bytes are converted."""
-        if not is_count and "%" not in units and _PLAIN_NUMBER.fullmatch(text):
-            return float(text)
-        name = repr(self.header[column]) if self.header[column] else "the column"
-        quantity = read_quantity(text, is_count and self.decimal_mark not in text)
-        if quantity is None:
-            found = f"holds {plain_text(text)[:40]!r}, which is no number" if plain_text(text) else "is empty"
-            raise GapError(str(self.error(row, f"there is a gap: {name} {found}.")))
-        value, unit = quantity[0], quantity[1] and unit_of(text.strip()[-len(quantity[1]) :])
-        convertible = [*(RATE_EXPONENTS if "%" in units else ()), *(["bytes"] if "bits" in units else ())]
-        if quantity[1] and unit not in (*units, *convertible):
-            raise self.error(
-                row, f"{text.strip()!r} has the wrong unit for {name}. Use {' or '.join(units) or 'none'}."
-            )
-        if is_count and not (value.is_integer() and 0 <= value < 2**53):
-            raise self.error(row, f"{name} must be a whole number, 0 or above; got {text.strip()!r}.")
-        unit = unit or self.unit(column)
-        if unit not in convertible:
-            return value
-        return 8 * value if unit == "bytes" else float(Decimal(repr(value)).scaleb(RATE_EXPONENTS[unit]))
-
-    def snr_db(self, row: int, column: int, text: str) -> float:
-        """A cell's SNR in dB. Refuses a unit that is no ratio's, and a value beyond `SNR_LIMIT_DB`."""
-        unit = self.unit(column)
-        if unit not in ("", "db", "0.1db", "linear"):
-            raise self.error(
-                self.header_row + bool(self.units), f"the SNR's unit is {unit!r}. Convert it to dB."
-            )
-        value = self.number(row, column, text, ("db",) if unit in ("", "db") else ())
-        if unit == "linear" and value <= 0:
-            raise self.error(row, f"a linear SNR is above 0; got {value:g}. Check the unit.")
-        value = 10 * math.log10(value) if unit == "linear" else value / 10 if unit == "0.1db" else value
-        if abs(value) > SNR_LIMIT_DB:
-            raise self.error(
-                row,
-                f"an SNR of {value:g} dB is beyond {SNR_LIMIT_DB:g} dB. "
-                "If it marks a gap, remove the row; if it is in other units, convert it.",
-            )
-        return value
+def open_sheet(
+    source: FileReference, what: str, fit: layout.Fit, needs: str, most_rows: int = grids.MAX_ROWS
+) -> Sheet:
+    """The table with the reference's column, or else the one that `fit` prefers. Errors say what it `needs`."""
+    most_rows, name = grids.MAX_ROWS if "where" in source.keys else most_rows, source.keys.get("column")
+    ways, is_one_column = grids.grids(source, what, most_rows), "columns" not in needs
+    fit = (lambda row: bool(_named(row, name))) if name else fit
+    if found := layout.find(ways, fit, bare=is_one_column and not name):
+        grids.check_rows(found.grid.name, found.grid.length - found.row, most_rows)
+        return Sheet(source, found)
+    groups = [ways] if any(way.delimiter for way in ways) else [[way] for way in ways]
+    tables = [table for group in groups if (table := layout.find(group, bool)) and table.rank[0]]
+    names = [heading for table in tables for heading in table.header if heading]
+    fix = f"It holds {listed(names, 30)}." if names else "Put a row of names above the values."
+    if names and is_one_column:
+        fix += " " + source.advice(
+            column=difflib.get_close_matches(name or needs.split()[-1], names, 1, 0)[0]
+        )
+    raise InputError(f"{source} has no header row with {f'the column {name!r}' if name else needs}. {fix}")
 
 
-def is_data(row: list[str], width: int) -> bool:
-    """Whether a row that looks like a comment is a full row of data, such as that of the meter #7."""
-    first = plain_text(row[0]) if row else ""
-    return (
-        len(row) == width > 1
-        and first.startswith("#")
-        and (first[1:2].isdigit() or any(map(read_quantity, row)))
+def _named(header: list[str], name: str) -> list[int]:
+    return headings.fitting(header, name) or headings.fitting(header, name, is_time=True)
+
+
+def labels(cells: "Column | Sequence[Any]") -> Column:
+    """In the form in which they are compared: "#007" is 7.0, 0,50 is 0.5, and "UL" is "ul"."""
+    texts = (
+        cells
+        if isinstance(cells, pd.Series)
+        else pd.Series([plain_text(str(one)) for one in cells], dtype="str")
     )
-
-
-def is_blank(row: list[str]) -> bool:
-    """Also true of a comment, but not of a spreadsheet's error such as #N/A."""
-    if row and row[0][:1] in "-0123456789" and row[0]:
-        return False
-    first = plain_text(row[0]) if row else ""
-    return not any(map(plain_text, row)) or (
-        first.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?|#+", first)
-    )
+    texts = texts.str.lower().str.strip().str.lstrip("#' ")
+    return texts.str.replace(r"^(-?)0*(\d+)(?:[.,](\d*?)0*)?$", r"\1\2.\3", regex=True).str.removesuffix(".")

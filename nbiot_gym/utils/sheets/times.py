@@ -1,102 +1,159 @@
-"""A log's timestamps, as seconds."""
+"""A column of numbers, durations, times of day or dates, as seconds."""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime
-from functools import cache
+from datetime import datetime, tzinfo
+from typing import Any
+from zoneinfo import available_timezones
 
 import numpy as np
+import pandas as pd
+from dateutil import parser, tz
 
-from nbiot_gym.utils.arrays import Floats
-from nbiot_gym.utils.sheets.text_files import plain_text, read_quantity
+from nbiot_gym.utils.sheets import headings, numbers
+from nbiot_gym.utils.sheets.headings import SECONDS
+from nbiot_gym.utils.sheets.sheet import Column, Sheet
 
-DAY_S = 86_400
-
-_EPOCH = datetime(1970, 1, 1)
-_CLOCK = re.compile(
-    r"t?(?<!\d)(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?(?::(\d{3}))? ?(?:([ap])\.?m\.?)? ?(?:z|utc|gmt|ces?t)?"
-    r"(?: ?([+-])(\d\d):?(\d\d)?(?!\d))?"
-)
-_NOT_THE_DATE = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\b(at|of)\b")
-_DATE_FORMATS = (
-    *(order.format(year) for order in ("{} %m %d", "%d %m {}", "%m %d {}") for year in ("%Y", "%y")),
-    *(order.format(year) for order in ("%d %b {}", "%b %d {}", "{} %b %d") for year in ("%Y", "%y")),
-    "%Y%m%d",
-)
-_UNITS_S = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}
+DAY_S = SECONDS["days"]
+CLOCK = r"\d+:\d\d?(?::\d\d?)?(?:\.\d+)?"
+DATE = r"\d{1,4}[ ./-](?:\d\d?|[A-Za-z]{3,9})[ ./-]\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}"
+_DURATION = rf"{CLOCK}|\d+ DAYS?,? {CLOCK}|P[\dT].*[DHMS]|(?:[\d.]+ ?[A-Z]+ ?)+"
+_COMPACT_DATE = r"20\d\d(?:0\d|1[012])[0-3]\d(?:\d{4}|\d{6})?"
+_OPEN_ORDER = re.compile(r"(?<![\d:.])(\d\d?)([./ -])\d\d?\2\d{2,4}(?![\d:])")
+_MODEM = re.compile(r"\d\d/\d\d/\d\d,[\d:]+[+-]\d\d?")  # TS 27.007: the year first, and quarters of an hour
+_ZONE_NAMES = re.compile("tz|(time)?zone(name)?|(utc|tz)offset")
+_NO_DATE = datetime(1904, 1, 1)
 
 
-def plain_seconds(text: str) -> float:
-    """A number as it is, or an ISO 8601 time as seconds since 1970. NaN for any other text."""
-    try:
-        if text[4:5] != "-":
-            return float(text)
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        return np.nan
-    return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, str]:
+    """The seconds, with NaN for a gap; and the numbers' unit, or else "durations", "times of day" or "dates".
 
-
-def interpretations(texts: Sequence[str]) -> list[Floats]:
-    """The times in each way that reads the most of them, since 01/02 is one of two days. NaN where unread."""
-    cleaned = [plain_text(text).lstrip("#' ").casefold() for text in texts]
-    dates, clocks_s = zip(*map(_date_and_clock, cleaned), strict=True)
-    day_s = cache(_day_s)
-    ways = [np.array([_number(text) if ":" not in text else np.nan for text in cleaned])]
-    ways.append(
-        np.array(
-            [
-                s if ":" in text and not date else np.nan
-                for text, date, s in zip(cleaned, dates, clocks_s, strict=True)
-            ]
-        )
+    With `for_order`, only the order of the times matters, and the reference's unit is another column's.
+    """
+    texts = sheet.take(column).str.upper().str.lstrip("#' ")
+    sample = texts[texts != ""].head(1000)
+    unit = headings.unit_in("" if for_order else sheet.source.keys.get("unit", ""), is_time=True)
+    unit = unit or numbers.stated_unit(sheet, column, is_time=True)
+    are_numbers = numbers.by_mark(sample).count().max() >= len(sample) / 2
+    if are_numbers and (unit or not sample.str.fullmatch(_COMPACT_DATE).all()):
+        sheet.source.refuse("the times are numbers", "dayfirst", "timezone")
+        unit = unit if for_order else numbers.unit_of(sheet, column, [*SECONDS])
+        is_count = for_order or (unit in ("ms", "us", "ns") and sheet.layout.grid.delimiter == ",")
+        values = numbers.read(sheet, column, "counted times" if is_count else "times")
+        units = numbers.cell_units(sheet, column, values, [*SECONDS]).replace("", unit)
+        values = values if for_order else numbers.scaled(sheet, values)
+        return values * units.map(SECONDS).astype(float).fillna(1), units.iloc[0]
+    texts = texts.str.replace(r"(\d:\d\d)(?:,|(:\d\d)[,:])(\d+)", r"\1\2.\3", regex=True)
+    if not sample.str.contains(DATE).any():
+        texts = _beside(sheet, column, headings.DATE_NAMES, DATE) + " " + texts
+    texts = (texts + " " + _beside(sheet, column, _ZONE_NAMES, "(?!)")).str.strip()
+    is_clock = texts[sample.index].str.fullmatch(rf"{CLOCK}[ A-Z.]*(?:[+-][\d:]+)?").mean() >= 0.5
+    is_duration = texts[sample.index].str.fullmatch(_DURATION).mean() >= 0.5
+    if is_clock or is_duration:
+        sheet.source.refuse("the times have no dates", "dayfirst", "timezone")
+    if not for_order:
+        sheet.source.refuse("the times are no numbers", "scale", "offset", *["unit"] * (not is_duration))
+    if is_duration:
+        seconds = _durations(sheet, texts, unit or "hh:mm" * for_order)
+    else:
+        seconds = _dates(sheet, "2000-01-01 " * int(is_clock) + texts, for_order)
+    return (
+        (_past_midnight(seconds), "times of day")
+        if is_clock
+        else (seconds, "durations" if is_duration else "dates")
     )
-    samples = {*dates[:20], *dates[-20:]}
-    ways += [
-        np.array([day_s(date, form) for date in dates]) + clocks_s
-        for form in _DATE_FORMATS
-        if any(np.isfinite(day_s(date, form)) for date in samples)
-    ]
-    counts = [np.isfinite(way).sum() for way in ways]
-    if counts[1] == max(counts):
-        return [_past_midnight(ways[1])]
-    return [way for way, count in zip(ways, counts, strict=True) if count == max(counts)]
 
 
-def _past_midnight(clocks_s: Floats) -> Floats:
-    """Times of day start again at midnight, so a jump of over half a day is taken the short way round."""
-    known = np.isfinite(clocks_s)
-    if known.any() and clocks_s[known].max() < DAY_S:
-        clocks_s[known] = np.unwrap(clocks_s[known], period=DAY_S)
-    return clocks_s
-
-
-def _number(text: str) -> float:
-    value, unit = read_quantity(text) or read_quantity(text, is_count=True) or (np.nan, "")
-    return value * _UNITS_S.get(unit, np.nan)
-
-
-def _date_and_clock(text: str) -> tuple[str, float]:
-    seconds = 0.0
-    if found := _CLOCK.search(text):
-        hour, minute, second, milli, half, sign, zone_hour, zone_minute = found.groups("")
-        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-        seconds = (
-            3600 * hours + 60 * int(minute) + float(second.replace(",", ".") or 0) + int(milli or 0) / 1000
+def _beside(sheet: Sheet, column: int, names: re.Pattern[str], shape: str) -> Any:
+    """The column of the times' dates or zones, by its name or else its shape, if it matters."""
+    shaped = {n for n, cell in enumerate(sheet.cells.iloc[0]) if re.fullmatch(f"({shape})( 00:00:00)?", cell)}
+    paired = headings.fitting(sheet.header, re.sub("(?i)time", "date", sheet.header[column]))
+    is_asked_for = sheet.source.keys.keys() & {"timezone", "dayfirst"}
+    found = {*(shaped & {*paired} or headings.fitting(sheet.header, names) or shaped)} - {column}
+    if len(found := {n for n in found if is_asked_for or sheet.cells[n].nunique() > 1}) > 1:
+        raise sheet.error(
+            f"{' and '.join(sheet.header[n] for n in found)} could go with the times. Keep one."
         )
-        if zone_minute:  # two digits alone are hours to ISO 8601, and quarters of an hour to a modem
-            seconds -= int(sign + "1") * (3600 * int(zone_hour) + 60 * int(zone_minute))
-        text = f"{text[: found.start()]} {text[found.end() :]}"
-    return _date_words(text), seconds
+    return sheet.take(min(found)).str.upper().str.removesuffix(" 00:00:00") if found else ""
 
 
-def _date_words(text: str) -> str:
-    words = re.findall(r"\d+|[a-z]+", _NOT_THE_DATE.sub("", text))
-    return " ".join(word if word.isdigit() else word[:3] for word in words)
+def _seconds(texts: Column) -> Column:
+    return pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(seconds=1)
 
 
-def _day_s(date: str, form: str) -> float:
+def _durations(sheet: Sheet, texts: Column, unit: str) -> Column:
+    is_short = texts.str.fullmatch(r"\d+:\d\d?(?:\.\d+)?")
+    if unit not in ("hh:mm", "h", "mm:ss", "min"):
+        is_open = is_short & texts.str.contains(r"\.|^(?:2[4-9]|[3-9]\d|\d{3,}):")
+        sheet.refuse(is_open, texts, '{} is no time of day. Is its unit "hh:mm" or "mm:ss"?', unit="mm:ss")
+    full = texts.mask(is_short, "0:" + texts if unit in ("mm:ss", "min") else texts + ":00")
+    return _seconds(
+        full.where(full.str.startswith("P"), full.str.lower()).where(texts.str.fullmatch(_DURATION))
+    )
+
+
+def _past_midnight(seconds: Column) -> Column:
+    """A clock that falls by over half a day has passed midnight. So has one that rises, if the newest is first."""
+    known = seconds.dropna()
+    forward, backward = (DAY_S * (sign * known.diff() > DAY_S / 2).cumsum() for sign in (-1, 1))
+    ways = [known + forward, known - backward, known + forward - backward]
+    is_one_day = known.max() - known.min() < DAY_S
+    return next(filter(numbers.is_ordered, ways), ways[-1]).reindex(seconds.index) if is_one_day else seconds
+
+
+def _dates(sheet: Sheet, texts: Column, for_order: bool) -> Column:
+    # dateutil is slow, and a log has far fewer hours than rows. So it gets no minutes and no seconds.
+    hours = texts.str.replace(r"^(.*?\d):\d\d?(?::[\d.]+)?", r"\1:00", regex=True)
+    rest = texts.str.replace(r"^.*?\d(:\d\d?(?::[\d.]+)?).*|.*", r"0\1:0:0", regex=True)
+    rest_s = _seconds(rest.str.replace(r"^(0:\d+:[\d.]+).*", r"\1", regex=True))
+    dayfirst = sheet.source.keys.get("dayfirst")
+    orders = ["day"] * (dayfirst is not False) + ["month", "year"] * (not dayfirst)
+    ways, zones = {}, set[str | None]()
+    for order in orders if any(map(_OPEN_ORDER.search, hours.unique())) else ["day"]:
+        ways[order] = (
+            hours.map({text: _unix_s(sheet, text, order, zones) for text in hours.unique()}) + rest_s
+        )
+    ranks = {
+        order: (way.count(), numbers.is_ordered(way) if for_order else way.dropna().is_monotonic_increasing)
+        for order, way in ways.items()
+    }
+    order, *others = (order for order in ways if ranks[order] == max(ranks.values()))
+    gist = {order: way.rank() if for_order else (way - way.min()).round(3) for order, way in ways.items()}
+    if dayfirst is None and not all(gist[order].equals(gist[other]) for other in others):
+        raise sheet.error("the times depend on whether day or month comes first.", dayfirst=order == "day")
+    given, names = sheet.source.keys.get("timezone"), zones - {"", None}
+    if (names - _abbreviations(given)) if given else (len(zones) > 1 and not (for_order and ranks[order][1])):
+        fitting = (zone for zone in sorted(available_timezones()) if names and names <= _abbreviations(zone))
+        example = min(fitting, key=lambda zone: zone not in names, default="UTC")
+        raise sheet.error(
+            f"the times are {'not in that zone' if given else 'in several zones'}.", timezone=example
+        )
+    return ways[order].astype(float)
+
+
+def _unix_s(sheet: Sheet, text: str, order: str, zones: set[str | None]) -> float:
+    """NaN unless the date is whole and can begin with `order`. `zones` gets the zone's name, or None for an offset."""
+
+    def zone(name: str | None, offset_s: int | None) -> tzinfo | int | None:
+        zones.add(name or "" if offset_s is None else None)
+        local = tz.gettz(sheet.source.keys.get("timezone", "UTC"))
+        return local if offset_s is None else offset_s // 4 if _MODEM.fullmatch(text) else offset_s
+
+    part = (first := _OPEN_ORDER.search(text)) and ("year" if _MODEM.fullmatch(text) else order)
     try:
-        return datetime.strptime(date, form).replace(tzinfo=UTC).timestamp()
-    except ValueError:
+        signed = re.sub(r"(UTC|GMT)(?=[+-])", "", text)  # or dateutil would turn the sign round
+        moment = parser.parse(
+            signed, default=_NO_DATE, dayfirst=part == "day", yearfirst=part == "year", tzinfos=zone
+        )
+    except (ValueError, OverflowError):
         return np.nan
+    if moment.year == _NO_DATE.year or (first and getattr(moment, str(part)) % 100 != int(first[1])):
+        return np.nan
+    if tz.datetime_ambiguous(moment) and str(moment.tzname()) not in text:
+        raise sheet.error(
+            f"the hour {text} comes twice, as the clocks go back. Write each time with its offset."
+        )
+    return moment.timestamp()
+
+
+def _abbreviations(zone: str) -> set[str | None]:
+    return {datetime(2025, month, 1, tzinfo=tz.gettz(zone)).tzname() for month in (1, 7)}

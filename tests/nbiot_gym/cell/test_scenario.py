@@ -91,12 +91,12 @@ def test_coupling_losses_come_from_a_file_in_its_units(file, text):
     [
         ("arrivals_s", "time\n5\n4\n", "row 3: the time goes back"),
         ("arrivals_s", "time,a\n5,1\n,1\n", "row 3: '' is no time"),
-        ("arrivals_s", "time (days)\n1\n2\n", "in days"),
+        ("arrivals_s", "time (ticks)\n1\n2\n", "is 'ticks'"),
         ("arrivals_s", "timestamp\n1700000000000\n1700000001500\n", "time_ms"),
         ("arrivals_s", "time\n01/02/2024 10:00\n02/02/2024 10:00\n", "day or month"),
         ("arrivals_s", "a,b\n1,2\n", "a column of arrival times"),
         ("coupling_losses_db", "coupling_loss_db\n120\n-110\n", "row 3: a coupling loss lies"),
-        ("coupling_losses_db", "coupling_loss (dBm)\n120\n", "Convert it to dB"),
+        ("coupling_losses_db", "coupling_loss (dBm)\n120\n", "a power"),
         ("coupling_losses_db", "id,coupling_loss\n1,120\n2,n/a\n", "row 3: there is a gap"),
     ],
 )

@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -63,9 +61,9 @@ def test_what_a_file_says_is_honoured(log, text):
         ("level_dbm|-70|-71", {"column": "level_dbm", "unit": "db"}, "power"),
         ("snr,unit|-70,dBm|-71,dBm", {}, "power"),
         ("snr,unit|3,dB|2,linear", {}, "row 3: 'unit' changes"),
-        ("SNR (0.01 dB)|12|13", {}, "unit is '0.01 db'"),
+        ("SNR (0.01 dB)|12|13", {}, "is '0.01 db'"),
         ("SNR (Np)|1|2", {}, "trace_unit"),
-        ("snr_lin|1|2", {"unit": "db"}, "Leave trace_unit out"),
+        ("snr_lin|1|2", {"unit": "db"}, "Leave trace_unit or unit out"),
         ("IMEI,snr|35,1|36,2|35,3", {}, "--trace-device 35"),
         ("direction,snr|UL,1|DL,2|UL,3", {}, "--trace-device UL"),
         ("ue,snr|a,1|b,2", {"device": "c"}, "It has: 'a', 'b'"),
@@ -109,13 +107,13 @@ def test_gaps_are_skipped_or_filled_on_request(log, text, gaps, expected):
     assert "2 of 4 rows" in str(notes[-1].message)
 
 
-def test_a_scenario_reads_one_device_and_says_so(log, capsys):
+def test_a_scenario_reads_one_device_and_says_so(log):
     file = log("node,rsrp,snr|1,-1100,-62|2,-900,150|1,-1110,-48|2,-910,170")
     scenario = options.scenario_from(
         "awgn", ["trace_device=2"], snr_trace=file, trace_unit="0.1 dB", trace_offset_db=-30
     )
     assert scenario.trace_db.tolist() == [-15, -13]
-    assert "2 rows of column 'snr', in tenths of a dB: 15.0 to 17.0 dB" in capsys.readouterr().err
+    assert "2 rows of column 'snr', in tenths of a dB: 15.0 to 17.0 dB" in scenario.trace_summary
     assert make_scenario(scenario, trace_device="all").trace_db == pytest.approx([-36.2, -15, -34.8, -13])
 
 
@@ -137,21 +135,20 @@ def test_arrays_read_like_spreadsheets(tmp_path):
             read_trace(cut)
 
 
-def test_arrays_that_cannot_be_read_say_why(tmp_path, monkeypatch):
+def test_arrays_that_cannot_be_read_say_why(tmp_path):
     np.save(tmp_path / "pickled.npy", np.array([1, None]))
     np.save(tmp_path / "matrix.npy", np.c_[[1, 2, 3], SNRS_DB])
     np.save(tmp_path / "gap.npy", [1, np.nan])
     savemat(tmp_path / "power.mat", {"rsrp": [-70, -71]})
     (tmp_path / "new.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(512, b"\0"))
-    (tmp_path / "log.parquet").write_bytes(b"PAR1")
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    (tmp_path / "log.parquet").write_bytes(b"PAR1\x15")
     for name, message in {
-        "pickled.npy": "Python objects",
+        "pickled.npy": "allow_pickle",
         "matrix.npy": "'column:1', 'column:2'",
         "gap.npy": "row 2: there is a gap",
         "power.mat": "It holds 'rsrp'",
         "new.mat": "-v7",
-        "log.parquet": r"\[parquet\]",
+        "log.parquet": "truncated",
     }.items():
         with pytest.raises(InputError, match=message):
             read_trace(tmp_path / name)

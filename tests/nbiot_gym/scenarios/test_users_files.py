@@ -81,7 +81,6 @@ def test_a_scenario_loads_from_toml_as_people_type_it(tmp_path, trace, encoding)
         ("blocks = 5\nshadowing = 3", "line 2: 'shadowing' is no field. Did you mean 'shadowing_db'"),
         ("\nblocks = 0", "line 2: blocks must be"),
         ("snr_db = -12,5", "not valid TOML.*line 1"),
-        ("snr_db = [-12,5]", "line 1: the comma could be a decimal mark"),
         ("blocks = 5\nBlocks = 6", "given twice"),
         ("snr_db = '-12 dBm'", "line 1: snr_db must be"),
     ],

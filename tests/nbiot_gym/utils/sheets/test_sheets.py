@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from nbiot_gym.luts import BlerTable, InputError
 from nbiot_gym.scenarios.traces import read_trace
-from nbiot_gym.utils.sheets import cells
-from nbiot_gym.utils.sheets import sheet as sheets
+from nbiot_gym.utils.sheets import grids
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*blank rows are skipped", "ignore:.*a single point")
 reusing_tmp_path = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
@@ -113,11 +112,11 @@ def test_any_file_is_read_or_refused_by_name(tmp_path, content, start):
         ("t,snr,SINR\n0,-12,-13", "row 1: 'snr' and 'SINR' could each be"),
         ("t,snr\n0,-12,5", "row 2: it has 3 cells.*semicolons"),
         ("snr\n-12 dBm", "row 2: .* wrong unit"),
-        ("snr\n-12\n-999", "row 3: an SNR of -999"),
+        ("snr\n-12\n-999", "row 3: there is a gap: '-999'"),
         ("t,snr\n0,-12\nMean,-12", "row 3: 'Mean' marks a summary"),
         ("t,cell,snr\n0,a,-12\n,Average SNR,-12", "row 3: 'Average SNR' marks a summary"),
         ("RSSI in dBm\n-70\n-75", "no header row with an SNR column"),
-        ("t,snr,rsrq\ns,0.5 dB,dB\n0,-120,-10", "row 2: the SNR's unit is '0.5 db'"),
+        ("t,snr,rsrq\ns,0.5 dB,dB\n0,-120,-10", "the unit of 'snr' is '0.5 db'"),
         ("rsrq\n-12\n-13", "no header row with an SNR column"),
         ("0,12\n10,13\n20,11\n30,9", "no header row with an SNR column"),
         ('snr,note\n-12,"open\n-13,x\n', "quote"),
@@ -172,30 +171,33 @@ def test_a_blank_row_in_a_single_column_is_skipped_aloud(tmp_path):
         assert read_trace(tmp_path / "log.csv").tolist() == [-12, -13]
 
 
-def test_limits_are_refused(tmp_path, monkeypatch):
+def test_limits_are_refused(tmp_path):
     file = tmp_path / "log.csv"
-    file.write_text("1," * cells.MAX_LINE_CHARACTERS)
+    file.write_text("1," * grids.MAX_LINE_CHARACTERS)
     with pytest.raises(InputError, match="characters"):
         read_trace(file)
     with file.open("wb") as sparse:
-        sparse.truncate(cells.MAX_FILE_BYTES + 1)
+        sparse.truncate(grids.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
         read_trace(file)
-    monkeypatch.setattr(sheets, "MAX_ROWS", 3)
-    file.write_text("-12\n" * 4)
-    with pytest.raises(InputError, match="limit of 3 rows"):
+    file.write_text("snr\n" + "1\n" * (grids.MAX_ROWS + 1))
+    with pytest.raises(InputError, match="limit of 5,000,000 rows"):
         read_trace(file)
 
 
 @pytest.mark.slow
-def test_a_long_trace_takes_little_more_than_8_bytes_a_row(tmp_path):
-    (tmp_path / "log.csv").write_text("time,snr\n" + "17,-12.5\n" * 200_000)
-    tracemalloc.start()
-    rows = len(read_trace(tmp_path / "log.csv"))
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert rows == 200_000
-    assert peak < 10 * rows + 3e6
+def test_memory_follows_the_rows(tmp_path):
+    def peak_bytes(rows):
+        (file := tmp_path / f"{rows}.csv").write_text(
+            "time,snr\n" + "".join(f"{n},-12.5\n" for n in range(rows))
+        )
+        tracemalloc.start()
+        assert len(read_trace(file)) == rows
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    assert peak_bytes(200_000) < 10 * peak_bytes(20_000)
 
 
 @pytest.mark.parametrize(
