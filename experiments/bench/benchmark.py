@@ -9,6 +9,7 @@ from typing import Any
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.copies import COPIES_PREFIX
+from nbiot_gym.experiments.output.rows import verdict
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.kinds import LINK, AnyScenario, board_of, kind_of
@@ -117,7 +118,7 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
             "versus": reference.candidate.label,
             f"{metric}_difference": score.mean(metric) - reference.score.mean(metric),
             f"{metric}_difference_ci95": [low, high],
-            "verdict": "win" if high < 0 else "loss" if low > 0 else "tie",
+            "verdict": verdict(low, high),
         }
         changes = {"changes": entry.scenario.changes}
         if kind_of(entry.scenario) is LINK:  # its released columns stand in another order

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from nbiot_gym.agents import events
 from nbiot_gym.experiments.bench.benchmark import Entry
+from nbiot_gym.experiments.bench.pooling import Groups, pooled, study_labels
 from nbiot_gym.experiments.output.figures import benchmark as figures
 from nbiot_gym.experiments.output.results import file_safe, save_rows
 from nbiot_gym.experiments.output.rows import Row, by_board, policy_label
@@ -21,16 +22,26 @@ _EPISODE_COLUMNS = {
 }
 
 
-def write_details(folder: Path, entries: Sequence[Entry], rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
-    """Write the tables by SNR and by grant, each leaderboard's plots, and TensorBoard events into `folder`."""
+def write_details(
+    folder: Path,
+    entries: Sequence[Entry],
+    rows: Sequence[Row],
+    by_snr: Sequence[Row],
+    groups: Groups | None = None,
+) -> None:
+    """Write the tables by SNR and by grant, each leaderboard's plots, and TensorBoard events into `folder`.
+
+    The plots show each of `groups` as its mean over seeds.
+    """
+    groups = groups or {}
     grants = [row for entry in entries for row in _grant_rows(entry)]
     save_rows(folder / "by-snr.csv", by_snr)
     save_rows(folder / "grants.csv", grants)
-    boards = by_board(rows)
-    by_snr_of = by_board(by_snr)
-    grants_of = by_board(grants)
+    means = pooled(rows, groups, "cost", "scenario", "mode")
+    boards, runs_of, grants_of = by_board(means), by_board(rows), by_board(grants)
+    by_snr_of = by_board(pooled(by_snr, groups, "cost", "scenario", "mode", "snr_db"))
     if len(boards) > 1:
-        figures.plot_overview(folder / "all-scenarios", rows)
+        figures.plot_overview(folder / "all-scenarios", means)
     for key, own in boards.items():
         name = file_safe("-".join(key))
         figures.plot_costs(folder / f"{name}-cost", own)
@@ -38,9 +49,17 @@ def write_details(folder: Path, entries: Sequence[Entry], rows: Sequence[Row], b
         figures.plot_latency(folder / f"{name}-latency", own)
         figures.plot_energy(folder / f"{name}-energy", own)
         figures.plot_frontier(folder / f"{name}-frontier", own)
-        figures.plot_grants(folder / f"{name}-grants", own, grants_of[key])
+        figures.plot_grants(
+            folder / f"{name}-grants", _at_study_cost(runs_of[key], own, groups), grants_of[key]
+        )
     for entry in entries:
         _write_events(folder / "tensorboard", entry)
+
+
+def _at_study_cost(runs: Sequence[Row], means: Sequence[Row], groups: Groups) -> list[Row]:
+    """Grants have no mean, so each run keeps its panel. It ranks where its study does."""
+    labels, cost_of = study_labels(groups), {row["policy"]: row["cost"] for row in means}
+    return [{**run, "cost": cost_of[labels.get(run["policy"], run["policy"])]} for run in runs]
 
 
 def _grant_rows(entry: Entry) -> list[Row]:

@@ -8,45 +8,54 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nbiot_gym.agents import POLICIES
 from nbiot_gym.agents.ppo.stored import FILE_NAME
+from nbiot_gym.agents.registry import CATALOGUES, split_pair
 from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.experiments.bench.candidates import Candidate
+from nbiot_gym.experiments.bench.pooling import Groups, pooled, study_label
 from nbiot_gym.experiments.bench.seed_study import runs_in
 from nbiot_gym.experiments.output.rows import Row, by_board
 from nbiot_gym.scenarios.scenario import with_later_fields
+from nbiot_gym.scoring.kinds import LINK, EnvKind
 from nbiot_gym.utils import files
 
 ENOUGH_SEEDS = 10
 _RESAMPLES = 10_000
 
-Groups = dict[str, dict[int, str]]  # a group's name: its runs' labels by seed
 
-
-def with_studies_opened(policies: Iterable[str]) -> list[str]:
+def with_studies_opened(policies: Iterable[str], kind: EnvKind = LINK) -> list[str]:
     """The policies, each once, with a study's folder replaced by its runs."""
     opened = []
     for policy in policies:
-        folder = files.expanded(policy)
-        is_study = policy and policy not in POLICIES and folder.is_dir() and not (folder / FILE_NAME).exists()
-        runs = runs_in(folder) if is_study else []
-        opened += [str(run) for run in runs] or [policy]
+        scheduler, source = split_pair(policy, kind)
+        folder = files.expanded(source)
+        is_study = not _is_built_in(policy, kind) and folder.is_dir() and not (folder / FILE_NAME).exists()
+        runs = runs_in(folder) if source and is_study else []
+        opened += [f"{scheduler}+{run}" if scheduler else str(run) for run in runs] or [policy]
     return list(dict.fromkeys(opened))
 
 
-def seed_groups(candidates: Sequence[Candidate]) -> Groups:
+def _is_built_in(policy: str, kind: EnvKind) -> bool:
+    scheduler, source = split_pair(policy, kind)
+    return source in CATALOGUES[LINK if scheduler else kind].makers
+
+
+def seed_groups(candidates: Sequence[Candidate], kind: EnvKind = LINK) -> Groups:
     """The finished runs that were trained alike but for the seed, wherever there are two or more."""
     alike: dict[str, dict[int, str]] = {}
     for candidate in candidates:
-        path = files.expanded(candidate.source)
+        scheduler, source = split_pair(candidate.source, kind)
+        path = files.expanded(source)
         file = path if path.name == FILE_NAME else path / FILE_NAME
-        if candidate.sb3 or candidate.source in POLICIES or not os.path.isfile(file):  # noqa: PTH113
+        if candidate.sb3 or _is_built_in(candidate.source, kind) or not os.path.isfile(file):  # noqa: PTH113
             continue
         made_by = load_trained(file).made_by
         if "recipe" not in made_by or "seed" not in made_by:
             continue
-        kind, scenario = made_by.get("agent", "specialist"), with_later_fields(made_by["scenario"])
-        training = json.dumps([kind, scenario, made_by["recipe"], made_by.get("warm_start")], sort_keys=True)
+        agent, scenario = made_by.get("agent", "specialist"), with_later_fields(made_by["scenario"])
+        training = json.dumps(
+            [scheduler, agent, scenario, made_by["recipe"], made_by.get("warm_start")], sort_keys=True
+        )
         first = alike.setdefault(_whole_numbers(training), {}).setdefault(made_by["seed"], candidate.label)
         if first != candidate.label:
             warnings.warn(
@@ -85,6 +94,7 @@ def group_rows(groups: Groups, rows: Sequence[Row]) -> list[Row]:
     summaries: list[Row] = []
     for (scenario, mode), own in by_board(rows).items():
         cost_of = {row["policy"]: row["cost"] for row in own}
+        means = {row["policy"]: row for row in pooled(own, groups, "cost")}
         for name, runs in groups.items():
             costs = [cost_of[label] for label in runs.values()]
             mean, interval = interquartile_mean(costs)
@@ -102,5 +112,6 @@ def group_rows(groups: Groups, rows: Sequence[Row]) -> list[Row]:
                     "seeds": ", ".join(map(str, runs)),
                     "changes": own[0]["changes"],
                 }
+                | {key: means[study_label(name, runs)][key] for key in ("cost", "cost_ci95")}
             )
     return summaries

@@ -16,7 +16,7 @@ CORRELATIONS = (0.99, 0.9, 0.5)
 
 
 def sweep_rows(
-    policies: Sequence[str],
+    candidates: Sequence[Candidate],
     episodes: int,
     seed: int,
     workers: Workers,
@@ -30,7 +30,6 @@ def sweep_rows(
         for deviation_db in DEVIATIONS_DB
     ]
     with warnings.catch_warnings(action="ignore", category=AgentMismatchWarning):  # it is the subject
-        candidates = [Candidate(name, name) for name in dict.fromkeys(policies)]
         entries = run_benchmark(candidates, scenarios, episodes, seed, workers, on_progress)
     return [
         {

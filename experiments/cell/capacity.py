@@ -13,6 +13,7 @@ import numpy as np
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.budget import control_repetitions
+from nbiot_gym.experiments.bench import pooling
 from nbiot_gym.experiments.bench.benchmark import checked_and_packed, row_key
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.cell.crossing import (
@@ -111,6 +112,26 @@ def run(
                 for step, score in own.scores.items()
             ]
     return rows, by_rate
+
+
+def leaderboard(rows: Sequence[Row], groups: pooling.Groups) -> list[Row]:
+    """`pooling.leaderboard`. A ratio to or of a study follows from the difference, whose interval covers the seeds."""
+    studies = pooling.study_labels(groups).values()
+    means = pooling.leaderboard(rows, groups, "reports_per_s")
+    capacity_of = {(row["scenario"], row["policy"]): row["reports_per_s"] for row in means}
+    return [
+        {**row, **_ratio_from_difference(row, capacity_of[row["scenario"], row["versus"]])}
+        if row["policy"] in studies or row["versus"] in studies
+        else row
+        for row in means
+    ]
+
+
+def _ratio_from_difference(row: Row, reference_per_s: float) -> Row:
+    if not reference_per_s:
+        return {"ratio": None, "ratio_ci95": [None, None]}
+    ends = [max(1 + end / reference_per_s, 0) for end in row["reports_per_s_difference_ci95"]]
+    return {"ratio": row["reports_per_s"] / reference_per_s, "ratio_ci95": ends}
 
 
 def _interval(values: Floats) -> list[float | None]:

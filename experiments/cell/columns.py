@@ -16,7 +16,10 @@ COLUMNS = {
     "missed": _share(
         "missed", "The share of reports that were not whole by their deadline. Lower is better."
     ),
-    "missed_ci95": _share("95% interval", "Of the missed share, by a bootstrap over episodes."),
+    "missed_ci95": _share(
+        "95% interval",
+        "Of the missed share, by a bootstrap over episodes. That of a mean of seeds covers them too.",
+    ),
     "versus": Column("versus", "The policy that this one is compared with, on the same episodes."),
     "missed_difference": Column("difference (points)", "The missed share less that of versus.", 100),
     "missed_difference_ci95": Column(
@@ -49,7 +52,10 @@ COLUMNS = {
         "The highest Poisson rate at which at most 1% of reports are missed, in the steady state. "
         "It is 0 if even an idle cell misses more.",
     ),
-    "reports_per_s_ci95": Column("95% interval", "Of the capacity, by a bootstrap over episodes."),
+    "reports_per_s_ci95": Column(
+        "95% interval",
+        "Of the capacity, by a bootstrap over episodes. That of a mean of seeds covers them too.",
+    ),
     "devices": Column(
         "devices", "The capacity times the period in which each device reports once (--every)."
     ),

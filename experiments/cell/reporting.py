@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from nbiot_gym.experiments.cell.columns import COLUMNS
 from nbiot_gym.experiments.cell.crossing import MISSED_LIMIT
 from nbiot_gym.experiments.output import results
@@ -12,7 +10,10 @@ from nbiot_gym.experiments.output.figures import cell as figures
 from nbiot_gym.experiments.output.findings import leaders, ranking
 from nbiot_gym.experiments.output.results import file_safe
 from nbiot_gym.experiments.output.rows import Row, board_title, by_board
+from nbiot_gym.experiments.output.units import Quantity, rounded_texts
 
+_MISSED = Quantity("missed", "share of missed reports", "%", scale=100)
+_CAPACITY = Quantity("reports_per_s", "capacity", " reports a second", highest=True)
 _MISSED_ALONE = {
     "deadline": "because deep devices cannot finish by the deadline",
     "releases": "because it releases them",
@@ -43,26 +44,23 @@ def _capacity_finding(rows: Sequence[Row], every_hours: float) -> str:
     sentences = []
     if any(row["reports_per_s"] for row in rows):
         best = leaders(rows, "reports_per_s", highest=True)[0]
+        devices, _, _ = rounded_texts(
+            best["devices"], [3600 * every_hours * end for end in best["reports_per_s_ci95"]]
+        )
         sentences = [
-            ranking(rows, "reports_per_s", "capacity in reports a second", highest=True),
-            f"{best['policy']} serves {best['devices']:,} devices that report every {every_hours:g} h.",
+            ranking(rows, _CAPACITY),
+            f"{best['policy']} serves about {devices} devices that report every {every_hours:g} h.",
             f"{_LIMITS[best['limited_by']]}.",
         ]
     return f"On {board_title(rows)}: {' '.join([*sentences, *without_capacity(rows)])}"
 
 
-def _bench_finding(rows: Sequence[Row]) -> str:
-    shares = ("missed", "missed_ci95")
-    in_percent = [{**row, **{name: np.multiply(row[name], 100) for name in shares}} for row in rows]
-    return f"On {board_title(rows)}: {ranking(in_percent, 'missed', 'percentage of missed reports')}"
-
-
-def publish_bench(folder: Path, rows: Sequence[Row], made_by: Row) -> None:
-    """Write the results of `cell bench`."""
-    boards = by_board(rows).values()
-    findings = [_bench_finding(own) for own in boards]
+def publish_bench(folder: Path, rows: Sequence[Row], leaderboard: Sequence[Row], made_by: Row) -> None:
+    """Write the results of `cell bench`. `leaderboard` is that of `results.publishing`."""
+    boards = by_board(leaderboard or rows).values()
+    findings = [f"On {board_title(own)}: {ranking(own, _MISSED)}" for own in boards]
     with results.publishing(
-        folder, rows, "cell benchmark", made_by, findings=findings, columns=COLUMNS
+        folder, rows, "cell benchmark", made_by, findings=findings, columns=COLUMNS, leaderboard=leaderboard
     ) as draft:
         for own in boards:
             name = file_safe(own[0]["scenario"])
@@ -70,12 +68,14 @@ def publish_bench(folder: Path, rows: Sequence[Row], made_by: Row) -> None:
             figures.plot_delay_and_energy(draft / f"{name}-time-and-joules", own)
 
 
-def publish_capacity(folder: Path, rows: Sequence[Row], by_rate: Sequence[Row], made_by: Row) -> None:
+def publish_capacity(
+    folder: Path, rows: Sequence[Row], leaderboard: Sequence[Row], by_rate: Sequence[Row], made_by: Row
+) -> None:
     """Write the results of `cell capacity`."""
-    boards, curves = by_board(rows), by_board(by_rate)
+    boards, curves = by_board(leaderboard or rows), by_board(by_rate)
     findings = [_capacity_finding(own, made_by["every_hours"]) for own in boards.values()]
     with results.publishing(
-        folder, rows, "cell capacity", made_by, findings=findings, columns=COLUMNS
+        folder, rows, "cell capacity", made_by, findings=findings, columns=COLUMNS, leaderboard=leaderboard
     ) as draft:
         results.save_rows(draft / "by-rate.csv", by_rate)
         for key, own in boards.items():

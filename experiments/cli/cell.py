@@ -1,7 +1,7 @@
 """The commands for a cell of many devices: `nbiot-gym cell`, and `budget` for one of its devices."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +13,7 @@ from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.training import train_and_show, tune_into
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.rows import Row, by_board
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.utils.checks import InputError, check_integer
@@ -36,7 +36,7 @@ Fields = Annotated[list[str] | None, options.set_option("Any field of a cell, su
 Policies = Annotated[
     list[str] | None,
     Option(
-        help="SCHEDULER+LINK, tuned, ppo, a run's folder, or module:name. Repeat for more.",
+        help="SCHEDULER+LINK, tuned, ppo, a run's or study's folder, or module:name. Repeat for more.",
         show_default=f"{_PLAIN_PAIR}, tuned, ppo",
     ),
 ]
@@ -65,6 +65,7 @@ def candidates_from(
     """The policies of `--policy`, with the values of `--tuned`."""
     from nbiot_gym.agents.tuned import TUNED, key_of, load_tuned
     from nbiot_gym.experiments.bench.candidates import Candidate
+    from nbiot_gym.experiments.bench.over_seeds import with_studies_opened
     from nbiot_gym.scoring.kinds import CELL
 
     names = names or [_PLAIN_PAIR, TUNED, "ppo"]
@@ -76,7 +77,7 @@ def candidates_from(
             raise InputError(
                 f"The file of --tuned has no values for {scenario.name}. Run cell tune with the same scenario."
             )
-    return [Candidate(name, name, tuned=values) for name in dict.fromkeys(names)]
+    return [Candidate(name, name, tuned=values) for name in with_studies_opened(names, CELL)]
 
 
 def checked_episodes(episodes: int) -> int:
@@ -91,6 +92,21 @@ def _missed_difference(row: Row) -> str:
         return ""
     low, high = row["missed_difference_ci95"]
     return f"{100 * row['missed_difference']:+.2f} [{100 * low:+.2f}, {100 * high:+.2f}]"
+
+
+def _print_missed(rows: Sequence[Row], title: str) -> None:
+    columns: output.Columns = {
+        "policy": "{policy}",
+        "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
+        f"points against {rows[0]['versus']}": _missed_difference,
+        "late": "{late:.2%}",
+        "released": "{released:.2%}",
+        "lost": "{block_lost:.2%}",
+        "no access": "{no_access:.2%}",
+        "latency, s": lambda row: "" if row["latency_ms"] is None else f"{row['latency_ms'] / 1000:.2f}",
+        "mJ": lambda row: number_text(row["energy_mj"]),
+    }
+    output.print_boards(rows, columns, "missed", title=title)
 
 
 @app.command()
@@ -109,35 +125,29 @@ def bench(
     as_json: options.Json = False,
 ) -> None:
     """Score a cell's policies on paired episodes: missed reports and their causes, latency and energy."""
+    from nbiot_gym.experiments.bench import pooling
     from nbiot_gym.experiments.bench.benchmark import result_rows, run_benchmark
+    from nbiot_gym.experiments.bench.over_seeds import seed_groups
     from nbiot_gym.experiments.cell import reporting
+    from nbiot_gym.scoring.kinds import CELL
 
     scenarios = scenarios_from(scenario, fields)
     candidates = candidates_from(policy, tuned, scenarios)
     versus, episodes = comparing.versus_from(versus, candidates), checked_episodes(episodes)
+    groups = seed_groups(candidates, CELL)
     folder = results.output_folder(out, "cell-bench", overwrite)
     with output.progress("Scoring") as on_progress:
         entries = run_benchmark(
             candidates, scenarios, episodes, seed, Workers(workers, scheduler), on_progress
         )
     rows = result_rows(entries, versus)
+    leaderboard = pooling.leaderboard(rows, groups, "missed")
     made_by = comparing.made_by(candidates, scenarios, seed, episodes)
-    reporting.publish_bench(folder, rows, {"command": output.command_line(), **made_by})
+    reporting.publish_bench(folder, rows, leaderboard, {"command": output.command_line(), **made_by})
     if as_json:
-        output.print_json(rows, **made_by, out=str(folder))
+        output.print_json(rows, leaderboard, **made_by, out=str(folder))
     else:
-        columns: output.Columns = {
-            "policy": "{policy}",
-            "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
-            f"points against {versus}": _missed_difference,
-            "late": "{late:.2%}",
-            "released": "{released:.2%}",
-            "lost": "{block_lost:.2%}",
-            "no access": "{no_access:.2%}",
-            "latency, s": lambda row: "" if row["latency_ms"] is None else f"{row['latency_ms'] / 1000:.2f}",
-            "mJ": lambda row: number_text(row["energy_mj"]),
-        }
-        output.print_boards(rows, columns, "missed")
+        output.print_ranking(rows, leaderboard, _print_missed)
     comparing.point_to_report(folder)
 
 
@@ -146,6 +156,18 @@ def _capacity_ratio(row: Row) -> str:
         return ""
     low, high = row["ratio_ci95"]
     return f"{row['ratio']:.2f} [{low:.2f}, {'no limit' if high is None else f'{high:.2f}'}]"
+
+
+def _print_capacity(every_hours: float, rows: Sequence[Row], title: str) -> None:
+    columns: output.Columns = {
+        "policy": "{policy}",
+        "reports/s [95%]": "{reports_per_s:.2f} [{reports_per_s_ci95[0]:.2f}, {reports_per_s_ci95[1]:.2f}]",
+        f"times {rows[0]['versus']}": _capacity_ratio,
+        f"devices, every {every_hours:g} h": "{devices:,}",
+        "limited by": "{limited_by}",
+        "missed when idle": "{idle_missed:.2%}",
+    }
+    output.print_boards(rows, columns, "reports_per_s", highest=True, title=title)
 
 
 @app.command()
@@ -168,8 +190,10 @@ def capacity(
     as_json: options.Json = False,
 ) -> None:
     """Find the highest Poisson rate at which at most 1% of reports are missed, and what limits it."""
+    from nbiot_gym.experiments.bench.over_seeds import seed_groups
     from nbiot_gym.experiments.cell import capacity, reporting
     from nbiot_gym.experiments.cell.steady import has_rate
+    from nbiot_gym.scoring.kinds import CELL
 
     if chosen := {"rate_per_s", "reports"} & fields_from(fields).keys():
         raise InputError(
@@ -184,6 +208,7 @@ def capacity(
         scenarios = list(filter(has_rate, scenarios))
     candidates = candidates_from(policy, tuned, scenarios)
     versus, episodes = comparing.versus_from(versus, candidates), checked_episodes(episodes)
+    groups = seed_groups(candidates, CELL)
     folder = results.output_folder(out, "cell-capacity", overwrite)
     with output.progress("Searching") as on_progress:
         pool = Workers(workers, scheduler)
@@ -191,22 +216,16 @@ def capacity(
             candidates, scenarios, versus, episodes, span, every, seed, pool, on_progress
         )
     made_by = {**comparing.made_by(candidates, scenarios, seed, episodes), "span": span, "every_hours": every}
-    reporting.publish_capacity(folder, rows, by_rate, {"command": output.command_line(), **made_by})
+    leaderboard = capacity.leaderboard(rows, groups)
+    reporting.publish_capacity(
+        folder, rows, leaderboard, by_rate, {"command": output.command_line(), **made_by}
+    )
     if as_json:
-        output.print_json(rows, **made_by, by_rate=by_rate, out=str(folder))
+        output.print_json(rows, leaderboard, **made_by, by_rate=by_rate, out=str(folder))
     else:
-        for own in by_board(rows).values():
-            columns: output.Columns = {
-                "policy": "{policy}",
-                "reports/s [95%]": "{reports_per_s:.2f} [{reports_per_s_ci95[0]:.2f}, {reports_per_s_ci95[1]:.2f}]",
-                f"times {own[0]['versus']}": _capacity_ratio,
-                f"devices, every {every:g} h": "{devices:,}",
-                "limited by": "{limited_by}",
-                "missed when idle": "{idle_missed:.2%}",
-            }
-            output.print_boards(own, columns, "reports_per_s", highest=True)
-            for sentence in reporting.without_capacity(own):
-                output.note(sentence)
+        output.print_ranking(rows, leaderboard, partial(_print_capacity, every))
+        for sentence in reporting.without_capacity(leaderboard or rows):
+            output.note(sentence)
     comparing.point_to_report(folder)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from nbiot_gym.experiments.cli import output
 from nbiot_gym.utils.checks import check_choice
+from nbiot_gym.utils.files import expanded
 
 if TYPE_CHECKING:
     from nbiot_gym.experiments.bench.candidates import Candidate
@@ -14,8 +15,13 @@ _FEWEST_EPISODES = 30
 
 
 def versus_from(versus: str | None, candidates: Sequence["Candidate"], *others: str) -> str:
-    """The label that `--versus` names, or one of `others`. By default luts, else the first that is no bound."""
+    """The label that `--versus` names, or one of `others`. By default luts, else the first that is no bound.
+
+    A study's folder gives its first run, which stands for the study in a leaderboard.
+    """
     labels = [candidate.label for candidate in sorted(candidates, key=lambda candidate: candidate.is_bound)]
+    if versus and versus not in (*labels, *others):
+        versus = next((label for label in labels if Path(label).parent == expanded(versus)), versus)
     return check_choice("--versus", versus or ("luts" if "luts" in labels else labels[0]), [*labels, *others])
 
 

@@ -74,9 +74,10 @@ def tensorboard_hint(folder: Path) -> None:
     note(f"To open TensorBoard: {shlex.join([str(program), '--logdir', str(folder)])}")
 
 
-def print_json(rows: Sequence[Row], **extra: Any) -> None:
-    """Print one object: the command, the `extra` fields, the `warnings`, and the rows under `results`."""
-    shown = {"command": command_line(), **extra, "warnings": sorted(given_warnings), "results": rows}
+def print_json(rows: Sequence[Row], leaderboard: Sequence[Row] = (), **extra: Any) -> None:
+    """Print one object: the command, a study's `leaderboard`, the `extra` fields, the `warnings` and the `results`."""
+    shown = {"command": command_line(), **({"leaderboard": leaderboard} if leaderboard else {})}
+    shown |= {**extra, "warnings": sorted(given_warnings), "results": rows}
     print(json.dumps(shown, indent=2, allow_nan=False))
 
 
@@ -106,6 +107,13 @@ def print_boards(
     """Print a table for each scenario and mode, with the lowest value of the column `by` first, or the `highest`."""
     for own in by_board(rows).values():
         print_table(sorted(own, key=itemgetter(by), reverse=highest), columns, title + board_title(own))
+
+
+def print_ranking(rows: Sequence[Row], leaderboard: Sequence[Row], print_rows: Callable[..., None]) -> None:
+    """Print the rows, after the `leaderboard` if there is a study. `print_rows` takes rows and a `title`."""
+    if leaderboard:
+        print_rows(leaderboard, title="")
+    print_rows(rows, title="Each run: " if leaderboard else "")
 
 
 def show(

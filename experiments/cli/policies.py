@@ -34,7 +34,7 @@ def _latency(unit_ms: float, row: Row) -> str:
     return f"{row['latency_ms'] / unit_ms:.2f}, {row['latency_p95_ms'] / unit_ms:.1f}"
 
 
-def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
+def print_leaderboard(rows: Sequence[Row], brief: bool = False, title: str = "") -> None:
     """Print a table for each scenario and mode, the cheapest policy first. `brief` keeps the main columns."""
     for own in by_board(rows).values():
         columns: output.Columns = {
@@ -52,18 +52,19 @@ def print_leaderboard(rows: Sequence[Row], brief: bool = False) -> None:
             "mJ": lambda row: number_text(row["energy_mj"]),
             "blocks/h": "{blocks_per_hour:,.0f}",
         }
-        output.print_boards(own, columns if brief else {**columns, **more}, "cost")
+        output.print_boards(own, columns if brief else {**columns, **more}, "cost", title=title)
 
 
 def _print_over_seeds(rows: Sequence[Row]) -> None:
     columns = {
         "runs": "{policy}",
         "seeds": "{runs}",
+        "mean [95%]": "{cost:.3f} [{cost_ci95[0]:.3f}, {cost_ci95[1]:.3f}]",
         "interquartile mean [95%]": "{cost_iqm:.3f} [{cost_iqm_ci95[0]:.3f}, {cost_iqm_ci95[1]:.3f}]",
         "best": "{cost_best:.3f}",
         "worst": "{cost_worst:.3f}",
     }
-    output.print_boards(rows, columns, "cost_iqm", title="Cost over seeds: ")
+    output.print_boards(rows, columns, "cost", title="Cost over seeds: ")
 
 
 @options.takes_trace_flags
@@ -118,6 +119,7 @@ def bench(
     from nbiot_gym.agents import POLICIES
     from nbiot_gym.agents.tuned import key_of, load_tuned
     from nbiot_gym.experiments.bench import over_seeds as studies
+    from nbiot_gym.experiments.bench import pooling
     from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
     from nbiot_gym.experiments.bench.leaderboard import write_details, write_episodes
@@ -141,26 +143,32 @@ def bench(
             candidates, scenarios, episodes, seed, Workers(workers, scheduler), on_progress
         )
     rows = result_rows(entries, versus)
-    over_seeds = studies.group_rows(groups, rows)
+    leaderboard, over_seeds = pooling.leaderboard(rows, groups, "cost"), studies.group_rows(groups, rows)
     if untuned := dict.fromkeys(e.candidate.label for e in entries if e.candidate.is_untuned(e.scenario)):
         output.warn(
             f"{', '.join(untuned)} ran on shipped values. For a fair match here, use tune and --tuned."
         )
     if any(row["too_few_seeds"] for row in over_seeds):
         output.warn(
-            f"With fewer than {studies.ENOUGH_SEEDS} seeds, intervals over seeds come out too narrow."
+            f"With fewer than {studies.ENOUGH_SEEDS} seeds, the interquartile mean's interval comes out too narrow."
         )
     made_by = comparing.made_by(candidates, scenarios, seed, episodes)
     by_snr = [entry.key | row for entry in entries for row in entry.score.tally.by_snr()]
     with results.publishing(
-        folder, rows, "benchmark", {"command": output.command_line(), **made_by}, by_snr, over_seeds
+        folder,
+        rows,
+        "benchmark",
+        {"command": output.command_line(), **made_by},
+        by_snr,
+        over_seeds,
+        leaderboard=leaderboard,
     ) as draft:
-        write_details(draft, entries, rows, by_snr)
+        write_details(draft, entries, rows, by_snr, groups)
         write_episodes(draft / "episodes.csv", entries, seed)
     if as_json:
-        output.print_json(rows, **made_by, by_snr=by_snr, over_seeds=over_seeds, out=str(folder))
+        output.print_json(rows, leaderboard, over_seeds=over_seeds, **made_by, by_snr=by_snr, out=str(folder))
     else:
-        print_leaderboard(rows)
+        output.print_ranking(rows, leaderboard, print_leaderboard)
         _print_over_seeds(over_seeds)
     comparing.point_to_report(folder)
 
@@ -205,7 +213,7 @@ def demo(
         with results.publishing(folder, rows, "demo", {"command": output.command_line(), **made_by}) as draft:
             plot_demo(draft / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
     if as_json:
-        output.print_json(rows, **made_by, out=str(folder))
+        output.print_json(rows, leaderboard=(), **made_by, out=str(folder))
     else:
         print_leaderboard(rows, brief=True)
     output.note(
@@ -339,7 +347,8 @@ def sweep(
     policy: Annotated[
         list[str] | None,
         Option(
-            help="A name, a run's folder or module:name. Repeat for more.", show_default="the leading six"
+            help="A name, a run's or study's folder, or module:name. Repeat for more.",
+            show_default="the leading six",
         ),
     ] = None,
     episodes: options.Episodes = 300,
@@ -351,21 +360,31 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Plot cost against how far and how fast the SNR moves."""
+    from nbiot_gym.experiments.bench.candidates import Candidate
+    from nbiot_gym.experiments.bench.over_seeds import seed_groups, with_studies_opened
+    from nbiot_gym.experiments.bench.pooling import pooled
     from nbiot_gym.experiments.bench.sweep import LEADING_POLICIES, sweep_rows
     from nbiot_gym.experiments.output.figures.benchmark import plot_sweep
 
     pool, folder = Workers(workers, scheduler), results.output_folder(out, "sweep", overwrite)
+    candidates = [Candidate(name, name) for name in with_studies_opened(policy or LEADING_POLICIES)]
+    groups = seed_groups(candidates)
     with output.progress("Scoring") as on_progress:
-        rows = sweep_rows(policy or LEADING_POLICIES, episodes, seed, pool, on_progress)
-    cheapest = [min(own, key=lambda row: row["cost"]) for own in grouped(rows, *_CONDITIONS).values()]
+        rows = sweep_rows(candidates, episodes, seed, pool, on_progress)
+    leaderboard = pooled(rows, groups, "cost", *_CONDITIONS) if groups else []
+    cheapest = [
+        min(own, key=lambda row: row["cost"]) for own in grouped(leaderboard or rows, *_CONDITIONS).values()
+    ]
     counts = ", ".join(f"{name} in {len(own)}" for name, own in grouped(cheapest, "policy").items())
     finding = f"Of {len(cheapest)} conditions of shadowing, the lowest mean cost is that of {counts}."
     made_by = {"command": output.command_line(), "seed": seed, "episodes": episodes}
-    with results.publishing(folder, rows, "sweep", made_by, findings=[finding], columns=_COLUMNS) as draft:
-        plot_sweep(draft / "sweep", rows)
+    with results.publishing(
+        folder, rows, "sweep", made_by, findings=[finding], columns=_COLUMNS, leaderboard=leaderboard
+    ) as draft:
+        plot_sweep(draft / "sweep", leaderboard or rows)
     columns = {"mode": "{mode}", "dB": "{shadowing_db:g}", "correlation": "{shadowing_correlation:g}"}
     if as_json:
-        output.print_json(rows, out=str(folder))
+        output.print_json(rows, leaderboard, out=str(folder))
     else:
         output.print_table(cheapest, columns | {"cheapest": "{policy}", "cost": "{cost:.3f}"})
     output.note(f"The plot is {folder / 'sweep.png'}")

@@ -53,13 +53,34 @@ def train_and_show(
         | ({"seed": seed} if is_study else {})
         for seed, (folder, agent) in zip(seeds, agents.items(), strict=True)
     ]
-    leading = ({"seed": "{seed}"} if is_study else {}) | {"steps": "{steps:,}"}
-    output.show(rows, {**leading, **columns}, as_json, "On tuning episodes", out=str(out))
+    columns = {"steps": "{steps:,}", **columns}
+    if is_study:
+        _show_study(rows, columns, out, as_json)
+    else:
+        output.show(rows, columns, as_json, "On tuning episodes", out=str(out))
     output.note(
         f"The {'study' if is_study else 'run'} is in {out}. "
         f"To score it on test episodes, give that folder to {bench} as --policy."
     )
     output.tensorboard_hint(out if is_study else out / "tensorboard")
+
+
+def _show_study(rows: Sequence[dict[str, Any]], columns: output.Columns, out: Path, as_json: bool) -> None:
+    from nbiot_gym.experiments.bench.pooling import pooled
+
+    # A curve's point has no interval over episodes, so that of the mean is over the seeds alone.
+    points = [row | {"cost_ci95": [row["cost"]] * 2} for row in rows]
+    groups = {str(out / "seed*"): {row["seed"]: row["policy"] for row in rows}}
+    leaderboard = [
+        {name: row[name] for name in row if name != "seed"} for row in pooled(points, groups, "cost")
+    ]
+    if as_json:
+        output.print_json(rows, leaderboard, out=str(out))
+        return
+    interval = {"cost": "{cost:.3f} [{cost_ci95[0]:.3f}, {cost_ci95[1]:.3f}]"}
+    title = f"Mean of {len(rows)} seeds [95%], on tuning episodes"
+    output.print_table(leaderboard, {"seeds": "{runs}", **columns, **interval}, title)
+    output.print_table(rows, {"seed": "{seed}", **columns}, "Each run")
 
 
 def _curve_ends(curve: list[dict[str, Any]]) -> dict[str, Any]:

@@ -22,7 +22,9 @@ COLUMNS = {
         "A block's resource units in multiples of the Shannon limit, the fewest that any code could need, "
         "plus penalties for its grants and its loss. Lower is better.",
     ),
-    "cost_ci95": Column("95% interval", "Of the cost, by a bootstrap over episodes."),
+    "cost_ci95": Column(
+        "95% interval", "Of the cost, by a bootstrap over episodes. That of a mean of seeds covers them too."
+    ),
     "versus": Column("versus", "The policy that the difference and the verdict refer to."),
     "cost_difference": Column(
         "difference",
@@ -56,12 +58,18 @@ COLUMNS = {
     "wrapper": Column("wrapper", "The wrapper of the environment that the policy played through."),
     "snr_db": Column("SNR (dB)", "The middle of a bin of the true signal-to-noise ratio."),
     "blocks": Column("blocks", "How many blocks fell into the bin."),
-    "runs": Column("runs", "Trainings of one recipe, each with its own seed."),
+    "runs": Column(
+        "runs", "How many runs the row stands for: trainings of one recipe, each with its own seed."
+    ),
     "cost_iqm": Column("interquartile mean of the cost", "The mean over the middle half of the runs."),
-    "cost_iqm_ci95": Column("95% interval over seeds", "Of that mean, by a bootstrap over the runs."),
+    "cost_iqm_ci95": Column(
+        "95% interval over seeds", "Of the interquartile mean, by a bootstrap over the runs."
+    ),
     "cost_best": Column("best run", "The lowest cost of a run."),
     "cost_worst": Column("worst run", "The highest cost of a run."),
-    "too_few_seeds": Column("too few seeds to trust the interval", "If yes, the interval is too narrow."),
+    "too_few_seeds": Column(
+        "too few seeds to trust the interval", "If yes, the interquartile mean's interval is too narrow."
+    ),
     "seeds": Column("seeds", "The runs' training seeds."),
     "claim": Column("claim", "What the paper states."),
     "rule": Column("rule", "What the measured value must satisfy for the claim to hold."),

@@ -4,7 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from nbiot_gym.experiments.output.rows import Row, board_title, by_board, column
-from nbiot_gym.experiments.output.units import number_text
+from nbiot_gym.experiments.output.units import Quantity, rounded_texts
+
+COST = Quantity("cost", "cost", " times the Shannon limit")
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -28,45 +30,63 @@ def leaders(rows: Sequence[Row], metric: str, highest: bool = False) -> list[Row
     return rivals[:1] + [row for row in rivals[1:] if not _differ(rivals[0], row, metric)]
 
 
-def ranking(rows: Sequence[Row], metric: str, noun: str, highest: bool = False) -> str:
-    """Who leads one leaderboard in the column `metric`, whose interval is in METRIC_ci95."""
-    leading = leaders(rows, metric, highest)
-    if not leading:
-        return "Only a bound was scored."
-    best, extreme = leading[0], "highest" if highest else "lowest"
+def _measured(row: Row, quantity: Quantity) -> str:
+    return quantity.text(row[quantity.column], row[f"{quantity.column}_ci95"])
+
+
+def _lead(rows: Sequence[Row], leading: Sequence[Row], quantity: Quantity) -> str:
+    best, value = leading[0]["policy"], _measured(leading[0], quantity)
+    superlative = f"the {'highest' if quantity.highest else 'lowest'} {quantity.noun}"
     if len(leading) > 1:
-        tied = _listed([f"{row['policy']} ({number_text(row[metric], 4)})" for row in leading])
-        return f"{tied} tie for the {extreme} {noun}: the 95% intervals do not tell the first from the rest."
-    low, high = (number_text(end, 4) for end in best[f"{metric}_ci95"])
-    value = f"{number_text(best[metric], 4)} (95% interval {low} to {high})"
+        return (
+            f"{_listed([row['policy'] for row in leading])} tie for {superlative}: the 95% intervals do not "
+            f"tell the first from the rest. That of {best} is {value}."
+        )
     rivals = sum(not row.get("bound") for row in rows)
     if rivals == 1:
-        return f"{best['policy']} has no rival here. Its {noun} is {value}."
-    return f"{best['policy']} has the {extreme} {noun} of {rivals} policies, {value}."
+        return f"{best} has no rival here. Its {quantity.noun} is {value}."
+    return f"{best} has {superlative} of {rivals} policies, {value}."
+
+
+def ranking(rows: Sequence[Row], quantity: Quantity) -> str:
+    """Who leads one leaderboard, and where each other study over seeds stands."""
+    leading = leaders(rows, quantity.column, quantity.highest)
+    if not leading:
+        return "Only a bound was scored."
+    studies = [
+        f"The {quantity.noun} of {row['policy']} is {_measured(row, quantity)}."
+        for row in rows
+        if row.get("runs", 1) > 1 and row is not leading[0]
+    ]
+    return " ".join([_lead(rows, leading, quantity), *studies])
 
 
 def _against_reference(best: Row) -> str:
     low, high = best["cost_difference_ci95"]
-    reference = best["cost"] - best["cost_difference"]
     if low <= 0 <= high:
         return f"{best['policy']} ties with {best['versus']}."
-    least, most = (number_text(100 * end / reference) for end in sorted([abs(low), abs(high)]))
+    percent = 100 / (best["cost"] - best["cost_difference"])
+    ends = sorted([percent * abs(low), percent * abs(high)])
+    gap, least, most = rounded_texts(percent * abs(best["cost_difference"]), ends)
     return (
-        f"On the same episodes, {best['policy']} costs {number_text(100 * abs(best['cost_difference']) / reference)}% "
+        f"On the same episodes, {best['policy']} costs {gap}% "
         f"{'less' if high < 0 else 'more'} than {best['versus']} ({least}% to {most}%)."
     )
 
 
+def _of_bound(row: Row) -> str:
+    cost, _, _ = rounded_texts(row["cost"], row["cost_ci95"])
+    return (
+        f"The bound {row['policy']} costs {cost}{COST.unit}; it reads the true SNR, so it does not compete."
+    )
+
+
 def _of_board(rows: Sequence[Row]) -> str:
-    sentences = [ranking(rows, "cost", "cost")]
+    sentences = [ranking(rows, COST)]
     leading = leaders(rows, "cost")
     if leading and all(row["policy"] != row["versus"] for row in leading):
         sentences.append(_against_reference(leading[0]))
-    sentences += [
-        f"The bound {row['policy']} costs {number_text(row['cost'], 4)}; it reads the true SNR, so it does not compete."
-        for row in rows
-        if row["bound"]
-    ]
+    sentences += [_of_bound(row) for row in rows if row["bound"]]
     return f"On {board_title(rows)}: {' '.join(sentences)}"
 
 

@@ -47,3 +47,8 @@ def by_board(rows: Sequence[Row]) -> dict[tuple[str, str], list[Row]]:
 def ranked(rows: Sequence[Row]) -> list[Row]:
     """The cheapest first."""
     return sorted(rows, key=itemgetter("cost"))
+
+
+def verdict(low: float, high: float) -> str:
+    """From the interval of a difference in which lower is better."""
+    return "win" if high < 0 else "loss" if low > 0 else "tie"

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import csv_rows, make
+from helpers import bars_of, csv_rows, make
 from scipy import stats
 
 from nbiot_gym.agents import make_policy
-from nbiot_gym.agents.ppo.agent import Agent
+from nbiot_gym.agents.trained import load_trained
+from nbiot_gym.experiments.bench import pooling
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.over_seeds import interquartile_mean, seed_groups, with_studies_opened
 from nbiot_gym.scoring.playing import BATCH_EPISODES
@@ -16,9 +17,9 @@ from nbiot_gym.scoring.playing import BATCH_EPISODES
 STORED = Path(__file__).parents[2] / "stored/v1/run/agent.npz"
 
 
-def save_run(folder, seed, **recipe):
+def save_run(folder, seed, stored=STORED, **recipe):
     """The stored agent with weights shaken by `seed`, which is quicker than training."""
-    agent, generator = Agent.load(STORED), np.random.default_rng(seed)
+    agent, generator = load_trained(stored), np.random.default_rng(seed)
     layers = [(w + generator.normal(0, 0.1, w.shape).astype(w.dtype), b) for w, b in agent.layers]
     made_by = agent.made_by | {"seed": seed, "recipe": agent.made_by["recipe"] | recipe}
     dataclasses.replace(agent, layers=layers, made_by=made_by).save(Path(folder, "agent.npz"))
@@ -68,6 +69,91 @@ def test_bench_shows_a_study_everywhere(cli):
 
     Path("=<b>/seed2/agent.npz").unlink()
     assert "run its command again" in cli("bench", "--policy", "=<b>", status=2).stderr
+
+
+def row_of(policy, cost, difference, versus, reach=0.0):
+    return {
+        "policy": policy,
+        "scenario": "s",
+        "cost": cost,
+        "cost_ci95": [cost - reach, cost + reach],
+        "versus": versus,
+        "cost_difference": difference,
+        "cost_difference_ci95": [difference - reach, difference + reach],
+        "verdict": "win",
+    }
+
+
+def test_the_interval_of_a_mean_is_students_widened_by_that_over_episodes():
+    costs, groups = [2.0, 3.1, 3.3], {"s*": {0: "s0", 1: "s1", 2: "s2"}}
+    margin = stats.ttest_1samp(costs, 0).confidence_interval().high - 2.8
+    for reach in (0, 0.5):
+        rows = [row_of(f"s{seed}", cost, cost - 2.5, "luts", reach) for seed, cost in enumerate(costs)]
+        (study,) = pooling.leaderboard(rows, groups, "cost")
+        both = np.hypot(margin, reach)
+        assert (study["policy"], study["runs"], study["verdict"]) == ("s* (mean of 3 seeds)", 3, "tie")
+        assert study["cost_ci95"] == pytest.approx([2.8 - both, 2.8 + both])
+        assert study["cost_difference_ci95"] == pytest.approx([0.3 - both, 0.3 + both])
+
+
+def test_a_run_as_the_reference_stands_for_its_study():
+    costs = {"s0": 2.0, "s1": 3.1, "s2": 3.3, "luts": 2.5}
+    rows = [row_of(name, cost, cost - 2, "s0") for name, cost in costs.items()]
+    study, luts = pooling.leaderboard(rows, {"s*": {0: "s0", 1: "s1", 2: "s2"}}, "cost")
+    margin = study["cost_ci95"][1] - 2.8
+    assert (luts["versus"], luts["verdict"]) == (study["policy"], "tie")
+    assert luts["cost_difference_ci95"] == pytest.approx([-0.3 - margin, -0.3 + margin])
+    assert study["cost_difference_ci95"] == [0, 0]
+
+
+def headline(folder):
+    return Path(folder, "report.html").read_text().partition('id="findings"')[2].partition("</section>")[0]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This agent was trained")
+def test_bench_leads_with_the_mean_over_seeds(cli, figure_at):
+    for seed in range(3):
+        save_run(f"s/seed{seed}", seed)
+    line = ["--policy", "s", "--policy", "luts", "--versus", "s", "--episodes", 5, "--workers", 1]
+    first_table = cli("bench", *line, "--out", "out").stdout.partition("Each run")[0]
+    stored = json.loads(Path("out/results.json").read_text())
+    study, luts = stored["leaderboard"]
+    label, runs = study["policy"], stored["results"][:3]
+    for name in ("cost", "energy_mj", "loss_rate"):
+        assert study[name] == pytest.approx(np.mean([run[name] for run in runs]))
+    assert stored["over_seeds"][0]["cost_ci95"] == study["cost_ci95"]
+    assert luts["cost_difference"] == pytest.approx(luts["cost"] - study["cost"])
+    for text in (first_table, headline("out")):
+        assert "s/seed* (mean of 3 seeds)" in text
+        assert not any(run["policy"] in text for run in runs)
+    (costs,) = figure_at("out/basement-ack-cost.png").axes
+    assert bars_of(costs) == pytest.approx({label: study["cost"], "luts": luts["cost"]})
+    for name in ("frontier", "cost-against-snr"):
+        lines = figure_at(f"out/basement-ack-{name}.png").axes[0].lines
+        assert {line.get_label() for line in lines} - {"frontier"} == {label, "luts"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This agent was trained")
+@pytest.mark.parametrize(
+    ("line", "stored", "metric"),
+    [
+        ("sweep --policy s", "run", "cost"),
+        ("cell bench --policy s --scenario storm --set reports=20", "cell-run", "missed"),
+        ("cell bench --policy oldest+s --scenario storm --set reports=20", "run", "missed"),
+        ("cell capacity --policy s --scenario city --set deadline_s=3", "cell-run", "reports_per_s"),
+    ],
+)
+def test_other_commands_lead_with_the_mean_over_seeds(cli, line, stored, metric):
+    for seed in range(2):
+        save_run(f"s/seed{seed}", seed, STORED.parents[1] / stored / "agent.npz")
+    shown = json.loads(cli(*line.split(), "--episodes", 2, "--workers", 1, "--out", "out", "--json").stdout)
+    assert shown["leaderboard"][0][metric] == pytest.approx(
+        np.mean([run[metric] for run in shown["results"][:2]])
+    )
+    assert "s/seed* (mean of 2 seeds)" in headline("out")
+    assert "seed0" not in headline("out")
 
 
 @pytest.mark.slow

@@ -45,6 +45,11 @@ def test_a_study_gives_each_seed_its_own_run_and_resumes(cli, alone):
     assert "25%" in first.stderr
     assert rows[0]["cost"] != rows[1]["cost"]
     assert_same_run(study / "seed1", alone)
+    (mean,) = json.loads(first.stdout)["leaderboard"]
+    costs = [row["cost"] for row in rows]
+    assert mean["cost"] == pytest.approx(np.mean(costs))
+    assert mean["cost_ci95"][1] - mean["cost"] == pytest.approx(12.706 * np.ptp(costs) / 2, rel=1e-4)
+    assert f"{mean['cost']:.3f} [" in cli(*line).stdout.partition("Each run")[0]
 
     (study / "seed1/agent.npz").unlink()
     max((study / "seed1/checkpoints").iterdir()).unlink()

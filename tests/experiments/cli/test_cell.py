@@ -1,6 +1,7 @@
 """`cell bench`, `cell capacity` and `cell tune`."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 
@@ -59,7 +60,7 @@ def test_bench_gives_what_the_library_gives_with_paired_differences(cli):
     assert luts["missed"] == pytest.approx(sum(luts[cause] for cause in CAUSES))
     assert luts["changes"] == "reports=20; burst_s=1.0"
     assert [float(row["missed"]) for row in csv_rows("out/results.csv")] == [luts["missed"], tuned["missed"]]
-    assert "percentage of missed reports" in Path("out/report.html").read_text()
+    assert re.search(r"[\d.]+% \(95% interval [\d.]+% to [\d.]+%\)", Path("out/report.html").read_text())
 
 
 @pytest.mark.slow
@@ -87,7 +88,10 @@ def test_capacity_converts_to_devices_and_says_when_there_is_none(cli, own_code,
     )
     assert "own_cell:Releases has no capacity" in done.stderr
     assert bars_of(figure_at("out/city-capacity.png").axes[0])["oldest+luts"] == luts["reports_per_s"]
-    assert f"serves {luts['devices']:,} devices" in Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text()
+    assert re.search(r", \d\.\d\d? reports a second \(95% interval", page)
+    about = re.search(r"serves about ([\d,]+00) devices", page)[1]
+    assert int(about.replace(",", "")) == pytest.approx(luts["devices"], rel=0.02)
 
 
 @pytest.mark.slow
