@@ -106,7 +106,8 @@ def evolution(path: Path, rows: Sequence[Row]) -> None:
             top.set_xticks(list(ends.values()), list(ends))
             top.set_xlabel("Blocks sent")
             grid[0, index].set(title=policy, yticks=range(5))
-            grid[1, index].set(yticks=[64, 128], ylim=(48, 144))
+            counts = np.unique(column(rows, "nr"))
+            grid[1, index].set(yticks=counts, ylim=(0.75 * counts[0], 1.125 * counts[-1]))
             grid[3, index].set(
                 xlabel="Accumulated RUs",
                 xlim=(0, 1.03 * column(rows, "accumulated_ru").max()),

@@ -10,7 +10,13 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import LogLocator
 
-from nbiot_gym.experiments.output.figures.style import figure, legend_text, plain_log_axis, policy_style
+from nbiot_gym.experiments.output.figures.style import (
+    figure,
+    legend_text,
+    plain_log_axis,
+    policy_style,
+    span_axis,
+)
 from nbiot_gym.experiments.output.rows import (
     Row,
     board_title,
@@ -28,7 +34,10 @@ _COST = "Cost (multiples of the Shannon limit)"
 _OVERVIEW_POLICIES = 6
 _MOST_LINES = 7
 _FEWEST_SHARE = 0.002  # a bin with a smaller share of the blocks is too noisy to draw
-_SWEEP_TICKS = (2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32)
+_SNR_BINS = (
+    f"True SNR (dB), in those bins of {SNR_BIN_DB} dB that hold {_FEWEST_SHARE:.1%} of the blocks or more"
+)
+_SWEEP_TICKS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512, 1024)
 
 
 def wrapped_title(rows: Sequence[Row]) -> str:
@@ -122,10 +131,10 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
         learning.set(
             xlabel="Training steps (millions)",
             ylabel="Cost on tuning episodes",
-            ylim=(0, 1.4 * max(luts_cost, curve[-1]["cost"])),  # the untrained agent would dwarf the rest
             title=f"Learning curve, from a cost of {curve[0]['cost']:.1f}",
         )
-        learning.legend(loc="lower right")
+        span_axis(learning.yaxis, [luts_cost, *column(curve, "cost")])
+        learning.legend(loc="upper right")
         draw_costs(costs, rows)
 
 
@@ -173,7 +182,7 @@ def plot_cost_against_snr(path: Path, rows: Sequence[Row], by_snr: Sequence[Row]
         for policy in _leaders({row["policy"]: row["cost"] for row in rows}, _MOST_LINES):
             own = _common(curves[policy], "blocks")
             axes.plot(column(own, "snr_db"), column(own, "cost"), **policy_line(own[0]))
-        axes.set(xlabel=f"True SNR (dB), in bins of {SNR_BIN_DB} dB", ylabel=_COST, title=wrapped_title(rows))
+        axes.set(xlabel=_SNR_BINS, ylabel=_COST, title=wrapped_title(rows))
         drawn.legend(loc="outside right center")
 
 
@@ -195,13 +204,11 @@ def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
             label="frontier",
         )
         for row in ranked(rows):
-            marks = policy_line(row, linestyle="none", markersize=6, clip_on=False)
+            marks = policy_line(row, linestyle="none", markersize=6)
             axes.plot(100 * row["loss_rate"], row["ru_per_block"], **marks)
-        if column(rows, "loss_rate").max() >= 0.001:  # below that, a logarithmic axis has one tick
-            axes.set_xscale("symlog", linthresh=0.01)
+        span_axis(axes.xaxis, 100 * column(rows, "loss_rate"))
+        span_axis(axes.yaxis, column(rows, "ru_per_block"), may_be_log=False)
         axes.set(xlabel="Blocks lost (%)", ylabel="RUs per block", title=wrapped_title(rows))
-        axes.set_xlim(max(axes.get_xlim()[0], 0), None)
-        plain_log_axis(axes.xaxis)
         drawn.legend(loc="outside right center", fontsize=8)
 
 
@@ -239,7 +246,7 @@ def plot_grants(path: Path, rows: Sequence[Row], grants: Sequence[Row]) -> None:
             axes.set(ylim=(states + 0.5, 0.5), yticks=range(1, states + 1), yticklabels=names)
             axes.set_title(policy_label(row), loc="left", size=9, pad=2)
             axes.grid(visible=False)
-        panels[-1].set_xlabel("True SNR (dB)")
+        panels[-1].set_xlabel(_SNR_BINS)
         drawn.supylabel("Transmission of the block", size=9)
         drawn.suptitle(f"{wrapped_title(rows)}\nThe most frequent (I_TBS, NR)", size=9)
         scale = drawn.colorbar(mesh, ax=panels, label="RUs", shrink=min(1, 4 / len(rows)))
@@ -265,9 +272,11 @@ def plot_sweep(path: Path, rows: Sequence[Row]) -> None:
                     )
                 axes.set_title(f"{mode}: a shadow lasts about {1 / (1 - correlation):.0f} blocks", size=9)
             line[0].set_yscale("log")
+            ends = column(in_mode, "cost_ci95")
+            low, high = 0.95 * ends[ends > 0].min(), 1.05 * ends.max()
             line[0].set_yticks(_SWEEP_TICKS)
             plain_log_axis(line[0].yaxis)
-            line[0].set_ylim(0.95 * column(in_mode, "cost").min(), 1.1 * column(in_mode, "cost").max())
+            line[0].set_ylim(low, high)
             line[0].set_ylabel("Cost (lower is better)")
         drawn.supxlabel("How far the SNR moves: deviation of the shadowing (dB)", size=9)
         drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)

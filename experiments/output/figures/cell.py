@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nbiot_gym.experiments.output.figures.benchmark import draw_bars, error_bars, policy_line, wrapped_title
-from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis
+from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis, span_axis
 from nbiot_gym.experiments.output.rows import Row, column, grouped
 from nbiot_gym.scoring.cell import CAUSES
 
@@ -78,9 +78,7 @@ def plot_missed_against_rate(path: Path, by_rate: Sequence[Row], limit: float) -
             )
         axes.axhline(100 * limit, color="black", linewidth=0.8)
         axes.set_yscale("symlog", linthresh=200 * limit, linscale=2)
-        if np.ptp(np.log10(column(by_rate, "rate_per_s"))) > 1:
-            axes.set_xscale("log")
-            plain_log_axis(axes.xaxis)
+        span_axis(axes.xaxis, column(by_rate, "rate_per_s"))
         plain_log_axis(axes.yaxis)
         axes.set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 30, 100) if tick <= axes.get_ylim()[1]])
         axes.set(xlabel="Reports a second", ylabel="Missed reports (%), with 95% interval", ylim=(0, None))

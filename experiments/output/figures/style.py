@@ -2,6 +2,7 @@
 
 import colorsys
 import io
+import math
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from nbiot_gym.utils.files import write_atomically
 
@@ -20,6 +23,8 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#888888", "#D
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<")
 HATCHES = ("", "///", "...", "\\\\\\", "xxx", "---", "++")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
+
+_LOG_RATIO = 20  # of the largest value to the least, beyond which an axis is logarithmic
 
 # No palette keeps this many colours apart for every eye, so like colours have unlike markers.
 _POLICY_LOOKS = {
@@ -88,6 +93,29 @@ def plain_log_axis(axis: Any) -> None:
     """Tick labels as plain numbers, for an axis already set to a logarithmic scale."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def span_axis(axis: Any, values: ArrayLike, may_be_log: bool = True) -> None:
+    """Give the axis a scale and ticks such that each of these values, none negative, lies between two labels."""
+    values = np.asarray(values, dtype=np.float64)
+    axes, name = axis.axes, axis.axis_name
+    least, most = values[values > 0].min(initial=np.inf), values.max()
+    if may_be_log and most > _LOG_RATIO * least:
+        first, last = math.floor(math.log10(least)), math.ceil(math.log10(most))
+        ticks = [0.0] * bool(values.min() == 0) + [10.0**power for power in range(first, last + 1)]
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=10.0**first, linscale=0.5)
+        plain_log_axis(axis)
+    else:
+        low, high = values.min(), most
+        if math.isclose(low, high):
+            low, high = 0, 2 * high or 1
+        ticks = list(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    axis.set_ticks(ticks)
+    # The margin keeps a marker at either end whole.
+    start, end = axis.get_transform().transform([ticks[0], ticks[-1]])
+    margin = 0.03 * (end - start)
+    limits = axis.get_transform().inverted().transform([start - margin, end + margin])
+    getattr(axes, f"set_{name}lim")(*limits)
 
 
 @contextmanager
