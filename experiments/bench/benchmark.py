@@ -1,5 +1,6 @@
 """Scoring policies side by side on paired episodes, in any kind of environment."""
 
+import shlex
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.output.rows import verdict
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.kinds import LINK, AnyScenario, board_of, kind_of
+from nbiot_gym.scoring.kinds import LINK, AnyScenario, MakeMeter, board_of, kind_of
 from nbiot_gym.scoring.playing import batches_of, episode_seeds
 from nbiot_gym.scoring.result import bootstrap_ci95
 from nbiot_gym.utils.checks import InputError
@@ -56,11 +57,18 @@ def checked_and_packed(pairs: Sequence[Pair]) -> list[Pair]:
     ]
 
 
-def _score_task(candidate: Candidate, scenario: AnyScenario, seeds: range) -> Any:
+def score_task(
+    candidate: Candidate, scenario: AnyScenario, seeds: range, make_meter: MakeMeter | None = None
+) -> Any:
+    """On a worker: the score of a candidate from `checked_and_packed`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AgentMismatchWarning)  # `checked_and_packed` has warned once
         warnings.filterwarnings("ignore", f".*{COPIES_PREFIX}")  # and so it has of the files that were copied
-        return candidate.score(scenario, seeds)
+        return candidate.score(scenario, seeds, make_meter)
+
+
+def _plays(candidate: Candidate, scenario: AnyScenario) -> bool:
+    return not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
 
 
 def run_benchmark(
@@ -74,14 +82,9 @@ def run_benchmark(
     """Score each candidate in each scenario. The bound is left out of scenarios with fading."""
     seeds = episode_seeds(episodes, seed, "test")
     scenarios = [kind_of(scenario).pinned(scenario) for scenario in scenarios]
-    pairs = [
-        (candidate, scenario)
-        for scenario in scenarios
-        for candidate in candidates
-        if not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
-    ]
+    pairs = [(one, scenario) for scenario in scenarios for one in candidates if _plays(one, scenario)]
     tasks = [
-        partial(_score_task, packed, scenario, batch)
+        partial(score_task, packed, scenario, batch)
         for packed, scenario in checked_and_packed(pairs or [(candidates[0], scenarios[0])])
         for batch in batches_of(scenario, seeds)
     ]
@@ -93,15 +96,24 @@ def run_benchmark(
     return entries
 
 
+def _answers_to(candidate: Candidate, versus: str) -> bool:
+    return candidate.is_baseline if versus == BEST_BASELINE else candidate.label == versus
+
+
+def check_versus(candidates: Sequence[Candidate], scenario: AnyScenario, versus: str) -> None:
+    """Refuse a reference that will have no score in this scenario."""
+    playing = [candidate for candidate in candidates if _plays(candidate, scenario)]
+    if playing and not any(_answers_to(candidate, versus) for candidate in playing):
+        raise InputError(
+            f"There is no {versus} on {scenario.name} to compare with. "
+            f"Choose another, such as --versus {shlex.quote(playing[0].label)}"
+        )
+
+
 def _reference(entries: Sequence[Entry], scenario: AnyScenario, versus: str) -> Entry:
-    rivals = [
-        entry
-        for entry in entries
-        if entry.scenario is scenario
-        and (entry.candidate.is_baseline if versus == BEST_BASELINE else entry.candidate.label == versus)
-    ]
-    if not rivals:
-        raise InputError(f"There is no {versus} on {scenario.name} to compare with. Choose another --versus.")
+    own = [entry for entry in entries if entry.scenario is scenario]
+    check_versus([entry.candidate for entry in own], scenario, versus)
+    rivals = [entry for entry in own if _answers_to(entry.candidate, versus)]
     return min(rivals, key=lambda entry: entry.score.mean(entry.score.metric))
 
 

@@ -41,9 +41,15 @@ class Device:
         check_number("--battery-wh", self.battery_wh, 0.001, 10_000)
         check_number("--sleep-mw", self.sleep_mw, 0, 1000)
         if self.blocks > MAX_BLOCKS:
+            room_bytes = MAX_BLOCKS * self.block_bytes - self.header_bytes
+            fix = (
+                f"Give --bytes {room_bytes} or less, and report more often."
+                if room_bytes > 0
+                else "The headers alone fill them: lower --header-bytes."
+            )
             raise InputError(
                 f"{self.total_bytes:,} bytes with headers take {self.blocks:,} blocks of {self.block_bytes}, and "
-                f"the limit is {MAX_BLOCKS:,} blocks. Lower --bytes, and report more often."
+                f"the limit is {MAX_BLOCKS:,} blocks. {fix}"
             )
 
     @property

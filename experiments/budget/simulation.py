@@ -1,5 +1,6 @@
 """A device alone in a cell: each episode is one report, with its random access and its grants."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -23,6 +24,8 @@ DEFAULT_POLICIES = ("luts", "olla", "ppo-general")
 MAX_EPISODES = 100_000
 _FEWEST_FOR_AN_INTERVAL = 30  # delivered reports
 _NOTABLE_MISSED = 0.01
+_TRIAL_REPORTS = 32
+_SURE_ERRORS = 5  # standard errors
 # Arrivals this far apart fall evenly over NPRACH's period.
 _RATE_PER_S = 0.01
 _FIXED_FIELDS = {
@@ -75,10 +78,12 @@ def budget_rows(
         "control_repetitions": int(control_repetitions(cell, np.array([device.coupling_loss_db]))[0]),
     }
     makers = {name: _maker(name, cell) for name in policies}
+    for name, maker in makers.items() if episodes > _TRIAL_REPORTS else ():
+        _try_period(device, name, score_batch(maker, cell, seeds[:_TRIAL_REPORTS]))
     rows: list[Row] = []
     for name, maker in makers.items():
         row = {"policy": name, **link, **_figures(device, score_batch(maker, cell, seeds))}
-        _check_period(device, row)
+        _check_period(device, name, row["latency_ms"])
         _warn_of_misses(row, cell)
         rows.append(row)
     return rows
@@ -130,10 +135,18 @@ def _figures(device: Device, score: CellScore) -> Row:
     return row
 
 
-def _check_period(device: Device, row: Row) -> None:
-    if row["latency_ms"] is not None and row["latency_ms"] > 3.6e6 * device.every_hours:
+def _try_period(device: Device, policy: str, trial: CellScore) -> None:
+    """Refuse at once a period that a few reports show to be surely too short."""
+    latencies_ms = trial.episodes["latency_ms"][trial.episodes["missed"] == 0]
+    if 2 * len(latencies_ms) >= _TRIAL_REPORTS:
+        error_ms = latencies_ms.std(ddof=1) / math.sqrt(len(latencies_ms))
+        _check_period(device, policy, latencies_ms.mean(), _SURE_ERRORS * error_ms)
+
+
+def _check_period(device: Device, policy: str, latency_ms: float | None, doubt_ms: float = 0) -> None:
+    if latency_ms is not None and latency_ms - doubt_ms > 3.6e6 * device.every_hours:
         raise InputError(
-            f"With {row['policy']} a report takes {row['latency_ms'] / 1000:,.1f} s, but the next is due after "
+            f"With {policy} a report takes {latency_ms / 1000:,.1f} s, but the next is due after "
             f"{3600 * device.every_hours:,.1f} s. Raise --every, or lower --bytes or --coupling-loss."
         )
 

@@ -3,14 +3,11 @@
 Capacity is the highest Poisson rate at which at most 1% of reports are missed, in the steady state.
 """
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.budget import control_repetitions
 from nbiot_gym.experiments.bench import pooling
@@ -24,13 +21,12 @@ from nbiot_gym.experiments.cell.crossing import (
     rate_at,
     step_at,
 )
+from nbiot_gym.experiments.cell.span import checked_span
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
 from nbiot_gym.experiments.output.rows import Row
-from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.arrays import Floats
-from nbiot_gym.utils.checks import check_number
 
 _AT_CAPACITY = ("latency_ms", "energy_mj", "uplink_busy", "downlink_busy", "control_taken", "collided")
 _OVERLOAD_STEPS = 4  # 19% above the capacity, at least
@@ -68,49 +64,50 @@ def search(steady: Steady) -> Capacity:
     return Capacity(found_per_s, resampled_per_s, scores, diagnose(steady, found_per_s))
 
 
-def run(
-    candidates: Sequence[Candidate],
-    scenarios: Sequence[CellScenario],
-    versus: str,
-    episodes: int,
-    span: float,
-    every_hours: float,
-    seed: int,
-    workers: Workers,
-    on_progress: Callable[[int, int], None] = lambda done, total: None,
-) -> tuple[list[Row], list[Row]]:
-    """A row for each cell and policy, against the policy `versus`; and a row for each rate that was played."""
-    seeds, span = episode_seeds(episodes, seed, "test"), check_number("span", span, 1, 1000)
-    every_hours = check_number("--every", every_hours, 0.001, 1e5)
+def planned(
+    candidates: Sequence[Candidate], scenarios: Sequence[CellScenario], episodes: int, span: float, seed: int
+) -> list[Steady]:
+    """A search for each cell and policy. A mistake shows here, before any work."""
+    seeds = episode_seeds(episodes, seed, "test")
     for scenario in scenarios:
         check_has_rate(scenario)
+    span = checked_span(span, scenarios)
     pairs = checked_and_packed([(candidate, scenario) for scenario in scenarios for candidate in candidates])
-    tasks = [partial(search, Steady(packed, scenario, seeds, span)) for packed, scenario in pairs]
-    searches = iter(workers.map(tasks, on_progress))
+    return [Steady(packed, scenario, seeds, span) for packed, scenario in pairs]
+
+
+def result_rows(
+    searches: Sequence[Steady], capacities: Sequence[Capacity], versus: str, every_hours: float
+) -> tuple[list[Row], list[Row]]:
+    """A row for each search, against the policy `versus`; and a row for each rate that was played."""
+    references = {
+        steady.scenario.name: own
+        for steady, own in zip(searches, capacities, strict=True)
+        if steady.candidate.label == versus
+    }
     rows: list[Row] = []
     by_rate: list[Row] = []
-    for scenario in scenarios:
-        found = {candidate.label: next(searches) for candidate in candidates}
+    for steady, own in zip(searches, capacities, strict=True):
+        scenario = steady.scenario
+        key = row_key(steady.candidate, scenario) | {"changes": scenario.changes}
         deepest = control_repetitions(scenario, np.array(scenario.loss_range_db[1:]))
-        for candidate in candidates:
-            own, key = found[candidate.label], row_key(candidate, scenario) | {"changes": scenario.changes}
-            rows.append(
-                {
-                    **key,
-                    "reports_per_s": own.reports_per_s,
-                    "reports_per_s_ci95": _interval(own.resampled_per_s),
-                    "devices": int(own.reports_per_s * 3600 * every_hours),
-                    "versus": versus,
-                    **_against(own, found[versus]),
-                    **own.diagnosis,
-                    **_at_capacity(own),
-                    "control_repetitions": int(deepest[0]),
-                }
-            )
-            by_rate += [
-                {**key, "rate_per_s": rate_at(step), **score.means(), "missed_ci95": list(score.missed_ci95)}
-                for step, score in own.scores.items()
-            ]
+        rows.append(
+            {
+                **key,
+                "reports_per_s": own.reports_per_s,
+                "reports_per_s_ci95": _interval(own.resampled_per_s),
+                "devices": int(own.reports_per_s * 3600 * every_hours),
+                "versus": versus,
+                **_against(own, references[scenario.name]),
+                **own.diagnosis,
+                **_at_capacity(own),
+                "control_repetitions": int(deepest[0]),
+            }
+        )
+        by_rate += [
+            {**key, "rate_per_s": rate_at(step), **score.means(), "missed_ci95": list(score.missed_ci95)}
+            for step, score in own.scores.items()
+        ]
     return rows, by_rate
 
 
@@ -188,9 +185,7 @@ def diagnose(steady: Steady, capacity_per_s: float) -> Row:
         while brief.at(step).missed < _OVERLOAD_MISSED:
             step += _OVERLOAD_STEPS // 2
         over = brief.at(step).means()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AgentMismatchWarning)  # this cell is ours, not the user's
-            freed = replace(brief, scenario=steady.scenario.replace(**_FREE_DOWNLINK)).at(step).missed
+        freed = replace(brief, scenario=steady.scenario.replace(**_FREE_DOWNLINK)).at(step).missed
     return {
         "limited_by": limited_by(idle, over, freed),
         "idle_missed": idle["missed"],

@@ -11,12 +11,14 @@ from nbiot_gym.agents.cell.schedulers import SCHEDULERS
 from nbiot_gym.agents.registry import is_bound, parameter_defaults, split_pair
 from nbiot_gym.agents.tuned import TUNED, Row
 from nbiot_gym.cell import CellScenario
+from nbiot_gym.cell.scenario import MAX_REPORTS
 from nbiot_gym.experiments.bench.tuner import Space, Trial, Tuner
 from nbiot_gym.experiments.bench.tuning import tunable
-from nbiot_gym.experiments.cell.crossing import IDLE_STEP, rate_at
-from nbiot_gym.experiments.cell.steady import Steady, has_rate
+from nbiot_gym.experiments.cell.crossing import IDLE_STEP, rate_at, step_at
+from nbiot_gym.experiments.cell.steady import Steady, has_rate, longest_span
 from nbiot_gym.experiments.workers import Task, Workers
 from nbiot_gym.scoring.cell import CellScore
+from nbiot_gym.scoring.kinds import CELL
 from nbiot_gym.scoring.playing import MAX_EPISODES, episode_seeds
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, check_choice, check_integer
 
@@ -87,7 +89,7 @@ def _shortened(scenario: CellScenario) -> CellScenario:
     if not has_rate(scenario):
         return scenario
     reports = math.ceil(_DEADLINES_PER_TRIAL * scenario.deadline_s * scenario.rate_per_s)
-    return scenario.replace(reports=max(reports, 100))
+    return scenario.replace(reports=min(max(reports, 100), MAX_REPORTS))
 
 
 def _tune_one(
@@ -156,6 +158,10 @@ def tune(
     )
     fair = [name for name in POLICIES if not is_bound(name)]
     links = [check_choice("A link policy", link, fair) for link in dict.fromkeys(links)]
+    for scenario in scenarios:  # a later cell's mistake should not wait for the tuning of those before
+        CELL.make_envs(1, scenario)
+        if has_rate(scenario):
+            longest_span(scenario, step_at(scenario.rate_per_s))
     total = _STAGES * len(scenarios)
     rows: list[Row] = []
 

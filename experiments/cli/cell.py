@@ -1,6 +1,7 @@
 """The commands for a cell of many devices: `nbiot-gym cell`, and `budget` for one of its devices."""
 
 import dataclasses
+import shlex
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.utils.checks import InputError, check_integer
+from nbiot_gym.utils.checks import InputError, check_integer, check_number
 
 if TYPE_CHECKING:
     from nbiot_gym.experiments.bench.candidates import Candidate
@@ -75,7 +76,8 @@ def candidates_from(
     for scenario in scenarios if tuned else ():
         if key_of(TUNED, scenario) not in values:
             raise InputError(
-                f"The file of --tuned has no values for {scenario.name}. Run cell tune with the same scenario."
+                f"The file of --tuned has no values for {scenario.name}. To add them, run cell tune with the "
+                f"same scenario and --update --out {shlex.quote(str(tuned))}"
             )
     return [Candidate(name, name, tuned=values) for name in with_studies_opened(names, CELL)]
 
@@ -170,6 +172,29 @@ def _print_capacity(every_hours: float, rows: Sequence[Row], title: str) -> None
     output.print_boards(rows, columns, "reports_per_s", highest=True, title=title)
 
 
+def _steady_scenarios(names: list[str] | None, fields: list[str] | None) -> list[CellScenario]:
+    """Those whose capacity is sought."""
+    from nbiot_gym.experiments.cell.span import in_place_of_reports
+    from nbiot_gym.experiments.cell.steady import has_rate
+
+    given = fields_from(fields)
+    if "rate_per_s" in given:
+        raise InputError(
+            "The search chooses rate_per_s itself. Leave it out, or score that rate with cell bench."
+        )
+    scenarios = scenarios_from(names, fields)
+    if "reports" in given:
+        raise InputError(
+            f"The search chooses reports itself. Leave it out. {in_place_of_reports(scenarios[0])}"
+        )
+    options.warn_of_unused(fields, ["energy_penalty"], "capacity depends on the share missed")
+    if names != ["all"] or not any(map(has_rate, scenarios)):
+        return scenarios
+    if bursts := [one.name for one in scenarios if not has_rate(one)]:
+        output.note(f"Left out, for want of a steady state: {', '.join(bursts)}.")
+    return list(filter(has_rate, scenarios))
+
+
 @app.command()
 def capacity(
     scenario: Scenarios = None,
@@ -180,8 +205,12 @@ def capacity(
     every: Annotated[float, Option(metavar="HOURS", help="How often a device reports, for `devices`.")] = 1.0,
     episodes: Annotated[int, Option(help="Episodes at each rate.")] = 128,
     span: Annotated[
-        float, Option(help="The counted part of an episode, in deadlines. It holds 200 reports at least.")
-    ] = 5.0,
+        float | None,
+        Option(
+            help="The counted part of an episode, in deadlines. It holds 200 reports at least.",
+            show_default="5",
+        ),
+    ] = None,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
@@ -189,33 +218,37 @@ def capacity(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find the highest Poisson rate at which at most 1% of reports are missed, and what limits it."""
+    """Find the highest Poisson rate at which at most 1% of reports are missed, and what limits it.
+
+    The same line resumes an interrupted search.
+    """
     from nbiot_gym.experiments.bench.over_seeds import seed_groups
-    from nbiot_gym.experiments.cell import capacity, reporting
-    from nbiot_gym.experiments.cell.steady import has_rate
+    from nbiot_gym.experiments.cell import capacity, reporting, resuming
+    from nbiot_gym.experiments.cell.span import warn_if_idle, warn_if_shortened
+    from nbiot_gym.experiments.cell.steady import SPAN
     from nbiot_gym.scoring.kinds import CELL
 
-    if chosen := {"rate_per_s", "reports"} & fields_from(fields).keys():
-        raise InputError(
-            f"The search chooses {' and '.join(sorted(chosen))} itself. Leave that out: --episodes and --span set "
-            "how much is played, and cell bench scores one rate."
-        )
-    scenarios = scenarios_from(scenario, fields)
-    options.warn_of_unused(fields, ["energy_penalty"], "capacity depends on the share missed")
-    if scenario == ["all"] and any(map(has_rate, scenarios)):
-        if bursts := [one.name for one in scenarios if not has_rate(one)]:
-            output.note(f"Left out, for want of a steady state: {', '.join(bursts)}.")
-        scenarios = list(filter(has_rate, scenarios))
+    every, pool = check_number("--every", every, 0.001, 1e5), Workers(workers, scheduler)
+    scenarios = _steady_scenarios(scenario, fields)
     candidates = candidates_from(policy, tuned, scenarios)
     versus, episodes = comparing.versus_from(versus, candidates), checked_episodes(episodes)
-    groups = seed_groups(candidates, CELL)
-    folder = results.output_folder(out, "cell-capacity", overwrite)
+    searches = capacity.planned(candidates, scenarios, episodes, SPAN if span is None else span, seed)
+    groups, work = seed_groups(candidates, CELL), resuming.digest_of(searches)
+    folder = results.output_folder(out, "cell-capacity", overwrite, work)
+    progress = resuming.Progress(
+        results.unfinished(folder, work),
+        output.command_line(),
+        lambda one: output.note(f"Resumed {one.candidate.label} on {one.scenario.name} from {folder}."),
+    )
     with output.progress("Searching") as on_progress:
-        pool = Workers(workers, scheduler)
-        rows, by_rate = capacity.run(
-            candidates, scenarios, versus, episodes, span, every, seed, pool, on_progress
-        )
-    made_by = {**comparing.made_by(candidates, scenarios, seed, episodes), "span": span, "every_hours": every}
+        capacities = resuming.run_resumable(capacity.search, searches, progress, pool, on_progress)
+    for steady, found in zip(searches, capacities, strict=True):
+        warn_if_shortened(steady, max(found.scores))
+        if span is not None:
+            warn_if_idle(steady, found.reports_per_s)
+    rows, by_rate = capacity.result_rows(searches, capacities, versus, every)
+    made_by = comparing.made_by(candidates, scenarios, seed, episodes)
+    made_by |= {"span": searches[0].span, "every_hours": every}
     leaderboard = capacity.leaderboard(rows, groups)
     reporting.publish_capacity(
         folder, rows, leaderboard, by_rate, {"command": output.command_line(), **made_by}

@@ -9,6 +9,7 @@ from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable
+from nbiot_gym.utils.checks import check_integer, check_seed
 
 
 def reproduce(
@@ -25,9 +26,10 @@ def reproduce(
 ) -> None:
     """Redraw the paper's figures and tables, and judge its claims."""
     from nbiot_gym.experiments.paper.claims import judge
-    from nbiot_gym.experiments.paper.figures import write_figures
     from nbiot_gym.experiments.paper.study import Study, paper_table
+    from nbiot_gym.scoring import MAX_EPISODES
 
+    runs, seed = check_integer("--runs", runs, 1, MAX_EPISODES), check_seed(seed)
     table, filled = paper_table(lut)
     if filled:
         total = len(BlerTable.shipped("paper").curves)
@@ -36,6 +38,8 @@ def reproduce(
     with output.progress("Running the paper's experiments") as on_progress:
         study = Study(table, extra_policies or (), runs, seed, Workers(workers), on_progress)
         rows = judge(study)
+    from nbiot_gym.experiments.paper.figures import write_figures  # Matplotlib would delay a refusal
+
     made_by = {"seed": seed, "runs": runs, "table": table.name, "grants_filled_from_shipped": filled}
     with results.publishing(
         folder, rows, "the paper's claims", {"command": output.command_line(), **made_by}

@@ -1,5 +1,6 @@
 """The commands that train, tune and score the policies of a link."""
 
+import shlex
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -120,7 +121,7 @@ def bench(
     from nbiot_gym.agents.tuned import key_of, load_tuned
     from nbiot_gym.experiments.bench import over_seeds as studies
     from nbiot_gym.experiments.bench import pooling
-    from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, result_rows, run_benchmark
+    from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, check_versus, result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
     from nbiot_gym.experiments.bench.leaderboard import write_details, write_episodes
 
@@ -129,13 +130,18 @@ def bench(
     names = studies.with_studies_opened(policy or POLICIES)
     candidates = [Candidate(name, name, tuned=values) for name in names]
     if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
-        raise InputError(f"{tuned} has no values for these scenarios and modes. Run tune with the same ones.")
+        raise InputError(
+            f"{tuned} has no values for these scenarios and modes. To add them, run tune with the same ones "
+            f"and --update --out {shlex.quote(str(tuned))}"
+        )
     if tuned and not any(key_of(one.source, played) in values for one in candidates for played in scenarios):
         listed = ", ".join(dict.fromkeys(key[0] for key in values))
         output.warn(f"--tuned has no effect: {tuned} has values for {listed} alone. Give one as --policy.")
     candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
     candidates = as_trained(candidates, wrapper, vec_normalize)
     versus = comparing.versus_from(versus, candidates, BEST_BASELINE)
+    for played in scenarios:
+        check_versus(candidates, played, versus)
     groups = studies.seed_groups(candidates)
     folder = results.output_folder(out, "bench", overwrite)
     with output.progress("Scoring") as on_progress:
@@ -185,6 +191,13 @@ def demo(
     as_json: options.Json = False,
 ) -> None:
     """Train PPO on `basement`, and score it beside LUTS and the five heuristics."""
+    from nbiot_gym.agents.training.recipe import Recipe
+    from nbiot_gym.scoring.playing import episode_seeds
+
+    # Bad values are refused before torch loads, which takes seconds.
+    episode_seeds(episodes, seed, "test")
+    Recipe(steps=steps)
+
     from nbiot_gym.agents import PAPER_POLICIES
     from nbiot_gym.agents.curves import curve_score
     from nbiot_gym.agents.training.run import Training
@@ -192,9 +205,7 @@ def demo(
     from nbiot_gym.experiments.bench.benchmark import result_rows, run_benchmark
     from nbiot_gym.experiments.bench.candidates import Candidate
     from nbiot_gym.experiments.output.figures.benchmark import plot_demo
-    from nbiot_gym.scoring.playing import episode_batches
 
-    episode_batches(episodes, seed, "test")  # refuses bad values before the training
     out = out and checked_path(out)
     interrupted = out and RunFolder(out).configuration.exists() and not (out / results.INDEX).exists()
     folder = results.output_folder(out, "demo", overwrite or bool(interrupted))

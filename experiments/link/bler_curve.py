@@ -6,6 +6,7 @@ from typing import Any
 
 from nbiot_gym.luts import Link
 from nbiot_gym.phy import simulate_bler
+from nbiot_gym.utils.checks import check_snr_db
 
 
 def bler_rows(
@@ -19,6 +20,7 @@ def bler_rows(
     precision: str = "int16",
 ) -> list[dict[str, Any]]:
     """A row for each SNR, with the errors counted in `blocks` blocks and the BLER's 95% interval."""
+    snrs_db = [check_snr_db(snr_db, "--snr") for snr_db in snrs_db]  # all, before the first is simulated
     rows = []
     for snr_db in snrs_db:
         estimate = simulate_bler(

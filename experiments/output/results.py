@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shutil
 import tempfile
 import warnings
 import zlib
@@ -19,34 +20,58 @@ from nbiot_gym.utils.csv_output import write_csv
 KIND = "result"
 INDEX = "results.json"  # holds the rows, and lists the other files
 RUNS = Path("runs")
+_UNFINISHED = f"{files.DRAFT_PREFIX}unfinished-"
 
 # The running command's, which its results repeat. They do so sorted, as workers end in any order.
 given_warnings: set[str] = set()
 
 
-def output_folder(out: Path | None, name: str, overwrite: bool) -> Path:
+def output_folder(out: Path | None, name: str, overwrite: bool, work: str = "") -> Path:
     """The folder asked for, if it may be written; by default the first free one of runs/NAME, runs/NAME-2...
 
     It is locked until the running command ends.
+
+    Args:
+        work: For a command that resumes, a digest of what it does. It gets the folder that holds its `unfinished`.
     """
     if out is not None:
-        return _claimed(out, overwrite)
+        return _claimed(out, overwrite, work)
+    if work and not overwrite:
+        for begun in sorted(RUNS.glob(f"{name}*/{_UNFINISHED}{work}")):
+            with suppress(InputError):
+                return _claimed(begun.parent, overwrite, work)
     for number in itertools.count(1):
         folder = RUNS / (f"{name}-{number}" if number > 1 else name)
         if overwrite:
             break
         try:
-            files.refuse_used_folder(folder, overwrite)
+            _refuse_earlier_work(folder, work)
         except InputError:
             continue
         with suppress(claims.BusyError):
-            return _claimed(folder, overwrite)
-    return _claimed(folder, overwrite)
+            return _claimed(folder, overwrite, work)
+    return _claimed(folder, overwrite, work)
 
 
-def _claimed(out: Path, overwrite: bool) -> Path:
+def unfinished(folder: Path, work: str) -> Path:
+    """Where a command that resumes keeps what it has done, until a result is published in `folder`."""
+    return folder / f"{_UNFINISHED}{work}"
+
+
+def _refuse_earlier_work(folder: Path, work: str) -> None:
+    files.refuse_used_folder(folder, overwrite=False)
+    begun = list(folder.glob(f"{_UNFINISHED}*"))
+    if begun and unfinished(folder, work) not in begun:
+        raise InputError(
+            f"{folder} holds the unfinished work of a command with other settings, files or versions. "
+            "Repeat that command to finish it, choose another --out, or start anew with --overwrite."
+        )
+
+
+def _claimed(out: Path, overwrite: bool, work: str) -> Path:
     folder = claims.hold(claims.writing_folder(out))
-    files.refuse_used_folder(folder, overwrite)
+    if not overwrite:
+        _refuse_earlier_work(folder, work)
     own = _own_files(folder)
     for name in (INDEX, "results.csv", "report.html"):
         if (folder / name).exists() and folder / name not in own:
@@ -171,3 +196,5 @@ def publishing(
         header |= {name: part for name, part in parts.items() if part or name == "results"}
         files.save_json(draft / INDEX, KIND, header)
         _move_in(draft, folder, own)
+        for begun in folder.glob(f"{_UNFINISHED}*"):
+            shutil.rmtree(begun)

@@ -9,7 +9,9 @@ from nbiot_gym.links import fading_link, table_link
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.sim.episodes import MAX_ENVIRONMENTS
 from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.checks import check_integer
 
 # A first transmission, and the retransmission that follows it three times: from 0.2% of its RUs to all.
 _SEQUENCES = [
@@ -101,6 +103,7 @@ def _fading_links() -> list[Case]:
 
 def calibrate(blocks: int = 10_000, seed: int = 0) -> list[dict[str, Any]]:
     """Least squares on the share of blocks still failing. The errors are those of the shipped values."""
+    blocks = check_integer("blocks", blocks, 1, MAX_ENVIRONMENTS["bit"])
     return [
         _fit(
             "second_chance",

@@ -14,7 +14,7 @@ NEAR = {"coupling_loss_db": 130, "blocks": 1, "tbs": 256, "deadline_s": 4}
 
 @pytest.fixture(autouse=True)
 def short_episodes(monkeypatch):
-    monkeypatch.setattr(steady, "_FEWEST_COUNTED", 60)
+    monkeypatch.setattr(steady, "FEWEST_COUNTED", 60)
 
 
 def search(**fields):
@@ -55,14 +55,10 @@ def test_deep_devices_that_cannot_finish_leave_no_capacity():
     assert found.diagnosis["idle_missed"] > 0.5
 
 
-def test_the_warm_up_and_the_tail_do_not_count(monkeypatch):
-    played = []
-    monkeypatch.setattr(Candidate, "score", lambda _, *arguments: played.append(arguments))
-    Steady(LUTS, make_cell_scenario(), range(2)).at(48)
-    ((scenario, _, make_meter),) = played
-    counted = make_meter.keywords["counted"]
-    assert scenario.rate_per_s == pytest.approx(8)
-    assert (counted, scenario.reports) == (slice(160, 560), 640)
+def test_the_warm_up_and_the_tail_do_not_count():
+    (batch,) = Steady(LUTS, make_cell_scenario(), range(2)).batches(48)
+    assert batch.scenario.rate_per_s == pytest.approx(8)
+    assert (batch.counted, batch.scenario.reports) == (slice(160, 560), 640)
 
 
 @pytest.mark.slow

@@ -133,6 +133,9 @@ def test_tune_beats_its_start_and_bench_plays_its_file(cli):
         ("bench --policy own_cell:Weakest", "oldest+own_cell:Weakest"),
         ("bench --policy tuned --versus oldest+luts", "--versus"),
         ("bench --policy oldest+luts --tuned some.json", "Add --policy tuned"),
+        ("capacity --span 0.5", "--span must be a number from 1 to 1000"),
+        ("tune --set deadline_s=3600 --set rate_per_s=100", "Lower its deadline_s"),
+        ("tune --scenario meters --scenario city --set coupling_loss_db=(100,180)", "no control message"),
         ("tune --link optimum", "A link policy"),
     ],
 )
