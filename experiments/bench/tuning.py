@@ -12,6 +12,7 @@ from nbiot_gym.experiments.bench.tuner import Trial, Tuner
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scoring.kinds import LINK
 from nbiot_gym.scoring.link import sample_of
 from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.checks import check_choice, check_integer
@@ -62,10 +63,13 @@ def tune(
     """
     trials = check_integer("trials", trials, 1, 10**6)
     names = [check_choice("A policy to tune", name, tunable()) for name in names]
+    scenarios = [pinned(scenario) for scenario in scenarios]
+    for scenario in scenarios:  # a later scenario's mistake should not wait for the tuning of those before
+        LINK.make_envs(1, scenario)
     starts = earlier or {}
     tasks = [
         partial(_tune_one, name, scenario, trials, seed, starts.get(key_of(name, scenario)))
-        for scenario in map(pinned, scenarios)
+        for scenario in scenarios
         for name in names
     ]
     return workers.map(tasks, on_progress)

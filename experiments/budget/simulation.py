@@ -77,9 +77,12 @@ def budget_rows(
         "snr_db": float(uplink_snr_db(cell, device.coupling_loss_db)),
         "control_repetitions": int(control_repetitions(cell, np.array([device.coupling_loss_db]))[0]),
     }
-    makers = {name: _maker(name, cell) for name in policies}
-    for name, maker in makers.items() if episodes > _TRIAL_REPORTS else ():
-        _try_period(device, name, score_batch(maker, cell, seeds[:_TRIAL_REPORTS]))
+    may_overlap = 3600 * device.every_hours < cell.deadline_s
+    makers = {}
+    for name in policies:
+        makers[name] = _maker(name, cell)
+        if may_overlap and episodes > _TRIAL_REPORTS:
+            _try_period(device, name, score_batch(makers[name], cell, seeds[:_TRIAL_REPORTS]))
     rows: list[Row] = []
     for name, maker in makers.items():
         row = {"policy": name, **link, **_figures(device, score_batch(maker, cell, seeds))}

@@ -37,12 +37,30 @@ _FEWEST_SHARE = 0.002  # a bin with a smaller share of the blocks is too noisy t
 _SNR_BINS = (
     f"True SNR (dB), in those bins of {SNR_BIN_DB} dB that hold {_FEWEST_SHARE:.1%} of the blocks or more"
 )
-_SWEEP_TICKS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512, 1024)
+_CHARACTER_IN = 0.07
+_USUAL_CHARACTERS = 16
+_COST_TICKS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256, 512, 1024)
 
 
 def wrapped_title(rows: Sequence[Row]) -> str:
     """The title of one leaderboard, in lines that fit a figure."""
     return textwrap.fill(board_title(rows), 60)
+
+
+def names_in(rows: Sequence[Row]) -> float:
+    """The further width that long names of policies need, so that they leave the axes their room."""
+    return _CHARACTER_IN * max(0, *(len(policy_label(row)) - _USUAL_CHARACTERS for row in rows))
+
+
+def _log_cost_axis(axes: Any, costs: Floats) -> None:
+    """It reaches from the label below the least cost to that above the most."""
+    least, most = costs[costs > 0].min(), costs.max()
+    low = max((tick for tick in _COST_TICKS if tick <= least), default=least)
+    high = min((tick for tick in _COST_TICKS if tick >= most), default=most)
+    axes.set_yscale("log")
+    axes.set_yticks(_COST_TICKS)
+    plain_log_axis(axes.yaxis)
+    axes.set_ylim(0.97 * low, 1.03 * high)
 
 
 def error_bars(rows: Sequence[Row], name: str) -> Floats:
@@ -70,7 +88,7 @@ def draw_bars(axes: Any, rows: Sequence[Row], values: Sequence[float], errors: A
 
 
 def _bars_size_in(rows: Sequence[Row]) -> tuple[float, float]:
-    return 6, 1.2 + 0.24 * len(rows)
+    return 6 + names_in(rows), 1.2 + 0.24 * len(rows)
 
 
 def draw_costs(axes: Any, rows: Sequence[Row]) -> None:
@@ -133,7 +151,7 @@ def plot_demo(path: Path, rows: Sequence[Row], curve: Sequence[Row], luts_cost: 
             ylabel="Cost on tuning episodes",
             title=f"Learning curve, from a cost of {curve[0]['cost']:.1f}",
         )
-        span_axis(learning.yaxis, [luts_cost, *column(curve, "cost")])
+        _log_cost_axis(learning, np.append(column(curve, "cost"), luts_cost))
         learning.legend(loc="upper right")
         draw_costs(costs, rows)
 
@@ -151,7 +169,7 @@ def plot_overview(path: Path, rows: Sequence[Row]) -> None:
         policy: float(np.mean([row["cost"] / lowest[row["scenario"], row["mode"]] for row in own]))
         for policy, own in grouped(rows, "policy").items()
     }
-    with figure(path, (7, 1.4 + 0.3 * len(boards))) as drawn:
+    with figure(path, (7 + names_in(rows), 1.4 + 0.3 * len(boards))) as drawn:
         axes: Any = drawn.subplots()
         leaders = _leaders(excess, _OVERVIEW_POLICIES)
         for index, policy in enumerate(leaders):
@@ -176,7 +194,7 @@ def _common(rows: Sequence[Row], count: str) -> list[Row]:
 
 def plot_cost_against_snr(path: Path, rows: Sequence[Row], by_snr: Sequence[Row]) -> None:
     """Save the leading policies' cost in each bin of true SNR, leaving out bins with few blocks."""
-    with figure(path, (7, 3.8)) as drawn:
+    with figure(path, (7 + names_in(rows), 3.8)) as drawn:
         axes = drawn.subplots()
         curves = grouped(by_snr, "policy")
         for policy in _leaders({row["policy"]: row["cost"] for row in rows}, _MOST_LINES):
@@ -194,7 +212,7 @@ def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
     ):
         if not front or row["ru_per_block"] < front[-1]["ru_per_block"]:
             front.append(row)
-    with figure(path, (7, 4.2)) as drawn:
+    with figure(path, (7 + names_in(rows), 4.2)) as drawn:
         axes = drawn.subplots()
         axes.step(
             100 * column(front, "loss_rate"),
@@ -271,12 +289,11 @@ def plot_sweep(path: Path, rows: Sequence[Row]) -> None:
                         deviations_db, *column(own, "cost_ci95").T, color=style["color"], alpha=0.15, lw=0
                     )
                 axes.set_title(f"{mode}: a shadow lasts about {1 / (1 - correlation):.0f} blocks", size=9)
-            line[0].set_yscale("log")
-            ends = column(in_mode, "cost_ci95")
-            low, high = 0.95 * ends[ends > 0].min(), 1.05 * ends.max()
-            line[0].set_yticks(_SWEEP_TICKS)
-            plain_log_axis(line[0].yaxis)
-            line[0].set_ylim(low, high)
+            _log_cost_axis(line[0], column(in_mode, "cost_ci95"))
             line[0].set_ylabel("Cost (lower is better)")
         drawn.supxlabel("How far the SNR moves: deviation of the shadowing (dB)", size=9)
-        drawn.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+        drawn.legend(
+            *panels[0, 0].get_legend_handles_labels(),
+            loc="outside upper center",
+            ncols=3 if names_in(rows) else 6,
+        )

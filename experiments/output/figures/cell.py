@@ -6,14 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from nbiot_gym.experiments.output.figures.benchmark import draw_bars, error_bars, policy_line, wrapped_title
+from nbiot_gym.experiments.output.figures.benchmark import (
+    draw_bars,
+    error_bars,
+    names_in,
+    policy_line,
+    wrapped_title,
+)
 from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis, span_axis
 from nbiot_gym.experiments.output.rows import Row, column, grouped
 from nbiot_gym.scoring.cell import CAUSES
 
+_MISSED_TICKS = (0, 0.5, 1, 2, 5, 10, 30, 100)
+
 
 def _size_in(rows: Sequence[Row]) -> tuple[float, float]:
-    return 6.5, 1.5 + 0.26 * len(rows)
+    return 6.5 + names_in(rows), 1.5 + 0.26 * len(rows)
 
 
 def plot_missed(path: Path, rows: Sequence[Row]) -> None:
@@ -60,13 +68,13 @@ def plot_capacity(path: Path, rows: Sequence[Row]) -> None:
             axes, rows, [row["reports_per_s"] for row in rows], error_bars(rows, "reports_per_s")
         )
         axes.bar_label(bars, [f"{row['reports_per_s']:.2f}, {row['limited_by']}" for row in rows], padding=3)
-        axes.margins(x=0.35)
+        axes.margins(x=0.45)
         axes.set(xlabel="Capacity (reports a second), with 95% interval and what limits it", xlim=(0, None))
 
 
 def plot_missed_against_rate(path: Path, by_rate: Sequence[Row], limit: float) -> None:
     """Save the rates that each search measured, and the limit that they cross."""
-    with figure(path, (6.5, 4)) as drawn:
+    with figure(path, (6.5 + names_in(by_rate), 4)) as drawn:
         axes = drawn.subplots()
         for own in grouped(by_rate, "policy").values():
             axes.errorbar(
@@ -80,7 +88,9 @@ def plot_missed_against_rate(path: Path, by_rate: Sequence[Row], limit: float) -
         axes.set_yscale("symlog", linthresh=200 * limit, linscale=2)
         span_axis(axes.xaxis, column(by_rate, "rate_per_s"))
         plain_log_axis(axes.yaxis)
-        axes.set_yticks([tick for tick in (0, 0.5, 1, 2, 5, 10, 30, 100) if tick <= axes.get_ylim()[1]])
-        axes.set(xlabel="Reports a second", ylabel="Missed reports (%), with 95% interval", ylim=(0, None))
+        most = 100 * max(limit, column(by_rate, "missed_ci95").max())
+        axes.set_yticks(_MISSED_TICKS)
+        axes.set_ylim(-5 * limit, 1.05 * min(tick for tick in _MISSED_TICKS if tick >= most))
+        axes.set(xlabel="Reports a second", ylabel="Missed reports (%), with 95% interval")
         axes.set_title(wrapped_title(by_rate))
         drawn.legend(loc="outside right upper")

@@ -126,6 +126,13 @@ def test_a_period_that_is_far_too_short_is_refused_after_few_reports(cli, monkey
     assert sum(episodes) < 100
 
 
+def test_a_later_scenario_without_a_table_is_refused_before_any_tuning(cli):
+    Path("odd.toml").write_text('channel = "eva"\ndoppler_hz = 33\n')
+    refusal = cli("tune", "--scenario", "basement", "--scenario", "odd.toml", "--workers", 1, status=2).stderr
+    assert "No BLER table" in refusal
+    assert "Tuning" not in refusal
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

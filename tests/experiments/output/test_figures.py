@@ -51,7 +51,16 @@ def test_the_rates_of_a_search_lie_between_two_labels(tmp_path, figure_at):
     cell.plot_missed_against_rate(
         tmp_path / "plot", [point | {"rate_per_s": rate} for rate in (0.3, 4)], 0.01
     )
-    assert_between_labels(figure_at(tmp_path / "plot.png").axes[0].xaxis, [0.3, 4])
+    (axes,) = figure_at(tmp_path / "plot.png").axes
+    assert_between_labels(axes.xaxis, [0.3, 4])
+    assert_between_labels(axes.yaxis, [0, 2])
+
+
+def test_a_long_name_leaves_the_axes_their_room(tmp_path, figure_at):
+    row = BOARD | {"policy": "runs/" * 20, "cost": 2.2, "cost_ci95": [2.1, 2.3]}
+    benchmark.plot_costs(tmp_path / "plot", [row])
+    drawn = figure_at(tmp_path / "plot.png")
+    assert drawn.axes[0].get_position().width * drawn.get_figwidth() > 4
 
 
 def test_a_sweep_shows_its_intervals_whole(tmp_path, figure_at):
