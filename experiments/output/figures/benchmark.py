@@ -212,7 +212,8 @@ def plot_frontier(path: Path, rows: Sequence[Row]) -> None:
     ):
         if not front or row["ru_per_block"] < front[-1]["ru_per_block"]:
             front.append(row)
-    with figure(path, (7 + names_in(rows), 4.2)) as drawn:
+    legend_in = 0.17 * (len(rows) + 1) + 0.4
+    with figure(path, (7 + names_in(rows), max(4.2, legend_in))) as drawn:
         axes = drawn.subplots()
         axes.step(
             100 * column(front, "loss_rate"),
