@@ -89,6 +89,8 @@ def main() -> None:
         app()
     except InputError as error:
         output.note(f"Error: {error}")
+        if str(error).endswith("}"):  # a file reference, which a shell would take apart
+            output.note("Put that in the scenario's file, or after --set in single quotes.")
         sys.exit(2)
     except MemoryError:
         output.note("Error: out of memory. Use fewer workers, episodes or environments.")

@@ -142,7 +142,7 @@ def _values(sheet: Sheet, name: str, column: int) -> Column:
     if (unit := numbers.stated_unit(sheet, column)) and unit not in known:
         fix = f"Head it with one of: {', '.join(known)}." if known else "Give plain numbers."
         raise sheet.error(f"{heading!r} has the unit {unit!r}. {fix}", sheet.layout.row)
-    values = numbers.read(sheet, column, "small" if name == "bler" and unit != "ppm" else "counted")
+    values = numbers.read(sheet, column, "below 1000" if name == "bler" and unit != "ppm" else "counts")
     is_gap = values.isna() & ((cells != "") | (name not in ("errors", "blocks")))
     sheet.refuse(is_gap, cells, f"there is a gap: {heading!r} holds {{}}. Mend or remove the row.")
     units = numbers.cell_units(sheet, column, values, known).replace("", unit)

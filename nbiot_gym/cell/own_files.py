@@ -14,6 +14,7 @@ _ARRIVAL_NAMES = re.compile(
     r"(arrival(s|times?)?|arrived(at)?|time(stamp)?|datetime)(utc)?|t([mun]?s|sec|min|h)"
 )
 _SETTING_NAMES = re.compile(r".*(bytes|bits|size|payload|tbs|blocks|deadline|priority|class|count|reports).*")
+_HAS_A_CLOCK = re.compile(rf"(?<![\w:]){times.CLOCK}(?![\w:])|\dT\d\d:")
 _UNIX_S = (1e9, 4e9)  # from 2001 to 2096
 _SPREADSHEET_DAYS = (36_526, 55_153)  # from 2000 to 2050
 
@@ -29,11 +30,8 @@ def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX
     cells, losses_db = sheet.cells[column], to_db(values, unit)
     sheet.refuse(values.isna(), cells, "there is a gap: {} is no loss. Mend or remove the row.")
     fix = "For an RSRP, give scale=-1, and the reference signal's power in dBm as offset."
-    sheet.refuse(
-        ~losses_db.between(0, most_db),
-        cells,
-        f"a coupling loss lies from 0 to {most_db:g} dB; got {{}}. {fix}",
-    )
+    cause = f"a coupling loss lies from 0 to {most_db:g} dB; got {{}}. {fix}"
+    sheet.refuse(~losses_db.between(0, most_db), cells, cause)
     return _announced(sheet, column, losses_db, f"in {UNIT_NAMES[unit or 'db']}", "dB")
 
 
@@ -48,13 +46,13 @@ def read_arrivals_s(path: FileLike, most_rows: int = MAX_ROWS) -> Floats:
     sheet.refuse(seconds.isna(), cells, "{} is no time. Write a number, or 2024-03-01 10:05:00.")
     fix = "Sort the rows by time. If the clocks changed, write each time with its offset."
     sheet.refuse(seconds.diff() < 0, cells, f"the time goes back, to {{}}. {fix}")
+    details = f"as {unit}"
     if unit in ("", *headings.SECONDS):
         _check_numbers(sheet, column, seconds, unit)
-    is_date = first_s >= _UNIX_S[0] or unit in ("dates", "times of day")
-    details = f"in {unit or 's'}" if unit in ("", *headings.SECONDS) else f"as {unit}"
-    return _announced(
-        sheet, column, seconds - first_s * is_date, details + " from the first" * int(is_date), "s"
-    )
+        details = f"in {unit or 's'}"
+    if first_s >= _UNIX_S[0] or unit in ("dates", "times of day"):
+        seconds, details = seconds - first_s, f"{details} from the first"
+    return _announced(sheet, column, seconds, details, "s")
 
 
 def _has_losses(header: list[str]) -> bool:
@@ -67,41 +65,29 @@ def _named_times(header: list[str]) -> list[int]:
 
 def _candidates(sheet: Sheet) -> list[int]:
     """Short of a plain name for the arrivals, any column of times could be theirs. So could a `T`."""
-    named = _named_times(sheet.header)
-    if headings.fitting(sheet.header, _ARRIVAL_NAMES, is_time=True):
-        return named
-    stamps = [
-        n
-        for n, cell in enumerate(sheet.cells.iloc[0])
-        if re.search(rf"(?<![\w:]){times.CLOCK}(?![\w:])|\dT\d", cell)
-    ]
-    dates = [n for n, cell in enumerate(sheet.cells.iloc[0]) if re.fullmatch(times.DATE, cell)]
-    has_clocks = any(n in stamps for n in named)
-    return [
-        *dict.fromkeys(
-            [*stamps, *(n for n in named if not has_clocks or n not in dates), *dates * (not stamps)]
-        )
-    ]
+    if plain := headings.fitting(sheet.header, _ARRIVAL_NAMES, is_time=True):
+        return plain
+    first = dict(enumerate(sheet.cells.iloc[0]))
+    clocks = [place for place, cell in first.items() if _HAS_A_CLOCK.search(cell)]
+    dates = [place for place, cell in first.items() if re.fullmatch(times.DATE, cell)]
+    named = [place for place in headings.time_columns(sheet.header) if not (clocks and place in dates)]
+    return [*dict.fromkeys([*(clocks or dates), *named])]
 
 
 def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> None:
     """Refuse numbers that may not be what they seem."""
     if not unit and seconds.between(*_SPREADSHEET_DAYS).all():
-        raise sheet.error(
-            'the times could be a spreadsheet\'s dates, with the unit "days", or seconds, "s".', unit="days"
-        )
-    for smaller in ("ms", "us", "ns") if not unit else ():
-        if _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
-            raise sheet.error(
-                f"the times are too large for seconds, and the heading is not like time_{smaller}.",
-                unit=smaller,
-            )
+        cause = 'the times could be a spreadsheet\'s dates, with the unit "days", or seconds, "s".'
+        raise sheet.error(cause, unit="days")
+    for smaller in ("ms", "us", "ns"):
+        if not unit and _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
+            cause = f"the times are too large for seconds, and the heading is not like time_{smaller}."
+            raise sheet.error(cause, unit=smaller)
     if seconds.iloc[0] > _UNIX_S[1] and unit != "days":
         raise sheet.error(f"the first time is too large for a Unix time in {unit or 's'}. Check the unit.")
-    for place in (
-        headings.fitting(sheet.header, headings.DATE_NAMES) if "column" not in sheet.source.keys else ()
-    ):
-        if place != column and sheet.cells[place].nunique() > 1 and seconds.max() < times.DAY_S:
+    could_restart = seconds.max() < times.DAY_S and "column" not in sheet.source.keys
+    for place in headings.fitting(sheet.header, headings.DATE_NAMES):
+        if could_restart and place != column and sheet.cells[place].nunique() > 1:
             cause = f"{sheet.header[place]!r} changes, so the times could begin anew each day. If so, join the two."
             raise sheet.error(f"{cause} If not, name the column.", column=sheet.header[column])
 

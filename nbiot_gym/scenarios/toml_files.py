@@ -35,7 +35,10 @@ def load_fields(
     file = existing_file(path, "scenario")
     if file.stat().st_size > MAX_BYTES:
         raise InputError(f"{file} is larger than a scenario's limit of 1 MiB. Check the path.")
-    text = file.read_text(encoding_in(file.read_bytes())).removeprefix("\ufeff")
+    try:
+        text = file.read_text(encoding_in(file.read_bytes())).removeprefix("\ufeff")
+    except UnicodeError as error:
+        raise InputError(f"{file} is no text file. Save it as UTF-8.") from error
     fields: dict[str, Any] = {}
     for written, value in _parse(file, text).items():
         key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())

@@ -3,13 +3,16 @@
 import csv
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 ENV_ID = "nbiot_gym:nbiot_gym/NPUSCH-v0"
 COMMAND = [sys.executable, "-m", "nbiot_gym.experiments"]
@@ -87,3 +90,10 @@ def learner_of(agent, scenario, recipe):
 
     kind = AGENT_KINDS[agent]
     return Learner(lambda count: kind.make_env(count, scenario), kind.network, recipe, 0)
+
+
+def advised(read, given):
+    """The file reference with which `read` refuses a file, as a dictionary."""
+    with pytest.raises(ValueError) as refusal:
+        read(given)
+    return tomllib.loads("keys" + re.search(r"=\{file=.*\}$", str(refusal.value))[0])["keys"]

@@ -65,7 +65,7 @@ def _headed(grid: Grid, head: Head, fit: Fit) -> Iterator[Layout]:
         last, units = after.pop(0) if _starts_with_units([cells for _, cells in after]) else (number, [])
         body = takewhile(lambda cells: count_values(cells) or not fit(cells), (cells for _, cells in after))
         counts = [count_values(cells) * (_width(cells) <= len(header) <= len(cells)) for cells in body]
-        full = [count > 0 for count in counts]
+        full = [count >= max(1, bool(spaces) * len(header) / 4) for count in counts]
         rank = (2 * fit(header) * any(full), any(full[:1]), sum(full) > 1, -spaces, -number, len(header))
         if any(full) or not spaces:
             titles = [" ".join(cells) for _, cells in head[:place]]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 import pandas as pd
 
@@ -9,6 +10,9 @@ from nbiot_gym.utils.decibels import UNIT_NAMES
 from nbiot_gym.utils.file_reference import listed
 from nbiot_gym.utils.sheets import headings, layout
 from nbiot_gym.utils.sheets.sheet import Column, Sheet
+
+# Times are in order. Ticks are times in ms or less, and rarely have decimals. Of some, only the order matters.
+Kind = Literal["any", "below 1000", "counts", "times", "ticks", "order"]
 
 _GROUPING = {".": "[,' \u2019]", ",": "[.' \u2019]"}  # by decimal mark
 _BEFORE_THE_UNIT = r"^.*\d[.,]? ?"
@@ -34,59 +38,53 @@ def quantity(text: str, is_count: bool = False) -> tuple[float, str] | None:
     return (float((max if is_count else min)(found, key=abs)), unit) if len(found) else None
 
 
-def read(sheet: Sheet, column: int, kind: str = "") -> Column:
-    """A column's numbers, with NaN for a gap. Refuses 1.125 if it could be 1125.
-
-    Their `kind` helps: "small" ones are below a thousand, "times" are in order, and "counted" ones are whole.
-    """
+def read(sheet: Sheet, column: int, kind: Kind = "any") -> Column:
+    """A column's numbers, with NaN for a gap. Refuses 1.125 if it could be 1125, for numbers of this `kind`."""
     cells, separator = sheet.take(column), sheet.layout.grid.delimiter
     found = by_mark(cells)
-    if mark := sheet.source.keys.get("decimal"):
-        sheet.refuse(
-            found[mark].isna() & found.notna().any(axis=1),
-            cells,
-            f'{{}} is no number with decimal="{mark}". Mend it.',
-        )
-        return found[str(mark)]
+    if mark := str(sheet.source.keys.get("decimal", "")):
+        is_other = found[mark].isna() & found.notna().any(axis=1)
+        sheet.refuse(is_other, cells, f'{{}} is no number with decimal="{mark}". Mend the row.')
+        return found[mark]
     ways = {mark: found[mark].fillna(found[other]) for mark, other in (".,", ",.")}
-    if not (is_open := (ways["."] - ways[","]).abs() > 0).any() or kind == "small":
+    if not (is_open := (ways["."] - ways[","]).abs() > 0).any() or kind == "below 1000":
         return ways["."].where(ways["."].abs() <= ways[","].abs(), ways[","])
-    others = [
-        by_mark(other) for _, other in sheet.cells.head(1000).items() if separator and other.nunique() > 1
-    ]
-    usual, written = "," if separator == ";" else ".", "." if "." in cells[is_open].iloc[0] else ","
-    # 0 beside 80.000 is what no format with decimals writes.
-    is_uneven = cells.str.isdigit().any() and cells[is_open].str.endswith("0").any()
+    row, usual = cells.index[is_open][0], "," if separator == ";" else "."
+    written = "." if "." in cells[row] else ","
+    varying = [one for _, one in sheet.cells.head(1000).items() if separator and one.nunique() > 1]
+    is_uneven = cells.str.isdigit().any() and cells[is_open].str.endswith("0").any()  # as 0 and 80.000 are
+    is_usual = not is_uneven if written == usual else kind == "ticks" and (is_uneven or separator == ",")
     for marks in (  # from the best evidence to the weakest
         _marks_shown(found),
         ["."] if written == "." and separator in (",", "") else [],
-        _marks_shown(pd.concat([found, *others])),
-        [mark for mark in ways if "times" in kind and is_ordered(ways[mark])],
-        [usual] if "counted" in kind or (written == usual and not is_uneven) else [],
+        _marks_shown(pd.concat([found, *map(by_mark, varying)])),
+        [
+            mark
+            for mark in ways
+            if kind in ("times", "ticks", "order") and is_ordered(ways[mark], kind == "order")
+        ],
+        [usual] if is_usual or kind in ("counts", "order") else [],
     ):
         if len(marks) == 1:
             return ways[marks[0]]
-    row = cells.index[is_open][0]
-    raise sheet.error(
-        f"{cells[row]!r} could be {ways['.'][row]:g} or {ways[','][row]:g}.", row, decimal=written
-    )
+    cause = f"{cells[row]!r} could be {ways['.'][row]:g} or {ways[','][row]:g}."
+    raise sheet.error(cause, row, decimal=written)
 
 
 def _marks_shown(found: pd.DataFrame) -> list[str]:
     return [mark for mark, other in (".,", ",.") if (found[mark].notna() & found[other].isna()).any()]
 
 
-def is_ordered(values: Column) -> bool:
-    """Whether they never turn round."""
-    return values.dropna().is_monotonic_increasing or values.dropna().is_monotonic_decreasing
+def is_ordered(values: Column, may_fall: bool = True) -> bool:
+    """Whether they never fall, or else, if they may, never rise."""
+    return values.dropna().is_monotonic_increasing or (may_fall and values.dropna().is_monotonic_decreasing)
 
 
-def ratios(sheet: Sheet, column: int, known: Sequence[str] = (*UNIT_NAMES,)) -> tuple[Column, str]:
+def ratios(sheet: Sheet, column: int) -> tuple[Column, str]:
     """The reference's column of SNRs or losses, scaled; and their unit, if anyone states it."""
-    unit = unit_of(sheet, column, known)
-    is_db = unit in ("", "db")
-    values = read(sheet, column, "small" if is_db and "scale" not in sheet.source.keys else "")
-    in_cells = cell_units(sheet, column, values, ["db"] * is_db)
+    is_db = (unit := unit_of(sheet, column, [*UNIT_NAMES])) in ("", "db")
+    values = read(sheet, column, "below 1000" if is_db and "scale" not in sheet.source.keys else "any")
+    in_cells = cell_units(sheet, column, values, ["db"] if is_db else [])
     return scaled(sheet, values), unit or in_cells.max()
 
 
@@ -100,9 +98,8 @@ def cell_units(sheet: Sheet, column: int, values: Column, known: Sequence[str]) 
     cells = sheet.cells[column]
     written = cells.str.replace(_BEFORE_THE_UNIT, "", regex=True).where(values.notna(), "")
     units = written.map({text: headings.unit_in(text, "s" in known) or text for text in written.unique()})
-    sheet.refuse(
-        ~units.isin(["", *known]), cells, f"{{}} has the wrong unit. Use {' or '.join(known) or 'none'}."
-    )
+    fix = f"Use {' or '.join(known) or 'none'}."
+    sheet.refuse(~units.isin(["", *known]), cells, "{} has the wrong unit. " + fix)
     return units
 
 
@@ -119,14 +116,14 @@ def unit_of(sheet: Sheet, column: int, known: Sequence[str]) -> str:
     if "unit" in keys and given not in known:
         raise sheet.error(f"unit must be one of {', '.join(known)}; got {keys['unit']!r}.")
     stated, doubts = _units_in_file(sheet, column, known)
-    if keys.keys() & {"scale", "offset"}:  # which convert what we cannot, and may or may not convert the rest
-        stated &= set() if given else {*known}
-        stated, doubts = (set(), stated) if "scale" in keys else (stated, set())
-        given = given or (known[0] if doubts | stated <= {known[0]} else "")
-    if wrong := stated - {*known}:
-        cause = (
-            f"the unit of {name} is {min(wrong)!r}{', a power' * ('dbm' in wrong)}, not {' or '.join(known)}."
-        )
+    if keys.keys() & {"scale", "offset"}:  # which convert any unit that we cannot
+        known_ones = set() if given else stated & {*known}
+        stated, doubts = (
+            (set(), known_ones) if "scale" in keys else (known_ones, set())
+        )  # is it converted too?
+        given = given or (known[0] if known_ones <= {known[0]} else "")
+    if wrong := min(stated - {*known}, default=""):
+        cause = f"the unit of {name} is {wrong!r}{', a power' * (wrong == 'dbm')}, not {' or '.join(known)}."
         raise sheet.error(f"{cause} Give another column, or convert it with the keys scale and offset.")
     if given and stated and given not in stated:
         field = "trace_unit or unit" if sheet.source.field == "snr_trace" else "unit"
@@ -140,22 +137,18 @@ def unit_of(sheet: Sheet, column: int, known: Sequence[str]) -> str:
 def _units_in_file(sheet: Sheet, column: int, known: Sequence[str]) -> tuple[set[str], set[str]]:
     """Those that the file states for a column, and those that may be remarks, or about another column."""
     is_time, titles, first = "s" in known, sheet.layout.titles, [*sheet.cells.iloc[0]]
-    _, in_heading, is_sure = headings.split(sheet.header[column] or "".join(titles[-1:]), is_time)
+    name, in_heading, is_sure = headings.split(sheet.header[column] or "".join(titles[-1:]), is_time)
+    is_sure &= bool(name) or in_heading in known  # "tick" alone is a name
     remark = "" if is_sure or not sheet.header[column] else in_heading
     stated = {in_heading if is_sure else "", stated_unit(sheet, column, is_time)} - {remark}
-    doubts = {headings.split(text, is_time)[1] for text in _ABOUT_THE_VALUES.findall("\n".join(titles))} & {
-        *known
-    }
+    said = _ABOUT_THE_VALUES.findall("\n".join(titles))
+    doubts = {headings.split(text, is_time)[1] for text in said} & {*known}
     for place in headings.fitting(sheet.header, _UNIT_COLUMN):
         if headings.split(first[place], is_time)[::2] == ("", True):
-            is_ours = not layout.count_values(first[min(place, column) + 1 : max(place, column)])
-            (stated if is_ours else doubts).add(
-                headings.unit_in(sheet.constant(place, "a column has one unit"), is_time)
-            )
-    if remark and "column" in sheet.source.keys and not is_time and "unit" not in sheet.source.keys:
-        sheet.note(
-            f"{remark!r} is no unit that is known, so it is taken for a remark. If it is one, give unit."
-        )
-    else:
-        doubts.add(remark)
-    return stated - {""}, doubts - {""}
+            unit = headings.unit_in(sheet.constant(place, "a column has one unit"), is_time)
+            between = first[min(place, column) + 1 : max(place, column)]
+            (doubts if layout.count_values(between) else stated).add(unit)
+    if remark and not is_time and sheet.source.keys.keys() & {"column", "unit"} == {"column"}:
+        sheet.note(f"{remark!r} is no unit that is known, so the values are read as dB. If not, give unit.")
+        remark = ""
+    return stated - {""}, (doubts | {remark}) - {""}

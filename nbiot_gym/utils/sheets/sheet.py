@@ -138,7 +138,7 @@ def open_sheet(
     groups = [ways] if any(way.delimiter for way in ways) else [[way] for way in ways]
     tables = [table for group in groups if (table := layout.find(group, bool)) and table.rank[0]]
     names = [heading for table in tables for heading in table.header if heading]
-    fix = f"It holds {listed(names, 30)}." if names else "Put a row of names above the values."
+    fix = f"It holds {listed(names, 30)}." if names else "Is it empty? If not, put names above the values."
     if names and is_one_column:
         fix += " " + source.advice(
             column=difflib.get_close_matches(name or needs.split()[-1], names, 1, 0)[0]

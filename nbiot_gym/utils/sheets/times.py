@@ -2,13 +2,13 @@
 
 import re
 from datetime import datetime, tzinfo
-from typing import Any
 from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
 from dateutil import parser, tz
 
+from nbiot_gym.utils.file_reference import listed
 from nbiot_gym.utils.sheets import headings, numbers
 from nbiot_gym.utils.sheets.headings import SECONDS
 from nbiot_gym.utils.sheets.sheet import Column, Sheet
@@ -21,6 +21,8 @@ _COMPACT_DATE = r"20\d\d(?:0\d|1[012])[0-3]\d(?:\d{4}|\d{6})?"
 _OPEN_ORDER = re.compile(r"(?<![\d:.])(\d\d?)([./ -])\d\d?\2\d{2,4}(?![\d:])")
 _MODEM = re.compile(r"\d\d/\d\d/\d\d,[\d:]+[+-]\d\d?")  # TS 27.007: the year first, and quarters of an hour
 _ZONE_NAMES = re.compile("tz|(time)?zone(name)?|(utc|tz)offset")
+_ZONE = re.compile(r"[A-Z]{2,3}T|UTC.*|[+-]\d.*|Z")
+_DAY_ZERO = "1899-12-30"  # of a spreadsheet
 _NO_DATE = datetime(1904, 1, 1)
 
 
@@ -31,64 +33,68 @@ def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, st
     """
     texts = sheet.take(column).str.upper().str.lstrip("#' ")
     sample = texts[texts != ""].head(1000)
-    unit = headings.unit_in("" if for_order else sheet.source.keys.get("unit", ""), is_time=True)
-    unit = unit or numbers.stated_unit(sheet, column, is_time=True)
+    given = "" if for_order else headings.unit_in(sheet.source.keys.get("unit", ""), is_time=True)
+    unit = given or numbers.stated_unit(sheet, column, is_time=True)
     are_numbers = numbers.by_mark(sample).count().max() >= len(sample) / 2
     if are_numbers and (unit or not sample.str.fullmatch(_COMPACT_DATE).all()):
         sheet.source.refuse("the times are numbers", "dayfirst", "timezone")
         unit = unit if for_order else numbers.unit_of(sheet, column, [*SECONDS])
-        is_count = for_order or (unit in ("ms", "us", "ns") and sheet.layout.grid.delimiter == ",")
-        values = numbers.read(sheet, column, "counted times" if is_count else "times")
+        kind: numbers.Kind = "order" if for_order else "ticks" if unit in ("ms", "us", "ns") else "times"
+        values = numbers.read(sheet, column, kind)
         units = numbers.cell_units(sheet, column, values, [*SECONDS]).replace("", unit)
         values = values if for_order else numbers.scaled(sheet, values)
         return values * units.map(SECONDS).astype(float).fillna(1), units.iloc[0]
+    if not for_order:
+        sheet.source.refuse("the times are no numbers", "scale", "offset", "" if ":" in given else "unit")
     texts = texts.str.replace(r"(\d:\d\d)(?:,|(:\d\d)[,:])(\d+)", r"\1\2.\3", regex=True)
-    if not sample.str.contains(DATE).any():
-        texts = _beside(sheet, column, headings.DATE_NAMES, DATE) + " " + texts
-    texts = (texts + " " + _beside(sheet, column, _ZONE_NAMES, "(?!)")).str.strip()
+    texts = _joined(sheet, column, texts, has_dates=any(sample.str.contains(DATE)))
     is_clock = texts[sample.index].str.fullmatch(rf"{CLOCK}[ A-Z.]*(?:[+-][\d:]+)?").mean() >= 0.5
     is_duration = texts[sample.index].str.fullmatch(_DURATION).mean() >= 0.5
-    if is_clock or is_duration:
-        sheet.source.refuse("the times have no dates", "dayfirst", "timezone")
-    if not for_order:
-        sheet.source.refuse("the times are no numbers", "scale", "offset", *["unit"] * (not is_duration))
-    if is_duration:
-        seconds = _durations(sheet, texts, unit or "hh:mm" * for_order)
-    else:
-        seconds = _dates(sheet, "2000-01-01 " * int(is_clock) + texts, for_order)
-    return (
-        (_past_midnight(seconds), "times of day")
-        if is_clock
-        else (seconds, "durations" if is_duration else "dates")
+    if not (is_clock or is_duration):
+        return _dates(sheet, texts, for_order), "dates"
+    sheet.source.refuse("the times have no dates", "dayfirst", "timezone")
+    unit = unit or ("hh:mm" if for_order else "s" if "elapsed" in sheet.header[column].lower() else "")
+    seconds = (
+        _durations(sheet, texts, unit) if is_duration else _dates(sheet, "2000-01-01 " + texts, for_order)
     )
+    return (_past_midnight(seconds), "times of day") if is_clock else (seconds, "durations")
 
 
-def _beside(sheet: Sheet, column: int, names: re.Pattern[str], shape: str) -> Any:
-    """The column of the times' dates or zones, by its name or else its shape, if it matters."""
-    shaped = {n for n, cell in enumerate(sheet.cells.iloc[0]) if re.fullmatch(f"({shape})( 00:00:00)?", cell)}
-    paired = headings.fitting(sheet.header, re.sub("(?i)time", "date", sheet.header[column]))
-    is_asked_for = sheet.source.keys.keys() & {"timezone", "dayfirst"}
-    found = {*(shaped & {*paired} or headings.fitting(sheet.header, names) or shaped)} - {column}
-    if len(found := {n for n in found if is_asked_for or sheet.cells[n].nunique() > 1}) > 1:
-        raise sheet.error(
-            f"{' and '.join(sheet.header[n] for n in found)} could go with the times. Keep one."
-        )
-    return sheet.take(min(found)).str.upper().str.removesuffix(" 00:00:00") if found else ""
+def _joined(sheet: Sheet, column: int, texts: Column, has_dates: bool) -> Column:
+    """With the date and the zone from the columns beside them, if those change or the reference needs them."""
+    first, is_asked_for = [*sheet.cells.iloc[0]], sheet.source.keys.keys() & {"timezone", "dayfirst"}
+    telling = {n for n in range(len(first)) if is_asked_for or sheet.cells[n].nunique() > 1} - {column}
+    shaped = {n for n in telling if re.fullmatch(rf"(?=.*\d{{4}})({DATE})( 00:00:00)?", first[n])}
+    named = telling & {*headings.fitting(sheet.header, headings.DATE_NAMES)}
+    paired = {*headings.fitting(sheet.header, re.sub("(?i)time", "date", sheet.header[column]))}
+    if not has_dates and (found := shaped & paired or shaped & named or named or shaped):
+        if len(found) > 1:
+            raise sheet.error(f"{listed(sheet.header[n] for n in found)} could be the dates. Keep one.")
+        dates = sheet.take(min(found)).str.upper().str.removesuffix(" 00:00:00")
+        if dates.str.fullmatch(r"\d{1,5}").all():
+            dates = pd.to_datetime(dates.astype(int), unit="D", origin=_DAY_ZERO).dt.strftime("%Y-%m-%d")
+        texts = dates + " " + texts
+    zones = [
+        n for n in headings.fitting(sheet.header, _ZONE_NAMES) if n in telling and _ZONE.fullmatch(first[n])
+    ]
+    return texts + " " + sheet.take(zones[0]) if zones else texts
 
 
 def _seconds(texts: Column) -> Column:
-    return pd.to_timedelta(texts, errors="coerce") / pd.Timedelta(seconds=1)
+    distinct = texts.unique()
+    return texts.map(
+        pd.Series(pd.to_timedelta(distinct, errors="coerce") / pd.Timedelta(seconds=1), distinct)
+    )
 
 
 def _durations(sheet: Sheet, texts: Column, unit: str) -> Column:
     is_short = texts.str.fullmatch(r"\d+:\d\d?(?:\.\d+)?")
     if unit not in ("hh:mm", "h", "mm:ss", "min"):
-        is_open = is_short & texts.str.contains(r"\.|^(?:2[4-9]|[3-9]\d|\d{3,}):")
-        sheet.refuse(is_open, texts, '{} is no time of day. Is its unit "hh:mm" or "mm:ss"?', unit="mm:ss")
+        is_open = is_short & (texts.str.contains(r"\.|^(?:2[4-9]|[3-9]\d|\d{3,}):") | (unit == "s"))
+        sheet.refuse(is_open, texts, '{} could have the unit "hh:mm" or "mm:ss".', unit="mm:ss")
     full = texts.mask(is_short, "0:" + texts if unit in ("mm:ss", "min") else texts + ":00")
-    return _seconds(
-        full.where(full.str.startswith("P"), full.str.lower()).where(texts.str.fullmatch(_DURATION))
-    )
+    full = full.where(full.str.startswith("P"), full.str.lower())  # as pandas takes them
+    return _seconds(full.where(texts.str.fullmatch(_DURATION)))
 
 
 def _past_midnight(seconds: Column) -> Column:
@@ -109,24 +115,20 @@ def _dates(sheet: Sheet, texts: Column, for_order: bool) -> Column:
     orders = ["day"] * (dayfirst is not False) + ["month", "year"] * (not dayfirst)
     ways, zones = {}, set[str | None]()
     for order in orders if any(map(_OPEN_ORDER.search, hours.unique())) else ["day"]:
-        ways[order] = (
-            hours.map({text: _unix_s(sheet, text, order, zones) for text in hours.unique()}) + rest_s
-        )
-    ranks = {
-        order: (way.count(), numbers.is_ordered(way) if for_order else way.dropna().is_monotonic_increasing)
-        for order, way in ways.items()
-    }
+        unix_s = {text: _unix_s(sheet, text, order, zones) for text in hours.unique()}
+        ways[order] = hours.map(unix_s) + rest_s
+    ranks = {order: (way.count(), numbers.is_ordered(way, for_order)) for order, way in ways.items()}
     order, *others = (order for order in ways if ranks[order] == max(ranks.values()))
     gist = {order: way.rank() if for_order else (way - way.min()).round(3) for order, way in ways.items()}
-    if dayfirst is None and not all(gist[order].equals(gist[other]) for other in others):
+    is_usable = for_order or ways[order].notna().all()
+    if dayfirst is None and is_usable and not all(gist[order].equals(gist[other]) for other in others):
         raise sheet.error("the times depend on whether day or month comes first.", dayfirst=order == "day")
     given, names = sheet.source.keys.get("timezone"), zones - {"", None}
     if (names - _abbreviations(given)) if given else (len(zones) > 1 and not (for_order and ranks[order][1])):
         fitting = (zone for zone in sorted(available_timezones()) if names and names <= _abbreviations(zone))
         example = min(fitting, key=lambda zone: zone not in names, default="UTC")
-        raise sheet.error(
-            f"the times are {'not in that zone' if given else 'in several zones'}.", timezone=example
-        )
+        cause = "the times are not in that zone." if given else "the times are in several zones."
+        raise sheet.error(cause, timezone=example)
     return ways[order].astype(float)
 
 
@@ -139,19 +141,16 @@ def _unix_s(sheet: Sheet, text: str, order: str, zones: set[str | None]) -> floa
         return local if offset_s is None else offset_s // 4 if _MODEM.fullmatch(text) else offset_s
 
     part = (first := _OPEN_ORDER.search(text)) and ("year" if _MODEM.fullmatch(text) else order)
+    signed = re.sub(r"(UTC|GMT)(?=[+-])", "", text.replace(",", " "))  # or dateutil turns the sign round
+    info = parser.parserinfo(dayfirst=part == "day", yearfirst=part == "year")
     try:
-        signed = re.sub(r"(UTC|GMT)(?=[+-])", "", text)  # or dateutil would turn the sign round
-        moment = parser.parse(
-            signed, default=_NO_DATE, dayfirst=part == "day", yearfirst=part == "year", tzinfos=zone
-        )
+        moment = parser.parse(signed, info, default=_NO_DATE, tzinfos=zone)
     except (ValueError, OverflowError):
         return np.nan
     if moment.year == _NO_DATE.year or (first and getattr(moment, str(part)) % 100 != int(first[1])):
         return np.nan
     if tz.datetime_ambiguous(moment) and str(moment.tzname()) not in text:
-        raise sheet.error(
-            f"the hour {text} comes twice, as the clocks go back. Write each time with its offset."
-        )
+        raise sheet.error(f"the hour {text} comes twice in that zone. Write each time with its offset.")
     return moment.timestamp()
 
 
