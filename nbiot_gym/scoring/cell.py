@@ -12,12 +12,13 @@ from nbiot_gym.cell.kernels.downlink import VALID_SHARE
 from nbiot_gym.cell.kernels.state import FATES, TONES
 from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.cell.simulator import Cells
-from nbiot_gym.scoring.result import EpisodeScores, Measured
-from nbiot_gym.utils.arrays import Records
+from nbiot_gym.scoring.result import EpisodeScores, Measured, resampled_ci95
+from nbiot_gym.utils.arrays import Floats, Records
 
 CAUSES = tuple(fate.replace(" ", "_") for fate in FATES[2:])
 _BY_REPORT = ("missed", *CAUSES, "late_in_access", "reward", "latency_ms", "access_ms", "energy_mj", "ru")
 _BY_EPISODE = ("uplink_busy", "downlink_busy", "control_taken", "collided")
+_OF_DELIVERED = ("latency_ms", "access_ms")
 CELL_TOTALS = np.dtype([(name, np.float64) for name in (*_BY_REPORT, *_BY_EPISODE)])
 _CURVE_REPORTS = 12_800
 _BATCH_CELLS = 256  # beyond this, Python's share of a step is small
@@ -55,15 +56,24 @@ class CellScore(EpisodeScores):
 
     def means(self) -> dict[str, float | None]:
         """Each field over all episodes. Times are None if no report was delivered."""
-        delivered = 1 - self.episodes["missed"]
-        means: dict[str, float | None] = {name: self.mean(name) for name in CELL_TOTALS.names or ()}
-        for name in ("latency_ms", "access_ms"):
-            means[name] = (
-                float(np.nan_to_num(self.episodes[name]) @ delivered / delivered.sum())
-                if delivered.any()
-                else None
-            )
-        return means
+        return {
+            name: _mean_of_delivered(self.episodes, name) if name in _OF_DELIVERED else self.mean(name)
+            for name in CELL_TOTALS.names or ()
+        }
+
+    def _by_episode(self, name: str) -> Floats | None:
+        is_plain = name in (self.episodes.dtype.names or ()) and name not in _OF_DELIVERED
+        return self.episodes[name] if is_plain else None
+
+    def _pooled_ci95(self, name: str) -> tuple[float, float]:
+        return resampled_ci95(
+            len(self.episodes), lambda drawn: _mean_of_delivered(self.episodes[drawn], name)
+        )
+
+
+def _mean_of_delivered(episodes: Records, name: str) -> float | None:
+    delivered = 1 - episodes["missed"]
+    return float(np.nan_to_num(episodes[name]) @ delivered / delivered.sum()) if delivered.any() else None
 
 
 class CellMeter:

@@ -40,7 +40,8 @@ class LinkMeter:
         means = dict(zip(SUMS, recorder.episodes.T / self._scenario.blocks, strict=True))
         means["lost"] = 1 - means["delivered"]
         totals = np.array(np.rec.fromarrays([means[name] for name in TOTALS.names or ()], TOTALS))
-        return Score(totals, recorder.tally(), recorder.returns)
+        latencies = recorder.group_latencies(self._seeds.start)
+        return Score(totals, recorder.tally(), recorder.returns, recorder.episodes, latencies)
 
 
 def _check_paired(scenario: Scenario) -> None:

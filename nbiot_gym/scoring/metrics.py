@@ -10,7 +10,7 @@ from nbiot_gym.luts import Link
 from nbiot_gym.luts.link import CARRIER_KHZ
 from nbiot_gym.radio import energy, timing
 from nbiot_gym.sim.formulas import performance
-from nbiot_gym.utils.arrays import Array, Bools, Floats, Ints, Ints16, Records
+from nbiot_gym.utils.arrays import Array, Bools, Floats, Ints, Ints16, Ints32, Records
 from nbiot_gym.utils.jit import inline, kernel
 
 SNR_BIN_DB = 2
@@ -18,6 +18,10 @@ HARQ_STATES = 4  # first, second and third transmissions, and all later ones
 _SNR_BINS = 200  # centred on 0 dB; the outermost are open-ended
 _LATENCY_BINS_PER_DECADE = 200
 _LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
+
+EPISODE_GROUPS = (
+    1024  # latencies are kept for this many, so that their memory does not grow with the episodes
+)
 
 _HOUR_MS = 3.6e6
 
@@ -27,7 +31,7 @@ _BLOCKS, _COST, _RU, _LOST, _TRANSMISSIONS, _DELIVERED, _LATENCY_MS, _AIR_MS = r
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """A histogram that keeps its used cells alone. The first coordinate is the SNR bin."""
+    """A histogram that keeps its used cells alone. The first coordinate is the SNR bin, or a group of episodes."""
 
     cells: Ints16
     counts: Ints
@@ -75,27 +79,9 @@ class Tally:
     def metrics(self, snr_bin: int | None = None) -> dict[str, Any]:
         """Means per block, in one bin or in all. Latency is of delivered blocks, and None without any."""
         sums = self.sums.sum(axis=0) if snr_bin is None else self.sums[snr_bin]
-        mean = dict(zip(SUMS, (sums / sums[_BLOCKS]).tolist(), strict=True))
         in_bin = (self.latencies.cells[:, 0] == snr_bin) | (snr_bin is None)
-        latency_ms = p95_ms = None
-        if sums[_DELIVERED]:
-            bins = self.latencies.cells[in_bin, 1]
-            counts = self.latencies.counts[in_bin]
-            p95_bin = np.quantile(bins, 0.95, weights=counts, method="inverted_cdf")
-            latency_ms = mean["latency_ms"] / mean["delivered"]
-            p95_ms = float(10 ** (p95_bin / _LATENCY_BINS_PER_DECADE))
-        side_by_side = CARRIER_KHZ / (self.link.subcarriers * self.link.spacing_khz)
-        return {
-            "cost": mean["cost"],
-            "loss_rate": mean["lost"],
-            "ru_per_block": mean["ru"],
-            "performance": float(performance(mean["lost"], mean["ru"])),
-            "transmissions_per_block": mean["transmissions"],
-            "latency_ms": latency_ms,
-            "latency_p95_ms": p95_ms,
-            "energy_mj": energy.harq_energy_mj(self.link, mean["ru"], mean["transmissions"], mean["air_ms"]),
-            "blocks_per_hour": mean["delivered"] * side_by_side * _HOUR_MS / (mean["ru"] * self.link.ru_ms),
-        }
+        p95_ms = latency_p95_ms(self.latencies.cells[in_bin, 1], self.latencies.counts[in_bin])
+        return metrics_of(self.link, sums, p95_ms)
 
     def by_snr(self) -> list[dict[str, Any]]:
         """A row for each bin that holds a block. `snr_db` is the middle of the bin."""
@@ -126,6 +112,31 @@ class Tally:
         return rows
 
 
+def metrics_of(link: Link, sums: Floats, p95_ms: float | None = None) -> dict[str, Any]:
+    """Means per block, from a row of `SUMS`. The percentile of the latency does not follow from sums."""
+    mean = dict(zip(SUMS, (sums / sums[_BLOCKS]).tolist(), strict=True))
+    side_by_side = CARRIER_KHZ / (link.subcarriers * link.spacing_khz)
+    return {
+        "cost": mean["cost"],
+        "loss_rate": mean["lost"],
+        "ru_per_block": mean["ru"],
+        "performance": float(performance(mean["lost"], mean["ru"])),
+        "transmissions_per_block": mean["transmissions"],
+        "latency_ms": mean["latency_ms"] / mean["delivered"] if mean["delivered"] else None,
+        "latency_p95_ms": p95_ms,
+        "energy_mj": energy.harq_energy_mj(link, mean["ru"], mean["transmissions"], mean["air_ms"]),
+        "blocks_per_hour": mean["delivered"] * side_by_side * _HOUR_MS / (mean["ru"] * link.ru_ms),
+    }
+
+
+def latency_p95_ms(bins: Ints16, counts: Ints) -> float | None:
+    """The 95th percentile of blocks with these latency bins, which may repeat. None without any block."""
+    if not counts.any():
+        return None
+    up_to = np.bincount(bins, counts).cumsum()
+    return float(10 ** (np.searchsorted(up_to / up_to[-1], 0.95) / _LATENCY_BINS_PER_DECADE))
+
+
 def _middle_db(snr_bin: int) -> float:
     return (snr_bin - _SNR_BINS // 2 + 0.5) * SNR_BIN_DB
 
@@ -150,6 +161,7 @@ def _add(
     in_flight: Ints,
     elapsed_ms: Floats,
     latencies: Ints,
+    group_latencies: Ints32,
     grants: Ints,
 ) -> None:
     for row in range(len(outcomes)):
@@ -173,8 +185,9 @@ def _add(
             total[_AIR_MS] += air_ms[row]
         grants[index, min(outcome.attempt, HARQ_STATES) - 1, outcome.itbs, index_of_nr[outcome.nr]] += 1
         if outcome.ack:
-            latency_bin = round(np.log10(elapsed_ms[row]) * _LATENCY_BINS_PER_DECADE)
-            latencies[index, min(latency_bin, _LATENCY_BINS - 1)] += 1
+            latency_bin = min(round(np.log10(elapsed_ms[row]) * _LATENCY_BINS_PER_DECADE), _LATENCY_BINS - 1)
+            latencies[index, latency_bin] += 1
+            group_latencies[row % EPISODE_GROUPS, latency_bin] += 1
 
 
 class Recorder:
@@ -194,6 +207,7 @@ class Recorder:
         self._sums = np.zeros((_SNR_BINS, len(SUMS)))
         self._elapsed_ms = np.zeros(count)
         self._latencies = np.zeros((_SNR_BINS, _LATENCY_BINS), dtype=np.int64)
+        self._group_latencies = np.zeros((min(count, EPISODE_GROUPS), _LATENCY_BINS), dtype=np.int32)
         self._grants = np.zeros(
             (_SNR_BINS, HARQ_STATES, len(link.sizes), len(link.repetitions)), dtype=np.int64
         )
@@ -214,6 +228,7 @@ class Recorder:
             self.in_flight,
             self._elapsed_ms,
             self._latencies,
+            self._group_latencies,
             self._grants,
         )
 
@@ -236,6 +251,13 @@ class Recorder:
             sums[:, _AIR_MS] += count * timing.air_time_ms(self._link, ru)
         self.episodes[rows] += sums
         np.add.at(self._sums, _snr_bin(snr_db).astype(np.int64), sums)
+
+    def group_latencies(self, first_seed: int) -> Counts:
+        """Delivered blocks by (group, latency bin). An episode's group is its seed modulo `EPISODE_GROUPS`."""
+        rows, bins = np.nonzero(self._group_latencies)
+        groups = (rows + first_seed % EPISODE_GROUPS) % EPISODE_GROUPS
+        counts = self._group_latencies[rows, bins].astype(np.int64)
+        return Counts(np.column_stack([groups, bins]).astype(np.int16), counts)
 
     def tally(self) -> Tally:
         """All steps so far, by SNR."""
