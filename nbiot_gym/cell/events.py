@@ -10,6 +10,7 @@ from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.jit import kernel
 
 MAX_NPRACH_ROWS = 2_000_000  # of one level
+NPRACH_NEARBY_MS = 15_000  # more than from a preamble to its Msg2, so every occasion that was used is listed
 EVENT = np.dtype(
     [("kind", "U6")]
     + [(name, np.int64) for name in ("device", "start_ms", "end_ms", "first_tone", "tones")]
@@ -46,7 +47,10 @@ def _stretches(log: Records, clear_ms: Ints32, out: Ints) -> int:
 def events_of(
     scenario: CellScenario, log: Records, clear_ms: Ints32, now_ms: int, since_ms: int = 0
 ) -> Records:
-    """An array of `EVENT` in order of time, from an array of `LOGGED`. It includes what is booked for later."""
+    """An array of `EVENT` in order of time, from an array of `LOGGED`. It includes what is booked for later.
+
+    NPRACH is listed only near a message, the start or the end, so that idle time adds no rows.
+    """
     stretches = np.empty((_stretches(log, clear_ms, np.empty((0, 3), np.int64)), 3), np.int64)
     _stretches(log, clear_ms, stretches)
     entries = log[stretches[:, 0]]
@@ -56,19 +60,35 @@ def events_of(
     for name in ("device", "first_tone", "tones"):
         sent[name] = entries[name]
     until_ms = max(now_ms, sent["end_ms"].max(initial=0))
-    reserved = [_reserved(resource, since_ms, until_ms) for resource in nprach.place_resources(scenario)]
+    from_ms = np.append(sent["start_ms"], (since_ms, until_ms)) - NPRACH_NEARBY_MS
+    to_ms = np.append(sent["end_ms"], (since_ms, until_ms)) + NPRACH_NEARBY_MS
+    active_ms = np.clip(_merged(from_ms, to_ms), since_ms, until_ms)
+    reserved = [_reserved(resource, active_ms) for resource in nprach.place_resources(scenario)]
     events = np.concatenate([sent[sent["end_ms"] > since_ms], *reserved])
     return np.asarray(events[np.argsort(events["start_ms"], kind="stable")])
 
 
-def _reserved(resource: nprach.Resource, since_ms: int, until_ms: int) -> Records:
-    first = (since_ms - resource.start_ms - resource.length_ms) // resource.period_ms + 1
-    if (until_ms - since_ms) // resource.period_ms > MAX_NPRACH_ROWS:
+def _merged(from_ms: Ints, to_ms: Ints) -> Ints:
+    """The union of spans of time, as (2, spans): their starts and ends, in order."""
+    from_ms, to_ms = np.sort(from_ms), np.sort(to_ms)
+    is_gap = from_ms[1:] > to_ms[:-1]
+    return np.array([from_ms[np.append(True, is_gap)], to_ms[np.append(is_gap, True)]])
+
+
+def _reserved(resource: nprach.Resource, spans_ms: Ints) -> Records:
+    """A level's occasions that meet any of these spans, each once."""
+    from_ms, to_ms = spans_ms - resource.start_ms
+    stops = -(-to_ms // resource.period_ms)
+    firsts = (from_ms - resource.length_ms) // resource.period_ms + 1
+    firsts[1:] = np.maximum(firsts[1:], stops[:-1])
+    counts = np.maximum(stops - firsts, 0)
+    if counts.sum() > MAX_NPRACH_ROWS:
         raise InputError(
-            f"An episode of {until_ms / 1000:,.0f} s has more than {MAX_NPRACH_ROWS:,} NPRACH occasions to list. "
-            "Use fewer reports, or arrivals that lie closer together."
+            f"This episode has {counts.sum():,} NPRACH occasions to list on one level, and the limit is "
+            f"{MAX_NPRACH_ROWS:,}. Play fewer reports in an episode."
         )
-    starts_ms = np.arange(resource.start_ms + first * resource.period_ms, until_ms, resource.period_ms)
+    numbers = np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+    starts_ms = resource.start_ms + numbers * resource.period_ms
     rows = np.zeros(len(starts_ms), EVENT)
     rows["kind"], rows["message"] = _KINDS[state.PREAMBLES], state.MESSAGES[state.PREAMBLES]
     rows["device"] = rows["number"] = state.NOBODY
