@@ -98,14 +98,15 @@ class Sb3VecEnv(VecEnv):
         for row in dones.nonzero()[0].tolist():
             infos[row] = infos[row] | {
                 "terminal_observation": info["final_obs"][row],
-                "TimeLimit.truncated": bool(truncated[row]),
+                "TimeLimit.truncated": bool(truncated[row] and not terminated[row]),
             }
         return observations, rewards.astype(np.float32), dones, infos
 
     def _infos(self, info: dict[str, Any]) -> list[dict[str, Any]]:
         if not self._step_info:
             return [{} for _ in range(self.num_envs)]
-        columns = (info.get("final_info", info)[key].tolist() for key in INFO_KEYS)
+        stepped = info.get("final_info", info)  # beneath its masks, that has the step of every row
+        columns = (stepped[key].tolist() for key in INFO_KEYS)
         return [dict(zip(INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def get_images(self) -> list[Pixels | None]:

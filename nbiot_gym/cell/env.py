@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from gymnasium.vector import AutoresetMode
+import gymnasium
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.observation import observation_space
@@ -11,7 +12,7 @@ from nbiot_gym.cell.watched import WatchedCells
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import Constructed, check_frameskip
 from nbiot_gym.envs.one_row import OneRowEnv
-from nbiot_gym.utils.arrays import Records
+from nbiot_gym.utils.arrays import Array, Floats32, Ints, Records
 from nbiot_gym.utils.files import PathLike
 
 
@@ -22,7 +23,8 @@ class _ConstructedCell(Constructed[CellScenario]):
     info_keys = clock.INFO_KEYS
 
 
-class CellEnv(_ConstructedCell, OneRowEnv):
+# Both name Gymnasium's class again, since skrl tells the kind of an environment by its direct bases.
+class CellEnv(_ConstructedCell, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     """One 180 kHz NB-IoT carrier, and many devices with a report each. The policy is the uplink's scheduler.
 
     The environment runs random access, the control channel and HARQ. A step is one grant for data: time runs on
@@ -81,16 +83,13 @@ class CellEnv(_ConstructedCell, OneRowEnv):
         simulator = WatchedCells(make_cell_scenario(scenario, **fields), 1, render_mode, log_events)
         super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), render_mode)
 
-    def _started(self) -> dict[str, Any]:
-        usage = self.simulator.usage()
-        return {"missed": usage["missed"], "time_ms": usage["now_ms"], "device": -1}
-
     def events(self) -> Records:
         """Everything on the air in this episode, a row for each unbroken stretch. Needs `log_events=True`.
 
         The fields are `kind` ("nprach", "npdcch", "npdsch" or "npusch"), `device` (-1 for a shared resource),
         `start_ms`, `end_ms` (exclusive), `first_tone`, `tones`; and `message` and `number`, which tell what the
-        stretch is part of. An "nprach" row is the reserved resource.
+        stretch is part of. An "nprach" row is the reserved resource. Those more than 15 s from any message,
+        from the start and from the present are left out.
         """
         return self.simulator.events()
 
@@ -99,7 +98,7 @@ class CellEnv(_ConstructedCell, OneRowEnv):
         return self.simulator.reports()
 
 
-class CellVectorEnv(_ConstructedCell, BatchEnv):
+class CellVectorEnv(_ConstructedCell, BatchEnv, VectorEnv[Floats32, Ints, Array]):
     """`num_envs` copies of `CellEnv`, stepped by one kernel.
 
     Args:

@@ -120,6 +120,15 @@ class Cells:
         self._carriers[rows] = fresh
         clock.start_episodes(self.tables, self._scratch, self.state, self.observations, rows)
 
+    def known_at_start(self, rows: Ints) -> dict[str, Any]:
+        """By info key, what is not zero in these rows when their episodes have just begun."""
+        carriers = self._carriers
+        return {
+            "missed": carriers["missed"][rows],
+            "time_ms": carriers["now_ms"][rows],
+            "device": state.NOBODY,
+        }
+
     def step(self, actions: Ints, results: Records) -> None:
         """Apply int64 actions (count, 4), and fill the running rows of an array of `clock.RESULT`.
 

@@ -128,16 +128,18 @@ class BatchEnv(Constructed[Any], VectorEnv[Floats32, Ints, Array]):
         return simulator.copied_observations(), rewards, terminated, truncated, info
 
     def _restart_now(self, outcomes: Records, ended: Bools) -> dict[str, Any]:
-        """As in Gymnasium's own vector environments, a last step's info moves to `final_info`."""
+        """As in Gymnasium's vector environments, a last step's info moves to `final_info`, and a reset's follows."""
         final_obs = np.full(self.num_envs, None, dtype=object)
         for row in self._idle:
             final_obs[row] = self.simulator.observations[row].copy()
+        final_info = self._info(outcomes.copy(), self._masks(ended))
         self.simulator.start(self._idle)
+        outcomes[self._idle] = self._outcomes_at_start(self._idle)
         self._idle = self._idle[:0]
         return self._info(outcomes, self._masks(~ended)) | {
             "final_obs": final_obs,
             "_final_obs": ended,
-            "final_info": self._info(outcomes.copy(), self._masks(ended)),
+            "final_info": final_info,
             "_final_info": ended.copy(),
         }
 
@@ -145,6 +147,11 @@ class BatchEnv(Constructed[Any], VectorEnv[Floats32, Ints, Array]):
         """A frame for each environment."""
         first = self.simulator.render()
         return None if first is None else (first, *map(self.simulator.render, range(1, self.num_envs)))
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """Each environment's "render" or "action_masks", as Gymnasium's own vector environments give them."""
+        results = getattr(self, check_choice("The method to call", name, ("render", "action_masks")))()
+        return (None,) * self.num_envs if results is None else tuple(results)
 
     def close_extras(self, **_: Any) -> None:
         """Close the window, if one is open."""

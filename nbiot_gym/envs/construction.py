@@ -10,6 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq
+from nbiot_gym.utils.arrays import Ints, Records
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.file_reference import FileReference
 
@@ -69,6 +70,13 @@ class Constructed(Generic[S]):
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         self._spec = spec and dataclasses.replace(spec, kwargs=self._plain_keywords(spec.kwargs))
+
+    def _outcomes_at_start(self, rows: Ints) -> Records:
+        """What stands for a step's outcome in rows whose episodes have just begun: no grant, and what is known."""
+        outcomes = np.zeros(len(rows), self.outcome_dtype)
+        for key, values in self.simulator.known_at_start(rows).items():
+            outcomes[key] = values
+        return outcomes
 
     def _plain_keywords(self, keywords: dict[str, Any]) -> dict[str, Any]:
         """With fields in place of a scenario that was passed as an object."""

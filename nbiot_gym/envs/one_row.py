@@ -1,6 +1,5 @@
 """Gymnasium's single interface over a batched simulator with one row."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -15,7 +14,7 @@ from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
 
-class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints], ABC):
+class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints]):
     """A single environment. It runs the kernels of its vector form."""
 
     metadata = rendering.metadata()
@@ -34,10 +33,6 @@ class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints], ABC):
         self._outcome = np.zeros(1, self.outcome_dtype)
         self._seeded = self._running = False
 
-    @abstractmethod
-    def _started(self) -> dict[str, Any]:
-        """Called when an episode has begun. Gives what is known of it, by info key."""
-
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
@@ -49,8 +44,8 @@ class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints], ABC):
         self.simulator.start(_ONLY_ROW, fixed)
         self._seeded = self._running = True
         # Recorders such as Minari's need the same keys, of the same types, from reset as from step.
-        nothing_sent = {key: self.outcome_dtype[key].type(0).item() for key in self.info_keys}
-        return self.simulator.observations[0].copy(), nothing_sent | self._started()
+        outcome = self._outcomes_at_start(_ONLY_ROW)
+        return self.simulator.observations[0].copy(), {key: outcome[key].item() for key in self.info_keys}
 
     def step(self, action: Ints) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Carry out an action. Gives the observation, reward, terminated, truncated and info."""

@@ -27,6 +27,8 @@ class Simulator(Episodes):
         super().start(rows, fixed)
         if self.renderer:
             self.renderer.clear(rows)
+            if 0 in rows:  # the row that a window shows
+                self.renderer.follow()
 
     def step(self, actions: Ints, outcomes: Records) -> None:
         """`Episodes.step`, and show it."""

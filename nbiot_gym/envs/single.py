@@ -2,16 +2,20 @@
 
 from typing import Any
 
+import gymnasium
+
 from nbiot_gym.envs.construction import ConstructedLink, check_frameskip
 from nbiot_gym.envs.one_row import OneRowEnv
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.observation import observation_space
+from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.files import PathLike
 
 
-class NbiotEnv(ConstructedLink, OneRowEnv):
+# Gymnasium's class is named again, since skrl tells the kind of an environment by its direct bases.
+class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     """NB-IoT link adaptation: deliver a device's blocks of data in as little radio time as possible.
 
     ## Description
@@ -102,11 +106,3 @@ class NbiotEnv(ConstructedLink, OneRowEnv):
         check_frameskip(frameskip)
         simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
         super().__init__(simulator, simulator.grants.shape, observation_space(), render_mode)
-
-    def _started(self) -> dict[str, Any]:
-        if self.simulator.renderer:
-            self.simulator.renderer.follow()
-        return {
-            "snr_db": self.simulator.true_snr_db.item(),
-            "reference_ru": self.simulator.reference_ru.item(),
-        }

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import ConstructedLink, check_frameskip
@@ -10,10 +10,12 @@ from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.observation import observation_space
+from nbiot_gym.utils.arrays import Array, Floats32, Ints
 from nbiot_gym.utils.files import PathLike
 
 
-class NbiotVectorEnv(ConstructedLink, BatchEnv):
+# Gymnasium's class is named again, since skrl tells the kind of an environment by its direct bases.
+class NbiotVectorEnv(ConstructedLink, BatchEnv, VectorEnv[Floats32, Ints, Array]):
     """`num_envs` copies of `NbiotEnv`, stepped by one kernel.
 
     With an integer seed, environment i plays what a single environment plays with that seed + i.

@@ -129,6 +129,10 @@ class Episodes:
             self._rules, conditions.values, self._episodes, self._sending, self.observations, rows
         )
 
+    def known_at_start(self, rows: Ints) -> dict[str, Any]:
+        """By info key, what is not zero in these rows when their episodes have just begun."""
+        return {"snr_db": self.true_snr_db[rows], "reference_ru": self.reference_ru[rows]}
+
     def step(self, actions: Ints, outcomes: Records) -> None:
         """Apply int64 actions (count, 2), and fill the running rows of an array of `harq.OUTCOME`.
 

@@ -14,7 +14,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from nbiot_gym import InputError
-from nbiot_gym.cell import CELL_SCENARIOS, CellObservation, CellScenario
+from nbiot_gym.cell import CELL_SCENARIOS, CellObservation, CellScenario, events
 
 DIGESTS = {"meters": "6859462cb5a4", "city": "fe97ab8173ca", "storm": "35020dc93a1d"}
 
@@ -58,6 +58,9 @@ def test_the_vector_environment_equals_single_ones(mode, limit):
             )
         if ended.any() and mode is AutoresetMode.SAME_STEP:
             assert np.array_equal(*(np.stack(each["final_obs"][ended]) for each in (info, their_info)))
+            for key in native.info_keys:
+                assert np.array_equal(info[key], their_info[key])  # of the new episodes, where they began
+                assert np.array_equal(*(each["final_info"][key][ended] for each in (info, their_info)))
         if ended.any() and mode is AutoresetMode.DISABLED:
             assert np.array_equal(
                 *(each.reset(options={"reset_mask": ended})[0] for each in (native, singles))
@@ -175,10 +178,35 @@ def test_a_bad_action_is_refused_and_nothing_moves(action):
     assert env.simulator.usage() == before
 
 
-def test_events_need_a_log_and_an_episode_of_a_length_that_can_be_listed():
+def test_events_need_a_log_and_an_episode_of_a_length_that_can_be_listed(monkeypatch):
     with pytest.raises(InputError, match="log_events=True"):
         make_cell().events()
-    env = make_cell(arrivals_s=[1e8], log_events=True)
-    env.reset(seed=0)
+    monkeypatch.setattr(events, "MAX_NPRACH_ROWS", 100)
     with pytest.raises(InputError, match="NPRACH occasions"):
-        env.events()
+        play(make_cell(reports=10, rate_per_s=0.01, log_events=True), itertools.repeat(STEADY))
+
+
+@pytest.mark.parametrize("last_s", [1e6, 1e8])
+def test_idle_time_adds_no_events(last_s):
+    def rows(*arrivals_s):
+        env = make_cell(arrivals_s=arrivals_s, log_events=True)
+        return len(play(env, itertools.repeat(STEADY)).events)
+
+    assert rows(last_s) == pytest.approx(rows(100), abs=10)
+    assert rows(0, last_s / 2, last_s) == pytest.approx(rows(0, 100, 200), abs=20)
+
+
+def test_the_nprach_that_is_listed_is_all_that_lies_near_a_message_the_start_or_the_end(monkeypatch):
+    env = make_cell(reports=30, rate_per_s=0.03, nprach_period_ms=(160, 640, 2560), log_events=True)
+    listed = play(env, itertools.repeat(STEADY)).events
+    monkeypatch.setattr(events, "NPRACH_NEARBY_MS", 10**9)
+    whole = env.events()
+    sent = whole[whole["kind"] != "nprach"]
+    starts_ms, ends_ms = (
+        np.append(sent[name], (0, env.simulator.now_ms[0])) for name in ("start_ms", "end_ms")
+    )
+    is_near = (whole["end_ms"][:, None] > starts_ms - 15_000) & (
+        whole["start_ms"][:, None] < ends_ms + 15_000
+    )
+    assert listed.tolist() == whole[is_near.any(axis=1)].tolist()
+    assert len(listed) < 0.9 * len(whole)

@@ -1,12 +1,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from cell_play import make_cell, make_cells
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import vector
 from helpers import ENV_ID, make, make_vec
 
 from nbiot_gym import InputError
-from nbiot_gym.agents import make_policy
+from nbiot_gym.agents import Guided, make_policy
 from nbiot_gym.scenarios import make_scenario
 
 
@@ -97,3 +98,93 @@ def test_minari_records_infos_and_recovers_the_environment(tmp_path, monkeypatch
     again = minari.load_dataset("nbiot/three-v0").recover_environment()
     again.reset(seed=7)
     assert [again.step(action)[1] for action in episode.actions] == episode.rewards.tolist()
+
+
+def skrl_ppo(env, rollout_steps):
+    """skrl's PPO, with a linear actor and critic."""
+    import torch
+    from skrl.agents.torch.ppo import PPO
+    from skrl.memories.torch import RandomMemory
+    from skrl.models.torch import CategoricalMixin, DeterministicMixin, Model, MultiCategoricalMixin
+
+    spaces = {"observation_space": env.observation_space, "action_space": env.action_space, "device": "cpu"}
+
+    def linear(mixin, outputs):
+        class Linear(mixin, Model):
+            def __init__(self):
+                Model.__init__(self, **spaces)
+                mixin.__init__(self)
+                self.layer = torch.nn.Linear(self.num_observations, outputs or self.num_actions)
+
+            def compute(self, inputs, role):
+                return self.layer(inputs["observations"]), {}
+
+        return Linear()
+
+    is_flat = isinstance(env.action_space, gym.spaces.Discrete)
+    actor = linear(CategoricalMixin if is_flat else MultiCategoricalMixin, None)
+    settings = {
+        "rollouts": rollout_steps,
+        "learning_epochs": 4,
+        "learning_rate": 0.03,
+        "discount_factor": 0.5,
+    }
+    return PPO(
+        models={"policy": actor, "value": linear(DeterministicMixin, 1)},
+        memory=RandomMemory(memory_size=rollout_steps, num_envs=env.num_envs, device="cpu"),
+        cfg=settings | {"experiment": {"write_interval": 0, "checkpoint_interval": 0}},
+        **spaces,
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("made", "headless"),
+    [
+        (lambda: make_vec(64, blocks=4, mode="unack", snr_db=-14, autoreset_mode="SameStep"), False),
+        (lambda: Guided(make_vec(64, blocks=4, autoreset_mode="SameStep")), True),
+        (lambda: make_cells(64, reports=4, blocks=1, autoreset_mode="SameStep"), False),
+    ],
+    ids=["link", "guided", "cell"],
+)
+@pytest.mark.filterwarnings("ignore:Nothing to render")
+def test_skrl_learns_on_the_native_vector_environment(made, headless):
+    from skrl.envs.wrappers.torch import wrap_env
+    from skrl.trainers.torch import SequentialTrainer
+    from skrl.utils import set_seed
+
+    set_seed(0)
+    envs, rewards = made(), []
+    step = envs.step
+
+    def recorded(actions):
+        stepped = step(actions)
+        rewards.append(stepped[1].mean())
+        return stepped
+
+    envs.step = recorded
+    env = wrap_env(envs)
+    settings = {"timesteps": 160, "headless": headless, "disable_progressbar": True}
+    SequentialTrainer(
+        env=env, agents=skrl_ppo(env, 8), cfg=settings | {"close_environment_at_exit": False}
+    ).train()
+    assert np.mean(rewards[-24:]) > np.mean(rewards[:8]) + 0.1
+
+
+@pytest.mark.slow
+def test_skrl_knows_a_bare_single_environment():
+    from skrl.envs.wrappers.torch import wrap_env
+
+    shapes = [wrap_env(env).reset()[0].shape for env in (make().unwrapped, make_cell())]
+    assert shapes == [(1, 38), (1, 370)]
+
+
+def test_call_gives_each_environments_frame_or_masks():
+    native, looped = (make_vec(2, render_mode="ansi", vectorization_mode=mode) for mode in (None, "sync"))
+    for envs in (native, looped):
+        envs.reset(seed=0)
+        envs.step(np.tile([3, 4], (2, 1)))
+    for name in ("render", "action_masks"):
+        assert np.array_equal(native.call(name), looped.call(name))
+    with pytest.raises(InputError, match="render, action_masks"):
+        native.call("reset")

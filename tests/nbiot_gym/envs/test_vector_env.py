@@ -30,6 +30,8 @@ def assert_same_play(ours, theirs, mode):
         assert all((a == b).all() for a, b in zip(mine[:4], other[:4], strict=True))
         assert_same_info(mine[4], other[4])
         ended += mine[2].sum()
+        if mode is AutoresetMode.SAME_STEP:  # a row that has restarted shows the info of its reset
+            assert all(np.array_equal(mine[4][key], other[4][key]) for key in ours.unwrapped.info_keys)
         if mode is AutoresetMode.DISABLED and mine[2].any():
             first, second = (envs.reset(options={"reset_mask": mine[2].copy()})[0] for envs in (ours, theirs))
             assert (first == second).all()
