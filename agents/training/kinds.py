@@ -1,24 +1,28 @@
-"""The kinds of agent. Each gives the one learner an environment and a network; its scenario gives the score."""
+"""The kinds of agent. Each gives the one learner an environment and a network; its scenario gives the score.
+
+What needs torch is imported when a training starts, so that a mistake is refused without the wait.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nbiot_gym.agents.cell.encoding import RULE
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import Encoding
-from nbiot_gym.agents.training.cell.network import SlotPolicy
-from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
-from nbiot_gym.agents.training.general.mixed_env import GROUP_SIZE, MixedEnv
-from nbiot_gym.agents.training.learning_env import LearningEnv
-from nbiot_gym.agents.training.recipe import Recipe
-from nbiot_gym.agents.training.training_env import PlainEnv, TrainingEnv
-from nbiot_gym.cell import make_cell_scenario
+from nbiot_gym.agents.training.cell.loads import limits_over_loads
+from nbiot_gym.agents.training.recipe import GROUP_SIZE, Recipe
+from nbiot_gym.cell import CellScenario, make_cell_scenario
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
 from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scoring.kinds import AnyScenario
+from nbiot_gym.sim.episodes import limits_of
+from nbiot_gym.sim.inputs import Limits
 from nbiot_gym.utils.checks import InputError
+
+if TYPE_CHECKING:
+    from nbiot_gym.agents.training.learning_env import LearningEnv
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class AgentKind:
         recipe: The values that the user does not set.
         make_scenario: From what the user gave, or from None. The learning curve is scored there.
         make_env: From a count of environments and that scenario.
-        network: A policy of Stable-Baselines3, or its name.
+        make_network: Gives `network`.
+        limits: What bounds the environments in that scenario.
         group_size: The environments must be a multiple of this.
         close_early_checkpoints: Whether they start close together. Each restarts the episodes.
         reward_tags: Under which PPO logs an episode's reward, so that the fixed policies are drawn there too.
@@ -42,12 +47,18 @@ class AgentKind:
     folder_name: str
     recipe: Recipe
     make_scenario: Callable[[Any], AnyScenario]
-    make_env: Callable[[int, Any], LearningEnv]
-    network: Any = "MlpPolicy"
+    make_env: Callable[[int, Any], "LearningEnv"]
+    make_network: Callable[[], Any] = lambda: "MlpPolicy"
+    limits: Callable[[Any], Limits] = limits_of
     group_size: int = 1
     close_early_checkpoints: bool = True
     reward_tags: tuple[str, ...] = ()
     warm_start: str | None = None
+
+    @property
+    def network(self) -> Any:
+        """A policy of Stable-Baselines3, or its name."""
+        return self.make_network()
 
 
 def _link_scenario(given: Any) -> Scenario:
@@ -62,8 +73,34 @@ def _no_scenario(given: Any) -> Scenario:
     return SCENARIOS["mixed"]
 
 
-def _guided(count: int, scenario: Scenario) -> TrainingEnv:
+def _guided(count: int, scenario: Scenario) -> "LearningEnv":
+    from nbiot_gym.agents.training.training_env import TrainingEnv
+
     return TrainingEnv(count, scenario, Encoding.of(Setting.of(NbiotVectorEnv(1, scenario))))
+
+
+def _plain(count: int, scenario: Scenario) -> "LearningEnv":
+    from nbiot_gym.agents.training.training_env import PlainEnv
+
+    return PlainEnv(count, scenario)
+
+
+def _mixed(count: int, _scenario: Scenario) -> "LearningEnv":
+    from nbiot_gym.agents.training.general.mixed_env import MixedEnv
+
+    return MixedEnv(count)
+
+
+def _cells(count: int, scenario: CellScenario) -> "LearningEnv":
+    from nbiot_gym.agents.training.cell.training_env import CellTrainingEnv
+
+    return CellTrainingEnv(count, scenario)
+
+
+def _slot_network() -> Any:
+    from nbiot_gym.agents.training.cell.network import SlotPolicy
+
+    return SlotPolicy
 
 
 AGENT_KINDS = {
@@ -80,7 +117,7 @@ AGENT_KINDS = {
         folder_name="plain-{scenario}-{mode}",
         recipe=Recipe(steps=3_000_000),
         make_scenario=_link_scenario,
-        make_env=PlainEnv,
+        make_env=_plain,
     ),
     "general": AgentKind(
         policy_name="ppo-general",
@@ -95,7 +132,7 @@ AGENT_KINDS = {
             rollouts_per_checkpoint=10,
         ),
         make_scenario=_no_scenario,
-        make_env=lambda count, _: MixedEnv(count),
+        make_env=_mixed,
         group_size=GROUP_SIZE,
     ),
     "cell": AgentKind(
@@ -111,8 +148,9 @@ AGENT_KINDS = {
             rollouts_per_checkpoint=64,
         ),
         make_scenario=lambda given: make_cell_scenario("meters" if given is None else given),
-        make_env=CellTrainingEnv,
-        network=SlotPolicy,
+        make_env=_cells,
+        make_network=_slot_network,
+        limits=limits_over_loads,
         close_early_checkpoints=False,  # its cells take a while to warm up
         warm_start=RULE,
     ),

@@ -1,13 +1,16 @@
 """PPO's settings."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from nbiot_gym.sim.episodes import MAX_ENVIRONMENTS
+from nbiot_gym.sim.inputs import Limits, tightest
 from nbiot_gym.utils.checks import InputError, check_integer, check_keywords, check_number
 
+GROUP_SIZE = 32  # environments that share a scenario, where the general agent trains
+_MAX_ENVIRONMENTS = 100_000
 _MAX_HIDDEN_UNITS = 2048  # a checkpoint of twice as many would be too large to open
 
 
@@ -45,8 +48,6 @@ class Recipe:
         """A copy with a user's values. Refuses those that PPO could not follow to the letter."""
         check_keywords(values, list(vars(self)), "a recipe")
         recipe = dataclasses.replace(self, **values)
-        check_integer("hidden_units", recipe.hidden_units, 1, _MAX_HIDDEN_UNITS)
-        check_integer("environments", recipe.environments, 1, min(MAX_ENVIRONMENTS.values()))
         batch_size, left_over = divmod(recipe.rollout_size, recipe.minibatches)
         if left_over or batch_size < 2:
             raise InputError(
@@ -57,6 +58,26 @@ class Recipe:
         # gamma=1 and gamma=1.0 are one recipe.
         typed = {name: type(getattr(Recipe, name))(value) for name, value in values.items()}
         return dataclasses.replace(self, **typed)
+
+    def check_size(self, limits: Limits, group_size: int) -> None:
+        """Refuse a network that is too large, or more environments than a training and these `limits` allow.
+
+        The count that it advises is a multiple of `group_size`, and splits into the minibatches.
+        """
+        check_integer("hidden_units", self.hidden_units, 1, _MAX_HIDDEN_UNITS)
+        reason, most = tightest(
+            {f"the limit of a training is {_MAX_ENVIRONMENTS:,}": _MAX_ENVIRONMENTS, **limits}
+        )
+        if self.environments <= most:
+            return
+        multiple = math.lcm(group_size, self.minibatches // math.gcd(self.minibatches, self.rollout_steps))
+        advice = f"--recipe environments={most - most % multiple}"
+        if (most - most % multiple) * self.rollout_steps < 2 * self.minibatches:
+            advice = f"--recipe environments={most - most % group_size} --recipe minibatches=1"
+        raise InputError(
+            f"{self.environments:,} environments are too many at once: {reason}. "
+            f"Use {advice}, or the same in a Recipe."
+        )
 
     @property
     def rollout_size(self) -> int:

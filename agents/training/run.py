@@ -10,7 +10,6 @@ from nbiot_gym.agents import curves, events
 from nbiot_gym.agents.registry import setting_of
 from nbiot_gym.agents.trained import POLICY_TYPES, Trained, load_trained
 from nbiot_gym.agents.training.kinds import AGENT_KINDS, AgentKind
-from nbiot_gym.agents.training.learner import Learner, lean_torch
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run_folder import RunFolder
 from nbiot_gym.scoring.kinds import AnyScenario
@@ -78,7 +77,13 @@ class Training:
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with a user's values in its recipe."""
-        return dataclasses.replace(self, recipe=self.recipe.with_values(values))
+        changed = dataclasses.replace(self, recipe=self.recipe.with_values(values))
+        changed._check_size()
+        return changed
+
+    def _check_size(self) -> None:
+        """Before a folder is claimed, or that would hold a run which refuses the values advised."""
+        self.recipe.check_size(self.kind.limits(self.scenario), self.kind.group_size)
 
     @property
     def kind(self) -> AgentKind:
@@ -106,6 +111,9 @@ class Training:
         on_checkpoint: Callable[[], None] = lambda: None,
     ) -> Trained:
         """Train from the folder's last checkpoint to the end, and store the agent."""
+        self._check_size()
+        from nbiot_gym.agents.training.learner import lean_torch  # late, since torch takes seconds to load
+
         with RunFolder(Path(out)).writing(self.configuration, overwrite) as folder, lean_torch():
             if folder.agent.exists():
                 return load_trained(folder.agent)
@@ -116,6 +124,8 @@ class _Run:
     """A training under way: its learner, its curve so far, and its folder."""
 
     def __init__(self, training: Training, folder: RunFolder) -> None:
+        from nbiot_gym.agents.training.learner import Learner
+
         self._kind, self._scenario, self._recipe = training.kind, training.scenario, training.recipe
         self._configuration = training.configuration
         self._folder = folder

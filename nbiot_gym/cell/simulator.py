@@ -15,7 +15,7 @@ from nbiot_gym.radio.transmission import TRANSMISSION
 from nbiot_gym.sim import harq
 from nbiot_gym.sim import observation as link_observation
 from nbiot_gym.sim.conditions import Conditions
-from nbiot_gym.sim.inputs import set_seeds, whole_numbers
+from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
 
@@ -32,6 +32,28 @@ REPORT_RESULT = np.dtype(
 )
 
 
+def _most_messages(scenario: CellScenario) -> int:
+    """That one report can add to a log."""
+    return _MESSAGES_PER_ATTEMPT * scenario.max_attempts + 2 * scenario.blocks * scenario.max_transmissions
+
+
+def limits_of(scenario: CellScenario, log_events: bool = False) -> Limits:
+    """What bounds the cells of a batch. Refuses a log that is too long for a single one."""
+    reports = scenario.reports
+    reason = f"each cell has {reports:,} reports, and there is room for {MAX_REPORTS_AT_ONCE:,}"
+    limits = {reason: MAX_REPORTS_AT_ONCE // reports}
+    if log_events:
+        most_reports = MAX_LOGGED_MESSAGES // _most_messages(scenario)
+        reason = f"a log has room for the messages of {most_reports:,} such reports"
+        if reports > most_reports:
+            raise InputError(
+                f"{reports:,} reports are too many at once: {reason}. Play no more than that, "
+                "or leave log_events and render_mode out."
+            )
+        limits[f"each cell has {reports:,} reports, and {reason} in all"] = most_reports // reports
+    return limits
+
+
 class Cells:
     """Steps `count` cells at once. A cell whose episode has ended idles until `start` begins the next.
 
@@ -46,17 +68,9 @@ class Cells:
         self, scenario: CellScenario, count: int, log_events: bool = False, step_limit: int | None = None
     ) -> None:
         self.scenario = scenario
-        self.count = check_integer("num_envs", count, 1, MAX_REPORTS_AT_ONCE)
         self.log_events = check_flag("log_events", log_events)
+        self.count = check_count(count, limits_of(scenario, log_events))
         reports = scenario.reports
-        most_logged = reports * (
-            _MESSAGES_PER_ATTEMPT * scenario.max_attempts + 2 * scenario.blocks * scenario.max_transmissions
-        )
-        if count * reports > MAX_REPORTS_AT_ONCE or log_events * count * most_logged > MAX_LOGGED_MESSAGES:
-            raise InputError(
-                f"{count:,} cells of {reports:,} reports are too many at once: the limit is {MAX_REPORTS_AT_ONCE:,} "
-                f"reports, and {MAX_LOGGED_MESSAGES:,} possible messages in a log. Lower num_envs or reports."
-            )
         self.tables = make_tables(scenario)
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
@@ -71,7 +85,7 @@ class Cells:
             episodes=np.zeros((count, reports), harq.EPISODE),
             sending=np.zeros((count, reports), TRANSMISSION),
             observations=np.zeros((count, reports, link_observation.SIZE), np.float32),
-            log=np.zeros((count, most_logged * log_events), state.LOGGED),
+            log=np.zeros((count, reports * _most_messages(scenario) * log_events), state.LOGGED),
         )
         conditions = Conditions(scenario.link_scenario(), 1)
         self._scratch = state.Scratch(

@@ -8,8 +8,9 @@ from nbiot_gym.cell import view
 from nbiot_gym.cell.events import events_of
 from nbiot_gym.cell.observation import CellObservation
 from nbiot_gym.cell.scenario import CellScenario
-from nbiot_gym.cell.simulator import Cells
-from nbiot_gym.rendering.renderer import Screen
+from nbiot_gym.cell.simulator import Cells, limits_of
+from nbiot_gym.rendering.renderer import Screen, limits_of_mode
+from nbiot_gym.sim.inputs import check_count
 from nbiot_gym.utils.arrays import Ints, Pixels, Records
 from nbiot_gym.utils.checks import check_flag
 
@@ -26,6 +27,7 @@ class WatchedCells(Screen, Cells):
         step_limit: int | None = None,
     ) -> None:
         logged = check_flag("log_events", log_events) or render_mode is not None
+        check_count(count, {**limits_of(scenario, logged), **limits_of_mode(render_mode)})
         Cells.__init__(self, scenario, count, logged, step_limit)
         if render_mode is not None:
             Screen.__init__(self, render_mode, count)

@@ -1,9 +1,10 @@
 """Episodes that can be watched: what an environment keeps as its `simulator`."""
 
-from nbiot_gym.rendering.renderer import Renderer, warn_of_no_mode
+from nbiot_gym.rendering.renderer import Renderer, limits_of_mode, warn_of_no_mode
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.conditions import Fixed
-from nbiot_gym.sim.episodes import Episodes
+from nbiot_gym.sim.episodes import Episodes, limits_of
+from nbiot_gym.sim.inputs import check_count
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Ints, Pixels, Records
 
@@ -19,6 +20,7 @@ class Simulator(Episodes):
         max_episode_steps: int | None = None,
         threads: int | None = 1,
     ) -> None:
+        check_count(count, {**limits_of(scenario), **limits_of_mode(render_mode)})
         super().__init__(scenario, count, max_episode_steps, threads)
         self.renderer = None if render_mode is None else Renderer(render_mode, scenario, self.count)
 

@@ -7,8 +7,9 @@ from typing import Any
 
 from nbiot_gym.rendering.history import FRAMES_PER_S, NOTHING_YET, SHOWN_TRANSMISSIONS, Shown
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.sim.inputs import Limits, check_count
 from nbiot_gym.utils.arrays import Floats, Ints, Pixels, Records
-from nbiot_gym.utils.checks import InputError, check_choice
+from nbiot_gym.utils.checks import check_choice
 
 MODES = ("human", "rgb_array", "ansi")
 MAX_RENDERED_ENVIRONMENTS = 256
@@ -18,6 +19,12 @@ _TEXT_ROWS = 10
 def metadata() -> dict[str, Any]:
     """A fresh copy of the render modes and frame rate that an environment declares."""
     return {"render_modes": list(MODES), "render_fps": FRAMES_PER_S}
+
+
+def limits_of_mode(mode: str | None) -> Limits:
+    """What a `render_mode` adds to the limits of a batch."""
+    reason = f"with a render_mode, at most {MAX_RENDERED_ENVIRONMENTS} can be rendered"
+    return {} if mode is None else {reason: MAX_RENDERED_ENVIRONMENTS}
 
 
 def warn_of_no_mode() -> None:
@@ -36,10 +43,7 @@ class Screen(ABC):
 
     def __init__(self, mode: str, count: int) -> None:
         self._mode = check_choice("render_mode", mode, MODES)
-        if count > MAX_RENDERED_ENVIRONMENTS:
-            raise InputError(
-                f"At most {MAX_RENDERED_ENVIRONMENTS} environments can be rendered. Leave render_mode out."
-            )
+        check_count(count, limits_of_mode(mode))
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()

@@ -12,6 +12,7 @@ from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring import cell, link
 from nbiot_gym.scoring.result import Measured
+from nbiot_gym.sim.episodes import limits_of
 from nbiot_gym.utils.arrays import Records
 from nbiot_gym.utils.checks import InputError
 
@@ -62,7 +63,7 @@ LINK = EnvKind(
     scenario_type=Scenario,
     make_envs=NbiotVectorEnv,
     make_meter=link.LinkMeter,
-    batch_episodes=lambda _: BATCH_EPISODES,
+    batch_episodes=lambda scenario: min(BATCH_EPISODES, *limits_of(scenario).values()),
     curve_sample=link.curve_sample,
     measured=link.measured,
     tuning_kind="tuning",

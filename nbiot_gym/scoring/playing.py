@@ -164,5 +164,5 @@ def score(
         fields: Any field of `Scenario`.
     """
     played = make_scenario(scenario, **fields)
-    batches = episode_batches(episodes, seed, purpose)
+    batches = batches_of(played, episode_seeds(episodes, seed, purpose))
     return Score.join([score_batch(policy, played, seeds, wrapper, vec_normalize) for seeds in batches])

@@ -14,7 +14,6 @@ from nbiot_gym.utils.checks import InputError, check_keywords, check_number
 CONDITIONS = np.dtype(
     [(name, np.float64) for name in ("low_db", "high_db", "shadowing_step_db", *IMPAIRMENTS)]
 )
-MAX_PROCESS_VALUES = 2**28  # 2 GiB
 
 Fixed = Mapping[str, Floats]  # for some of `EPISODE_FIELDS`, a value for each episode that starts
 
@@ -42,11 +41,6 @@ class Conditions:
         self.traces_db: Floats = np.array(scenario.trace_db, ndmin=2)
         self._vary = bool(self._ranged)
         if scenario.snr_process is not None:
-            if count * scenario.blocks > MAX_PROCESS_VALUES:
-                raise InputError(
-                    f"With snr_process, num_envs times blocks may be at most {MAX_PROCESS_VALUES:,}; "
-                    f"got {count:,} times {scenario.blocks:,}. Lower one of them."
-                )
             self.traces_db = np.zeros((count, scenario.blocks + 1))
 
     def checked_options(self, options: Mapping[str, Any], rows: Ints, extra: tuple[str, ...] = ()) -> Fixed:

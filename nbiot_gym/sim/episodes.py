@@ -15,15 +15,26 @@ from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq, observation
 from nbiot_gym.sim.conditions import Conditions, Fixed
-from nbiot_gym.sim.inputs import set_seeds, whole_numbers
+from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
 from nbiot_gym.sim.masks import safe_halves
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.threads import in_shares, thread_count
 
 MAX_ENVIRONMENTS = {"table": 1_000_000, "bit": 100_000}
+MAX_PROCESS_VALUES = 2**28  # 2 GiB
 ROWS_PER_THREAD = 8192  # at least: for fewer, starting a thread costs about what it saves
 _MAX_STEP_LIMIT = 2**63 - 1
+
+
+def limits_of(scenario: Scenario) -> Limits:
+    """What bounds the episodes of a batch."""
+    most = MAX_ENVIRONMENTS[scenario.phy]
+    limits = {f"the limit with phy={scenario.phy!r} is {most:,}": most}
+    if scenario.snr_process is not None:
+        reason = f"snr_process fills {scenario.blocks:,} blocks each, and the limit is {MAX_PROCESS_VALUES:,} in all"
+        limits[reason] = MAX_PROCESS_VALUES // scenario.blocks
+    return limits
 
 
 class Episodes:
@@ -44,7 +55,7 @@ class Episodes:
         self, scenario: Scenario, count: int, max_episode_steps: int | None = None, threads: int | None = 1
     ) -> None:
         self.scenario = scenario
-        self.count = check_integer("num_envs", count, 1, MAX_ENVIRONMENTS[scenario.phy])
+        self.count = check_count(count, limits_of(scenario))
         self.threads = min(thread_count(threads), max(self.count // ROWS_PER_THREAD, 1))
         if scenario.phy == "bit" and threads != 1:
             raise InputError(

@@ -1,13 +1,30 @@
-"""A user's seeds and actions, as the kernels of any simulator take them."""
+"""A user's count of environments, seeds and actions, as the kernels of any simulator take them."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from nbiot_gym.utils.arrays import Ints, Records
-from nbiot_gym.utils.checks import InputError, as_array
+from nbiot_gym.utils.checks import InputError, as_array, check_integer
+
+Limits = Mapping[str, int]  # by its reason, the most environments that each limit lets a batch hold
+
+
+def tightest(limits: Limits) -> tuple[str, int]:
+    """The reason and the count of the limit that binds. Advice must name this one, or another would refuse it."""
+    return min(limits.items(), key=lambda limit: limit[1])
+
+
+def check_count(count: Any, limits: Limits) -> int:
+    """`num_envs` as an int within all these limits."""
+    reason, most = tightest(limits)
+    if isinstance(count, int | np.integer) and count > most:
+        raise InputError(
+            f"{count:,} environments are too many at once: {reason}. Use num_envs={most} or fewer."
+        )
+    return check_integer("num_envs", count, 1, most)
 
 
 def set_seeds(episodes: Records, rows: Ints, seeds: Sequence[int]) -> None:

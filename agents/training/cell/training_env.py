@@ -10,23 +10,15 @@ from nbiot_gym.agents.cell import encoding, offers
 from nbiot_gym.agents.cell.agent import CellAgent
 from nbiot_gym.agents.ppo.network import Layers
 from nbiot_gym.agents.training.cell import truth
+from nbiot_gym.agents.training.cell.loads import scenarios_to_play
 from nbiot_gym.agents.training.discounting import Discount
 from nbiot_gym.agents.training.learning_env import LearningEnv
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels import clock
-from nbiot_gym.cell.scenario import MAX_RATE_PER_S
 from nbiot_gym.cell.simulator import Cells
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 
-LOADS = (1.4, 1.5, 1.6, 1.7)  # times a Poisson scenario's rate: at lower loads, there is little to learn from
 _WARM_UP_STEPS = 256
-
-
-def scenarios_to_play(scenario: CellScenario) -> list[CellScenario]:
-    """A Poisson scenario at each of `LOADS`, and any other as it is."""
-    if scenario.burst_s or scenario.arrivals_s:
-        return [scenario]
-    return [scenario.replace(rate_per_s=min(load * scenario.rate_per_s, MAX_RATE_PER_S)) for load in LOADS]
 
 
 class CellTrainingEnv(LearningEnv):

@@ -20,12 +20,12 @@ from nbiot_gym.agents.training.discounting import Discount
 from nbiot_gym.agents.training.general.curriculum import draw_scenarios
 from nbiot_gym.agents.training.general.tracker_learner import TrackerLearner
 from nbiot_gym.agents.training.learning_env import LearningEnv
+from nbiot_gym.agents.training.recipe import GROUP_SIZE
 from nbiot_gym.agents.training.torch_state import module_state, restore_module
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.sim import harq
 from nbiot_gym.utils.arrays import Array, Floats32, Ints
 
-GROUP_SIZE = 32  # environments that share a scenario
 _USUAL_COST = 3.0  # given back for each block, which keeps rewards near 0 and of size 1
 _TRACKER_RATE_FACTOR = 2.0  # on PPO's learning rate: the true SNR is a far cleaner signal than the reward
 _TRACKER_PREFIX = "tracker/"
