@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell import observation
+from nbiot_gym.cell import forking, observation
 from nbiot_gym.cell.events import events_of
 from nbiot_gym.cell.kernels import clock, layout, state
 from nbiot_gym.cell.rules import make_tables
@@ -157,6 +157,10 @@ class Cells:
                 f"log2 NR] must each be at least 0, and below {list(clock.ACTION_COUNTS)}."
             )
         self.ended = ended
+
+    def redraw_future(self, seed: int) -> None:
+        """In a batch of one, keep the state, and draw all that is not booked yet from this 64-bit seed."""
+        forking.redraw_future(self.tables, state.Cell(*(arrays[0] for arrays in self.state)), seed)
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""

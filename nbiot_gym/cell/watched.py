@@ -50,6 +50,10 @@ class WatchedCells(Screen, Cells):
         if self._mode:
             self._record()
 
+    def stop_rendering(self) -> None:
+        """Go on as with no `render_mode`."""
+        self._mode = None
+
     def _record(self) -> None:
         seen = CellObservation(self.observations)
         latest = map(view.Queue, self.now_ms.tolist(), seen.waiting.tolist(), seen.sending.tolist())

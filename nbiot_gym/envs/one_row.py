@@ -1,7 +1,8 @@
 """Gymnasium's single interface over a batched simulator with one row."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import gymnasium
 import numpy as np
@@ -9,6 +10,7 @@ from gymnasium import spaces
 
 from nbiot_gym.envs.construction import Constructed
 from nbiot_gym.rendering import renderer as rendering
+from nbiot_gym.sim.inputs import to_64_bits
 from nbiot_gym.utils.arrays import Bools, Floats32, Ints
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
@@ -58,6 +60,24 @@ class OneRowEnv(Constructed[Any], gymnasium.Env[Floats32, Ints]):
         info = {key: outcome[key] for key in self.info_keys}
         observation = simulator.observations[0].copy()
         return observation, outcome["reward"], outcome["terminated"], outcome["truncated"], info
+
+    def fork(self, seed: int) -> Self:
+        """A copy in the same state, whose future is drawn anew from `seed`. This environment is left as it is.
+
+        It is for planners: `copy.deepcopy` keeps the future, so plans that are tried on such a copy foresee it.
+        The hidden state, such as the true SNR, is kept. What a user's data fixes is too, with a warning.
+        """
+        if not self._seeded:
+            raise gymnasium.error.ResetNeeded("There is no state to fork yet. Call reset() first.")
+        seed = to_64_bits(seed)
+        fork = copy.deepcopy(self, {id(self.scenario): self.scenario, id(self.spec): self.spec})
+        fork.simulator.redraw_future(seed)
+        fork.np_random = np.random.default_rng(seed)
+        fork.action_space.seed(seed)
+        if self.render_mode == "human":  # or each fork would open a window
+            fork.render_mode = None
+            fork.simulator.stop_rendering()
+        return fork
 
     def render(self) -> Any:
         """A uint8 frame (560, 800, 3) for "rgb_array", text for "ansi", and otherwise None."""

@@ -46,6 +46,10 @@ class Simulator(Episodes):
             return None
         return self.renderer.render(row)
 
+    def stop_rendering(self) -> None:
+        """Go on as with no `render_mode`."""
+        self.renderer = None
+
     def close(self) -> None:
         """Close the window, if one is open."""
         if self.renderer:

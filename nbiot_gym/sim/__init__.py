@@ -4,7 +4,8 @@ Nothing here knows of Gymnasium's interface or of drawing. A new way for the SNR
 """
 
 from nbiot_gym.sim.episodes import Episodes
+from nbiot_gym.sim.forking import KeptFutureWarning
 from nbiot_gym.sim.formulas import expected_ru, performance, reference_ru
 from nbiot_gym.sim.observation import Observation
 
-__all__ = ["Episodes", "Observation", "expected_ru", "performance", "reference_ru"]
+__all__ = ["Episodes", "KeptFutureWarning", "Observation", "expected_ru", "performance", "reference_ru"]

@@ -1,12 +1,15 @@
 """What may differ from one episode to the next: ranges, the options of `reset`, and a user's SNR process."""
 
+import inspect
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nbiot_gym.scenarios.own_snr import run_process
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, ESTIMATE_FIELDS, IMPAIRMENTS, Scenario, innovation_db
+from nbiot_gym.sim.forking import warn_of_kept_future
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_keywords, check_number
@@ -93,6 +96,26 @@ class Conditions:
         if len(self.values) < self._count:
             self.values = np.repeat(self.values, self._count)
         self.values[rows] = drawn
+
+    def continue_process(self, key: rng.Key, block: int) -> None:
+        """In a batch of one, draw the SNRs after this block anew, if a user's process can go on from its past."""
+        process, left = self._scenario.snr_process, self._scenario.blocks - block - 1
+        if not left:
+            return
+        if process is None:
+            warn_of_kept_future(
+                "A fork plays the same rows of snr_trace, so a planner on it sees the SNRs to come. "
+                "For other ones, give an snr_process that takes past_db."
+            )
+        elif "past_db" not in inspect.signature(process).parameters:
+            warn_of_kept_future(
+                "A fork keeps the SNRs that snr_process gave for this episode, so a planner on it sees those to come. "
+                "For other ones, define it as f(rng, blocks, past_db=()), and return the blocks that follow past_db."
+            )
+        else:
+            continued = partial(process, past_db=self.traces_db[0, : block + 1].copy())  # type: ignore[call-arg]
+            future_db = run_process(continued, int(rng.words(key, rng.SNR_PROCESS)), left)
+            self.traces_db[0, block + 1 :] = np.append(future_db, future_db[-1])
 
 
 def _set_step(values: Records) -> None:

@@ -13,10 +13,11 @@ from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.radio.transmission import TRANSMISSION, is_retransmission
 from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.sim import harq, observation
+from nbiot_gym.sim import forking, harq, observation, snr_process
 from nbiot_gym.sim.conditions import Conditions, Fixed
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
 from nbiot_gym.sim.masks import safe_halves
+from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.threads import in_shares, thread_count
@@ -85,6 +86,7 @@ class Episodes:
             warnings.warn(message, stacklevel=1)
         self._episodes = np.zeros(count, dtype=harq.EPISODE)
         self._sending = np.zeros(count, dtype=TRANSMISSION)
+        self._sent_block: list[bytes] = []  # in a batch of one, the latest block's transmissions, for a fork
         self.observations = np.zeros((count, observation.SIZE), dtype=np.float32)
         self.ended = 0
 
@@ -154,6 +156,8 @@ class Episodes:
             refused = harq.issue_grants(self._rules, *batch, actions)  # the first such row of the whole batch
             raise self._refusal(refused, actions[refused].tolist())
         self.link_model.transmit(self._sending)
+        if self.count == 1:
+            self._sent_block[self._sending["attempt"].item() :] = [self._sending.tobytes()]
         if self._exact:
             self._exact.write_bler(self._sending, self._exact_bler)
         if self._exact or self._has_own_reward:
@@ -166,6 +170,37 @@ class Episodes:
             np.copyto(self.observations[:, observation.BLER], self._exact_bler, where=stepped)
         if self._has_own_reward and stepped.any():
             outcomes["reward"][stepped] = rewards_of(self.scenario.reward, self.scenario, outcomes[stepped])
+
+    def redraw_future(self, seed: int) -> None:
+        """In a batch of one, keep the state, and draw all that has not happened yet from this 64-bit seed."""
+        episode, sent = self._episodes, self._sending
+        key = forking.forked(episode["key"][0], seed)
+        if self.running[0]:
+            block = episode["block"].item()
+            self._redraw_snrs(key, block)
+            if failures := sent["attempt"].item():
+                sent["key"] = forking.redrawn_block_key(
+                    np.frombuffer(b"".join(self._sent_block), TRANSMISSION),
+                    [self.link_model.transmit] * failures,
+                    seed,
+                    forking.MOST_TRIES[self.scenario.phy],
+                    keeps_estimate=self.scenario.fades and self.scenario.snr_estimate == "dmrs",
+                )
+            else:
+                sent["key"] = rng.block_keys(key, block)
+        episode["key"] = episode["seed"] = key
+
+    def _redraw_snrs(self, key: rng.Key, block: int) -> None:
+        """The built-in process goes on from its state under the new key by itself, but its past must stay."""
+        conditions = self.conditions
+        if self.scenario.has_own_snr:
+            conditions.continue_process(key, block)
+        elif delay := self.scenario.feedback_delay:
+            recorded_db = np.zeros((1, min(delay, block + 1)))
+            snr_process.record_unreported(
+                self._rules, conditions.values, conditions.traces_db[0], self._episodes, recorded_db[0]
+            )
+            conditions.traces_db = recorded_db
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""

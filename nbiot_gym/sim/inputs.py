@@ -29,12 +29,12 @@ def check_count(count: Any, limits: Limits) -> int:
 
 def set_seeds(episodes: Records, rows: Ints, seeds: Sequence[int]) -> None:
     """Restart the sequences of episodes in these rows of records with a `seed` and a `number`."""
-    episodes["seed"][rows] = np.array([_to_64_bits(seed) for seed in seeds], dtype=np.uint64)
+    episodes["seed"][rows] = np.array([to_64_bits(seed) for seed in seeds], dtype=np.uint64)
     episodes["number"][rows] = 0
 
 
-def _to_64_bits(seed: Any) -> int:
-    """A longer one is hashed."""
+def to_64_bits(seed: Any) -> int:
+    """A user's seed, checked. A longer one is hashed."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"A seed must be a whole number, 0 or above; got {seed!r}.")
     return int(seed) if seed < 2**64 else int.from_bytes(hashlib.sha256(str(seed).encode()).digest()[:8])

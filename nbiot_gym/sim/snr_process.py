@@ -6,8 +6,8 @@ import numpy as np
 
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Floats
-from nbiot_gym.utils.jit import Record, inline
+from nbiot_gym.utils.arrays import Floats, Records
+from nbiot_gym.utils.jit import Record, inline, kernel
 
 _PATH = np.dtype([("shadow_db", np.float64), ("blocked", np.bool_)], align=True)
 
@@ -17,7 +17,8 @@ STATE = np.dtype(
         ("mean_db", np.float64),
         ("bias_db", np.float64),
         ("reported_db", np.float64),
-        ("first_row", np.int64),
+        ("first_row", np.int32),
+        ("replayed_blocks", np.int32),  # the SNRs of blocks before this one are read from the trace
         ("now", _PATH),
         ("late", _PATH),
     ],
@@ -38,6 +39,7 @@ def rules_of(scenario: Scenario) -> dict[str, Any]:
     return {
         "feedback_delay": scenario.feedback_delay,
         "start_rows": _start_rows(scenario),
+        "replayed_blocks": (scenario.blocks + 1) * scenario.has_own_snr,
         "from_dmrs": scenario.snr_estimate == "dmrs",
     }
 
@@ -48,6 +50,7 @@ def draw_episode(rules: Record, own: Record, snr: Record, episode_key: rng.Key) 
     place = rng.uniform(rng.word(episode_key, rng.MEAN_SNR))
     snr.mean_db = own.low_db + (own.high_db - own.low_db) * place
     snr.first_row = int(rng.uniform(rng.word(episode_key, rng.TRACE_START)) * rules.start_rows)
+    snr.replayed_blocks = rules.replayed_blocks
     snr.bias_db = own.snr_bias_db * rng.normal(rng.word(episode_key, rng.BIAS))
 
 
@@ -55,7 +58,7 @@ def draw_episode(rules: Record, own: Record, snr: Record, episode_key: rng.Key) 
 def _advance_db(
     own: Record, trace_db: Floats, snr: Record, path: Record, episode_key: rng.Key, block: int
 ) -> float:
-    if len(trace_db):
+    if block < snr.replayed_blocks:
         return float(trace_db[(snr.first_row + block) % len(trace_db)])
     block_key = rng.block_key(episode_key, block)
     innovation = rng.normal(rng.draw(block_key, rng.SHADOWING))
@@ -79,6 +82,23 @@ def block_snr_db(
     elif block >= rules.feedback_delay:
         snr.reported_db = _advance_db(own, trace_db, snr, snr.late, episode_key, block - rules.feedback_delay)
     return snr_db
+
+
+@kernel
+def record_unreported(
+    all_rules: Records, conditions: Records, trace_db: Floats, episodes: Records, recorded_db: Floats
+) -> None:
+    """Before an episode's key changes, keep the SNRs that its late reports have yet to tell.
+
+    `recorded_db` has room for just those, and must then take the place of `trace_db`.
+    """
+    episode = episodes[0]
+    snr, now = episode.snr, np.int64(episode.block)
+    for block in range(max(now - all_rules[0].feedback_delay + 1, 0), now + 1):
+        recorded_db[block % len(recorded_db)] = _advance_db(
+            conditions[0], trace_db, snr, snr.late, episode.key, block
+        )
+    snr.replayed_blocks = now + 1
 
 
 @inline

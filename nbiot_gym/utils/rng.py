@@ -137,3 +137,8 @@ def words(keys: Any, indices: Any) -> Keys:
 def episode_keys(seeds: Any, episodes: Any) -> Keys:
     """`episode_key` on arrays."""
     return words(words(0, seeds), episodes)
+
+
+def block_keys(episodes: Any, blocks: Any) -> Keys:
+    """`block_key` on arrays."""
+    return words(words(episodes, BLOCKS), blocks)

@@ -149,7 +149,7 @@ def start_episodes(tables: Tables, scratch: Scratch, cells: Cell, observations: 
         carrier = cell.carrier[0]
         carrier.key = rng.episode_key(carrier.seed, carrier.number)
         carrier.number += 1
-        traffic.draw_reports(tables, cell)
+        traffic.draw_reports(tables, cell, carrier.now_ms, cell.alarms)  # there are no alarms yet
         _run_to_decision(tables, scratch, cell)
         _observe(tables.rules[0], cell, observations[row])
 

@@ -112,6 +112,12 @@ def _one_tone_itbs(one_tone: Record, episode: Record, sent: Record, itbs: int) -
 
 
 @inline
+def snr_at_width_db(rules: Record, connection: Record, width: int) -> float:
+    """The SNR on each tone, when a connected device spreads its power over this width."""
+    return float(connection.snr_db + rules.snr_at_no_loss_db[width] - rules.snr_at_no_loss_db[1])
+
+
+@inline
 def _transmit(
     tables: Tables, scratch: Scratch, cell: Cell, index: int, width: int, itbs: int, repetition_index: int
 ) -> Record:
@@ -126,7 +132,9 @@ def _transmit(
     scratch.action[0, 0] = itbs
     scratch.action[0, 1] = repetition_index
     harq.issue_grants(harq_rules, episodes, sending, scratch.action)
-    sending[0].snr_db = connection.snr_db + rules.snr_at_no_loss_db[width] - rules.snr_at_no_loss_db[1]
+    sending[0].snr_db = snr_at_width_db(rules, connection, width)
+    noted = connection.sent[sending[0].attempt]
+    noted[0], noted[1], noted[2] = width, sending[0].cell, repetition_index
     blocks = cell.connections[index : index + 1]
     table_link.transmit_rows(
         sending, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, blocks, scratch.link_rows

@@ -12,6 +12,7 @@ from nbiot_gym.utils.jit import Record, inline
 TONES = 12
 LEVELS = 3
 MOST_PREAMBLES = 48
+MOST_TRANSMISSIONS = 16  # of a block
 NOBODY = -1
 NEVER_MS = 2**38
 
@@ -58,6 +59,11 @@ CONNECTION = np.dtype(
         ("next_free", np.int32),
         ("control_repetitions", np.int16),
         ("last_width", np.uint8),
+        (
+            "sent",
+            np.uint8,
+            (MOST_TRANSMISSIONS, 3),
+        ),  # its block's widths, cells and indices of NR, for a fork
     ],
     align=True,
 )

@@ -5,7 +5,7 @@ import math
 from nbiot_gym.cell.kernels.state import NOBODY, PENDING, Cell, Tables, heap_pop, heap_push
 from nbiot_gym.cell.scenario import MAX_COUPLING_LOSS_DB
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.jit import Record, inline
 
 # What a device draws for, each from a stream of its own. Add to these, never reorder them.
@@ -28,15 +28,25 @@ def loss_point(coupling_loss_db: float) -> int:
 
 
 @inline
-def _beta_3_4(carrier: Record, device: int) -> float:
+def _beta_3_4(carrier: Record, device: int, draw: int) -> float:
     """The third least of six uniform numbers has the distribution Beta(3, 4)."""
     least = second = third = 1.0
-    for index in range(6):
+    for index in range(6 * draw, 6 * draw + 6):
         value = rng.uniform(device_word(carrier, device, ARRIVAL, index))
         third = min(third, max(second, value))
         second = min(second, max(least, value))
         least = min(least, value)
     return third
+
+
+@inline
+def _burst_arrival_ms(rules: Record, carrier: Record, device: int, earliest_ms: int) -> int:
+    draw = 0
+    while True:
+        arrival_ms = int(rules.burst_ms * _beta_3_4(carrier, device, draw))
+        if arrival_ms >= earliest_ms:
+            return arrival_ms
+        draw += 1
 
 
 @inline
@@ -54,19 +64,23 @@ def _coupling_loss_db(rules: Record, given_db: Floats, carrier: Record, device: 
 
 
 @inline
-def draw_reports(tables: Tables, cell: Cell) -> None:
-    """Fill `cell.reports` for a new episode. The heap of alarms, still empty, sorts a burst's arrivals."""
+def draw_reports(tables: Tables, cell: Cell, earliest_ms: int, heap: Ints) -> None:
+    """Draw the reports that have not arrived, given that none comes before `earliest_ms`.
+
+    `heap` is scratch space with room for them, in which a burst's arrivals are sorted.
+    """
     rules, carrier, count = tables.rules[0], cell.carrier[0], len(cell.reports)
+    first = carrier.arrived
     if rules.burst_ms:
-        for device in range(count):
-            heap_push(cell.alarms, device, int(rules.burst_ms * _beta_3_4(carrier, device)))
-    poisson_ms = 0.0
-    for device in range(count):
+        for device in range(first, count):
+            heap_push(heap, device - first, _burst_arrival_ms(rules, carrier, device, earliest_ms))
+    poisson_ms = float(earliest_ms)
+    for device in range(first, count):
         report = cell.reports[device]
         if len(tables.given_arrival_ms):
             report.arrival_ms = tables.given_arrival_ms[device]
         elif rules.burst_ms:
-            report.arrival_ms = heap_pop(cell.alarms, count - device)
+            report.arrival_ms = heap_pop(heap, count - device)
         else:
             poisson_ms -= rules.mean_gap_ms * math.log(
                 1 - rng.uniform(device_word(carrier, device, ARRIVAL, 0))
