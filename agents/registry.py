@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
@@ -26,7 +27,7 @@ from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
 from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
 from nbiot_gym.agents.ppo.stored import agent_file
 from nbiot_gym.agents.trained import POLICY_TYPES, trained_from
-from nbiot_gym.agents.tuned import TUNED
+from nbiot_gym.agents.tuned import TUNED, TuningMismatchWarning
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
 from nbiot_gym.scoring.kinds import CELL, LINK, EnvKind, kind_of
@@ -69,6 +70,7 @@ def starting_rule(scenario: CellScenario) -> CellAgentPolicy:
 def tuned_pair(scenario: CellScenario, pair: str | None = None, **parameters: Any) -> CellPolicy:
     """`tuned`: a SCHEDULER+LINK with its values. By default, those that `cell tune` found for a cell like this."""
     if pair is None:
+        shipped.warn_if_tuned_elsewhere(scenario)
         return tuned_pair(scenario, **shipped.tuned_parameters(TUNED, scenario) | parameters)
     scheduler, link = split_pair(pair)
     return paired(scenario, scheduler, link, **parameters)
@@ -184,7 +186,9 @@ def paired(
         )
     rules = {key: parameters.pop(key) for key in Scheduled.search if key in parameters}
     choose = SCHEDULERS[check_choice("The scheduler", scheduler, SCHEDULERS)]
-    return Scheduled(scenario, choose, partial(make_link or make_policy, link, **parameters), **rules)
+    # A pair is defined as the link's policy with the values of a single link. `tuned` has a cell's own.
+    with warnings.catch_warnings(action="ignore", category=TuningMismatchWarning):
+        return Scheduled(scenario, choose, partial(make_link or make_policy, link, **parameters), **rules)
 
 
 def make_policy(
@@ -197,7 +201,8 @@ def make_policy(
             For `Cell-v0`: "SCHEDULER+LINK", "tuned", "ppo", or the folder of a run of `cell train`.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
-        parameters: Those of the policy's class. Others keep the shipped tuned values.
+        parameters: Those of the policy's class. Others keep the shipped tuned values, with a
+            `TuningMismatchWarning` if those are for other penalties, another link or the like.
     """
     kind, setting = kind_of(scenario_of(env)), setting_of(env, lut)
     scheduler, link = split_pair(str(name), kind)
@@ -224,7 +229,10 @@ def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[st
         check_keywords(parameters, keywords, name)
     tuned = shipped.tuned_parameters(name, scenario_of(env)) if name != TUNED else {}
     policy = maker(setting, *([env] if is_bound(name) else []), **tuned | parameters)
-    policy.tuned_as = name, {key: value for key, value in tuned.items() if key not in parameters}
+    taken = {key: value for key, value in tuned.items() if key not in parameters}
+    if taken:
+        shipped.warn_if_tuned_elsewhere(scenario_of(env))
+    policy.tuned_as = name, taken
     return policy
 
 

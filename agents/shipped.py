@@ -4,7 +4,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.agents.tuned import load_tuned
+from nbiot_gym.agents.differences import differences_from, unscored_fields
+from nbiot_gym.agents.tuned import load_tuned, warn_of_other_tuning
 from nbiot_gym.cell.scenario import CELL_FIELDS, CELL_SCENARIOS, CellScenario
 from nbiot_gym.scenarios.scenario import FIELDS, IMPAIRMENTS, SCENARIOS, Scenario
 from nbiot_gym.scoring.kinds import AnyScenario, kind_of
@@ -90,3 +91,16 @@ def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
     else:
         file, key = "tuned.json", (policy, tuned_on(scenario), _mode(scenario))
     return dict(_shipped_values(FOLDER / file, kind_of(scenario)).get(key, {}))
+
+
+def warn_if_tuned_elsewhere(scenario: AnyScenario) -> None:
+    """For a policy that plays any of `tuned_parameters`: warn if their scenario does not cover this one."""
+    if isinstance(scenario, CellScenario):
+        there = CELL_SCENARIOS[_nearest_cell(scenario)].describe()
+    else:
+        there = SCENARIOS[tuned_on(scenario)].replace(mode=_mode(scenario)).describe()
+        if scenario.name == "survey":  # that benchmark is meant to be played on the values of `GENERAL`
+            survey = SCENARIOS["survey"].describe()
+            there |= {name: survey[name] for name in ("snr_trace", "trace_offset_db")}
+    differences = differences_from(there, scenario, *unscored_fields(scenario))
+    warn_of_other_tuning("The shipped values", differences, scenario)

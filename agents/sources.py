@@ -16,6 +16,7 @@ from nbiot_gym.agents.as_trained import AsTrained, is_sb3_model, takes_masks
 from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.agents.registry import check_kind, make_policy, paired, setting_of, split_pair
+from nbiot_gym.agents.tuned import TuningMismatchWarning
 from nbiot_gym.scoring.kinds import kind_of
 from nbiot_gym.scoring.playing import Predictor
 from nbiot_gym.utils.checks import InputError, suggestion
@@ -45,13 +46,16 @@ def imported(path: str) -> Any:
     return getattr(module, name)
 
 
-def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: Any) -> Predictor:
+def policy_for(
+    source: Any, envs: Any, vec_normalize: Any = None, *, mode_assumed: bool = False, **parameters: Any
+) -> Predictor:
     """A policy that plays this vector environment. A `Policy` object is copied, so playing leaves it as it was.
 
     Args:
         source: A name, a run's folder, `module:name`, a class, an object with `predict`, or a function that
             takes the environment and returns such an object.
         vec_normalize: As in `AsTrained`.
+        mode_assumed: Likewise.
         parameters: For a policy given by name.
     """
     policy = _made_from(source, envs, parameters)
@@ -67,7 +71,7 @@ def policy_for(source: Any, envs: Any, vec_normalize: Any = None, **parameters: 
         _warn_of_other_tuning(policy, moved.setting)
         return moved
     if is_sb3_model(policy) or takes_masks(policy) or vec_normalize is not None:
-        return AsTrained(policy, envs, vec_normalize)
+        return AsTrained(policy, envs, vec_normalize, mode_assumed=mode_assumed)
     if policy is source and (hasattr(policy, "reseed") or hasattr(policy, "separate_episodes")):
         copied: Predictor = copy.deepcopy(policy)  # scoring calls these, and they change it
         return copied
@@ -83,8 +87,11 @@ def _warn_of_other_tuning(policy: Policy, new: Setting) -> None:
         warnings.warn(
             f"This {name} keeps values that were tuned for another scenario or mode ({', '.join(kept)}), and may "
             f"do far worse here. For the values tuned here, give the name {name!r}.",
+            TuningMismatchWarning,
             stacklevel=1,
         )
+    elif there:
+        shipped.warn_if_tuned_elsewhere(new.scenario)
 
 
 def _label(source: Any) -> str:

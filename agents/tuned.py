@@ -1,9 +1,11 @@
 """The files of tuned values that `tune` and `cell tune` write."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nbiot_gym.scoring.kinds import CELL, LINK, AnyScenario, EnvKind, board_of
+from nbiot_gym.agents.differences import Differences, differences_from, listed, unscored_fields
+from nbiot_gym.scoring.kinds import CELL, LINK, AnyScenario, EnvKind, board_of, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.stored_values import check_numbers
 
@@ -12,6 +14,22 @@ TUNED_KIND = LINK.tuning_kind
 
 Key = tuple[str, str, str]  # policy, scenario, mode
 Row = dict[str, Any]
+
+
+class TuningMismatchWarning(UserWarning):
+    """A policy plays values that were tuned for another scenario."""
+
+
+def warn_of_other_tuning(whose: str, differences: Differences, scenario: AnyScenario) -> None:
+    """Warn if there are differences from the scenario of some tuned values."""
+    if differences:
+        command = "tune" if kind_of(scenario) is LINK else "cell tune"
+        warnings.warn(
+            f"{whose} were tuned for {listed(differences)}, so a policy that plays them may do far worse than it can. "
+            f"Run nbiot-gym {command} with the same fields, and give its values with --tuned or to make_policy.",
+            TuningMismatchWarning,
+            stacklevel=1,
+        )
 
 
 def key_of(policy: str, scenario: AnyScenario) -> Key:
@@ -24,7 +42,7 @@ def _key_of_row(row: Row, kind: EnvKind) -> Key:
 
 
 def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
-    """A file's rows. Each has its `policy`, `parameters`, `command` and `seed`."""
+    """A file's rows. Each has its `policy`, `parameters`, `command` and `seed`, and may have the `fields` tuned on."""
     header = files.load_json(path, kind.tuning_kind)
     made_by = {name: header.get(name) for name in ("command", "seed")}  # for rows that lack their own
     try:
@@ -36,6 +54,8 @@ def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
         ]
         for row in rows:
             check_numbers("parameters", row["parameters"])
+            if not isinstance(row.get("fields", {}), dict):
+                raise TypeError("its fields are no table")
         return {_key_of_row(row, kind): row for row in rows}
     except (KeyError, TypeError, ValueError) as error:
         raise files.damaged(path, kind.tuning_kind, error) from error
@@ -47,6 +67,18 @@ def load_tuned(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, dict[str
         key: ({"pair": row["policy"]} if kind is CELL else {}) | row["parameters"]
         for key, row in tuned_rows(path, kind).items()
     }
+
+
+def warn_of_other_fields(
+    path: files.PathLike, policies: Sequence[str], scenarios: Sequence[AnyScenario]
+) -> None:
+    """Warn where a file has values for these, but from a scenario of the same name with other fields."""
+    rows = tuned_rows(path, kind_of(scenarios[0]))
+    for scenario in scenarios:
+        for policy in policies:
+            if fields := rows.get(key_of(policy, scenario), {}).get("fields"):
+                differences = differences_from(fields, scenario, *unscored_fields(scenario))
+                warn_of_other_tuning(f"The values in {path}", differences, scenario)
 
 
 def save_tuned(

@@ -8,6 +8,7 @@ from typing import Any, Self
 from nbiot_gym.agents import shipped
 from nbiot_gym.agents.cell import encoding, offers
 from nbiot_gym.agents.cell.policy import CellPolicy
+from nbiot_gym.agents.differences import Differences, differences_from
 from nbiot_gym.agents.ppo.agent import warn_of_mismatch
 from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
 from nbiot_gym.agents.ppo.stored import StoredAgent
@@ -15,8 +16,6 @@ from nbiot_gym.cell import CellObservation, CellScenario
 from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.utils.arrays import Array, Ints
 from nbiot_gym.utils.files import Header
-
-_HARMLESS_DIFFERENCES = ("name", "rate_per_s", "reports", "bler_target")  # an agent meets many loads
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +38,8 @@ class CellAgent(StoredAgent):
         return cls(layers, made_by)
 
 
-def _differences(trained: Mapping[str, Any], scenario: CellScenario) -> dict[str, tuple[Any, Any]]:
-    """By field, its value in training and here."""
-    pairs = {name: (trained.get(name, here), here) for name, here in scenario.describe().items()}
-    return {
-        name: pair for name, pair in pairs.items() if pair[0] != pair[1] and name not in _HARMLESS_DIFFERENCES
-    }
+def _differences(trained: Mapping[str, Any], scenario: CellScenario) -> Differences:
+    return differences_from(trained, scenario, "bler_target")
 
 
 class CellAgentPolicy(CellPolicy):

@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from nbiot_gym.agents.differences import spans
 from nbiot_gym.agents.general import decision, tracker
 from nbiot_gym.agents.general.clues import read_clues
 from nbiot_gym.agents.general.knowledge import Knowledge
 from nbiot_gym.agents.policy import Setting
+from nbiot_gym.agents.ppo.agent import warn_of_mismatch
 from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
 from nbiot_gym.agents.ppo.stored import StoredAgent
 from nbiot_gym.luts.read_only import read_only
@@ -20,6 +22,7 @@ from nbiot_gym.utils.files import Header
 from nbiot_gym.utils.stored_values import check_array
 
 TRACKER_UNITS = 64
+TRAINED_PENALTIES = {"loss_penalty": (1, 79), "grant_penalty": (0, 2)}  # what its curriculum spans
 _LEVELS = len(tracker.Levels._fields)
 MEMORY_SIZE = 1 + _LEVELS + TRACKER_UNITS  # the block's energy, the tracker's levels, and its GRU's state
 
@@ -77,6 +80,12 @@ class GeneralPolicy(NetworkPolicy):
     def __init__(self, setting: Setting, agent: GeneralAgent) -> None:
         super().__init__(setting)
         self._keep_arguments(agent)
+        penalties = {
+            name: (span, getattr(setting.scenario, name)) for name, span in TRAINED_PENALTIES.items()
+        }
+        warn_of_mismatch(
+            {name: pair for name, pair in penalties.items() if not spans(*pair)}, "one trained here"
+        )
         self.agent, self.knowledge = agent, Knowledge.of(setting)
 
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:

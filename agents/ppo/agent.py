@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from nbiot_gym.agents.differences import Differences, differences_from, listed
 from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import FEATURES, Encoding
@@ -15,7 +16,7 @@ from nbiot_gym.agents.ppo.network import Layers, NetworkPolicy, check_layers
 from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter
 from nbiot_gym.agents.ppo.stored import StoredAgent
 from nbiot_gym.luts.link import LINK_FIELDS
-from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario, with_later_fields
+from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Array, Ints, Records
 from nbiot_gym.utils.files import Header
@@ -23,7 +24,6 @@ from nbiot_gym.utils.stored_values import check_array, check_numbers
 
 KIND = "agent"
 _LADDER_FIELDS = tuple(field.name for field in dataclasses.fields(Ladder))
-_HARMLESS_DIFFERENCES = {"name", "phy", "bler_target", *TRACE_OPTIONS} - {"trace_offset_db"}
 
 
 class AgentMismatchWarning(UserWarning):
@@ -73,29 +73,21 @@ def _check_encoding(encoding: Encoding) -> None:
     check_numbers("filter", settings | {"transmission_limit": limit})
 
 
-def _spans(outer: Any, inner: Any) -> bool:
-    """Each is one number or a range."""
-    return bool(np.min(outer) <= np.min(inner) and np.max(inner) <= np.max(outer))
-
-
-def warn_of_mismatch(differences: Mapping[str, tuple[Any, Any]], alternative: str) -> None:
-    """Warn if there are differences: by field, its value in an agent's training and here."""
+def warn_of_mismatch(differences: Differences, alternative: str, name: str = "This agent") -> None:
+    """Warn if there are differences from an agent's training."""
     if differences:
-        listed = ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
-        message = f"This agent was trained for {listed}. It runs, but {alternative} may do better."
+        message = (
+            f"{name} was trained for {listed(differences)}. It runs, but {alternative} may do better. "
+            "To play it as it was trained, set those fields."
+        )
         warnings.warn(message, AgentMismatchWarning, stacklevel=5)
 
 
 def warn_of_differences(made_by: Mapping[str, Any], scenario: Scenario) -> list[str]:
     """The fields in which `scenario` differs from an agent's training, with a warning if there are any."""
-    trained, here = with_later_fields(made_by["scenario"]), scenario.describe()
-    changed = [name for name in here if name not in _HARMLESS_DIFFERENCES and trained[name] != here[name]]
-    for name in EPISODE_FIELDS:
-        if name in changed and _spans(trained[name], here[name]):
-            changed.remove(name)  # it was trained for these values, among others
-    differences = {name: (trained[name], here[name]) for name in changed}
+    differences = differences_from(made_by["scenario"], scenario, "bler_target")
     warn_of_mismatch(differences, "ppo-general or one trained here")
-    return changed
+    return list(differences)
 
 
 class AgentPolicy(NetworkPolicy):

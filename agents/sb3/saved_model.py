@@ -25,7 +25,9 @@ _ALGORITHMS = {
 class Sb3Model(AsTrained):
     """Loads a model and plays it as it was trained. `vec_normalize` is by default a file beside it."""
 
-    def __init__(self, path: files.PathLike, envs: Any, vec_normalize: Any = None) -> None:
+    def __init__(
+        self, path: files.PathLike, envs: Any, vec_normalize: Any = None, mode_assumed: bool = False
+    ) -> None:
         file = files.existing_file(path, "SB3 model")
         try:
             with zipfile.ZipFile(file) as archive:
@@ -43,7 +45,7 @@ class Sb3Model(AsTrained):
                 "and their path. If they are another model's, give --vec-normalize none.",
                 stacklevel=1,
             )
-        super().__init__(model, envs, vec_normalize, str(file))
+        super().__init__(model, envs, vec_normalize, str(file), mode_assumed)
 
 
 def statistics_beside(model: Path) -> Path | None:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
+from nbiot_gym.agents.tuned import TuningMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.copies import COPIES_PREFIX
 from nbiot_gym.experiments.output.rows import verdict
@@ -63,6 +64,7 @@ def score_task(
     """On a worker: the score of a candidate from `checked_and_packed`."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AgentMismatchWarning)  # `checked_and_packed` has warned once
+        warnings.simplefilter("ignore", TuningMismatchWarning)
         warnings.filterwarnings("ignore", f".*{COPIES_PREFIX}")  # and so it has of the files that were copied
         return candidate.score(scenario, seeds, make_meter)
 

@@ -36,6 +36,7 @@ class Candidate:
         vec_normalize: A model's `VecNormalize` file, or "none". By default, one beside the model.
         files: Set by `packed`: copies that stand in for the paths in `source` and `vec_normalize`.
         code: Set by `packed`: the user's modules.
+        mode_assumed: Whether the user left the mode to its default.
     """
 
     label: str
@@ -46,6 +47,7 @@ class Candidate:
     vec_normalize: str | None = None
     files: Mapping[str, FileCopy] = field(default_factory=dict)
     code: tuple[CodeCopy, ...] = ()
+    mode_assumed: bool = False
 
     @property
     def is_bound(self) -> bool:
@@ -117,8 +119,10 @@ class Candidate:
         if self.sb3:
             from nbiot_gym.agents.sb3.saved_model import Sb3Model
 
-            return Sb3Model(self.source, envs, self.vec_normalize != NO_STATISTICS and self.vec_normalize)
-        return policy_for(self.source, envs, **self.parameters(scenario))
+            statistics = self.vec_normalize != NO_STATISTICS and self.vec_normalize
+            return Sb3Model(self.source, envs, statistics, self.mode_assumed)
+        own = self.tuned.get(key_of(self.source, scenario), {})  # the policy finds the shipped values itself
+        return policy_for(self.source, envs, mode_assumed=self.mode_assumed, **own)
 
     def check(self, scenario: AnyScenario) -> None:
         """Build the wrapper and the policy once, so that a mistake shows before any work."""
@@ -152,9 +156,9 @@ def wrapper_named(name: str) -> Wrapper:
 
 
 def as_trained(
-    candidates: list[Candidate], wrapper: str | None, vec_normalize: str | None
+    candidates: list[Candidate], wrapper: str | None, vec_normalize: str | None, mode_assumed: bool = False
 ) -> list[Candidate]:
-    """Users' own candidates with these two flags. The others play the bare environment, as their rivals."""
+    """Users' own candidates with these flags. The others play the bare environment, as their rivals."""
     if wrapper is not None and not any(candidate.is_users_own for candidate in candidates):
         raise InputError(
             "--wrapper applies to an --sb3-model or a --policy module:name. Add one, or leave --wrapper out."
@@ -162,7 +166,7 @@ def as_trained(
     if vec_normalize is not None and not any(candidate.sb3 for candidate in candidates):
         raise InputError("--vec-normalize applies to an --sb3-model. Add one, or leave --vec-normalize out.")
     return [
-        replace(candidate, wrapper=wrapper, vec_normalize=vec_normalize)
+        replace(candidate, wrapper=wrapper, vec_normalize=vec_normalize, mode_assumed=mode_assumed)
         if candidate.is_users_own
         else candidate
         for candidate in candidates

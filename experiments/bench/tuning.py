@@ -28,6 +28,7 @@ def tunable() -> list[str]:
 def _tune_one(name: str, scenario: Scenario, trials: int, seed: int, earlier: Row | None = None) -> Row:
     maker: Any = POLICIES[name]
     space, defaults = maker.search_space(scenario), parameter_defaults(name)
+    fields = scenario.describe()
     scenario, episodes = sample_of(scenario, _BLOCKS_PER_TRIAL)
     tuner = Tuner(scenario, episode_seeds(episodes, seed, "tune"), attrgetter("cost"))
     given = earlier["parameters"] if earlier else {}
@@ -44,6 +45,7 @@ def _tune_one(name: str, scenario: Scenario, trials: int, seed: int, earlier: Ro
         "cost": best.cost,
         "untuned_cost": untuned.cost,
         "trials": found.count,
+        "fields": fields,
     } | ({"started_from": earlier} if earlier else {})
 
 

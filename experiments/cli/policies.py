@@ -118,7 +118,7 @@ def bench(
 ) -> None:
     """Score policies on paired episodes."""
     from nbiot_gym.agents import POLICIES
-    from nbiot_gym.agents.tuned import key_of, load_tuned
+    from nbiot_gym.agents.tuned import key_of, load_tuned, warn_of_other_fields
     from nbiot_gym.experiments.bench import over_seeds as studies
     from nbiot_gym.experiments.bench import pooling
     from nbiot_gym.experiments.bench.benchmark import BEST_BASELINE, check_versus, result_rows, run_benchmark
@@ -137,8 +137,11 @@ def bench(
     if tuned and not any(key_of(one.source, played) in values for one in candidates for played in scenarios):
         listed = ", ".join(dict.fromkeys(key[0] for key in values))
         output.warn(f"--tuned has no effect: {tuned} has values for {listed} alone. Give one as --policy.")
+    if tuned:
+        warn_of_other_fields(tuned, list(names), scenarios)
     candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
-    candidates = as_trained(candidates, wrapper, vec_normalize)
+    mode_assumed = not mode and "mode" not in options.assigned("--set", "mode=unack", fields)
+    candidates = as_trained(candidates, wrapper, vec_normalize, mode_assumed)
     versus = comparing.versus_from(versus, candidates, BEST_BASELINE)
     for played in scenarios:
         check_versus(candidates, played, versus)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
@@ -61,6 +62,11 @@ class Constructed(Generic[S]):
             "An environment's scenario is fixed. Make another environment with scenario=..., "
             "or change one episode with reset(options={'snr_db': -20})."
         )
+
+    @cached_property
+    def described_scenario(self) -> dict[str, Any]:
+        """The scenario's `describe`. Another process can send it, which it cannot a scenario that holds a lambda."""
+        return cast(dict[str, Any], self.simulator.scenario.describe())
 
     @property
     def spec(self) -> EnvSpec | None:

@@ -75,9 +75,10 @@ def play(
         yield envs.simulator.observations.copy(), outcomes
 
 
-def _policy_for(source: PolicySource, envs: Any, vec_normalize: Any) -> Any:
+def _policy_for(source: PolicySource, envs: Any, vec_normalize: Any, mode_assumed: bool = False) -> Any:
     """Policies lie in the layer above this one, so the function that makes them is looked up when it is needed."""
-    return pkgutil.resolve_name("nbiot_gym.agents.sources:policy_for")(source, envs, vec_normalize)
+    policy_for = pkgutil.resolve_name("nbiot_gym.agents.sources:policy_for")
+    return policy_for(source, envs, vec_normalize, mode_assumed=mode_assumed)
 
 
 def _steps(player: _Player, envs: BatchEnv, seeds: range) -> Iterator[Records]:
@@ -106,15 +107,17 @@ def score_batch(
     wrapper: Wrapper | None = None,
     vec_normalize: Any = None,
     make_meter: MakeMeter | None = None,
+    mode_assumed: bool = False,
 ) -> Any:
     """Score one episode for each seed, played side by side: a `Score` on a link, and a `CellScore` in a cell.
 
-    `make_meter` replaces that of the environment's kind. The other arguments are those of `score`.
+    `make_meter` replaces that of the environment's kind. `mode_assumed` says that the user left the mode to its
+    default, so that a model which cannot show its own gives a warning. The other arguments are those of `score`.
     """
     kind = kind_of(scenario)
     wrapped = None if wrapper is None else WrappedEpisodes(wrapper, scenario, seeds)
     with closing(wrapped.envs if wrapped else kind.make_envs(len(seeds), scenario)) as envs:
-        player = _Player(_policy_for(source, envs, vec_normalize), envs, seeds)
+        player = _Player(_policy_for(source, envs, vec_normalize, mode_assumed), envs, seeds)
         meter = (make_meter or kind.make_meter)(envs, seeds)
         for outcomes in _wrapped_steps(player, wrapped) if wrapped else _steps(player, envs, seeds):
             meter.add(outcomes)
@@ -161,8 +164,14 @@ def score(
         wrapper: A function that wraps a single environment. The policy plays through it, and the cost comes from
             the simulator beneath.
         vec_normalize: A `VecNormalize` or its saved file, or False for none. By default an SB3 model's own.
-        fields: Any field of `Scenario`.
+        fields: Any field of `Scenario`. Give `mode` with a loaded SB3 model, which cannot show its own.
     """
     played = make_scenario(scenario, **fields)
     batches = batches_of(played, episode_seeds(episodes, seed, purpose))
-    return Score.join([score_batch(policy, played, seeds, wrapper, vec_normalize) for seeds in batches])
+    assumed = "mode" not in fields and not isinstance(scenario, Scenario)
+    return Score.join(
+        [
+            score_batch(policy, played, seeds, wrapper, vec_normalize, mode_assumed=assumed)
+            for seeds in batches
+        ]
+    )

@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import make, python
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack
 
 from nbiot_gym import InputError, Observation
 from nbiot_gym.agents import Guided
@@ -59,3 +60,18 @@ print(envs.reset().shape)
 envs.close()
 """
     assert python(code) == "(1, 38)"
+
+
+def test_stacked_frames_and_endings_are_those_of_sb3s_own_loop():
+    fields = {"blocks": 2, "snr_db": (-20, -12), "max_episode_steps": 3}
+    ours = VecFrameStack(Sb3VecEnv(8, **fields), 3)
+    theirs = VecFrameStack(DummyVecEnv(8 * [lambda: make(**fields)]), 3)
+    ours.seed(0), theirs.seed(0)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for _ in range(30):
+        (*stepped, infos), (*expected, their_infos) = (
+            envs.step(np.tile([3, 4], (8, 1))) for envs in (ours, theirs)
+        )
+        assert all(map(np.array_equal, stepped, expected))
+        for info, their_info in zip(infos, their_infos, strict=True):
+            np.testing.assert_equal({"TimeLimit.truncated": False} | info, their_info)

@@ -1,0 +1,44 @@
+"""How a scenario differs from the one that an agent was trained in, or that values were tuned on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario, with_later_fields
+from nbiot_gym.scoring.kinds import AnyScenario
+
+Differences = dict[str, tuple[Any, Any]]  # by field, its value there and here
+
+_HARMLESS_ON_A_LINK = {"name", "phy", *TRACE_OPTIONS} - {"trace_offset_db"}
+_HARMLESS_IN_A_CELL = {"name", "rate_per_s", "reports"}  # training and tuning choose loads of their own
+
+
+def differences_from(described: Mapping[str, Any], scenario: AnyScenario, *harmless: str) -> Differences:
+    """From the `describe` of another scenario. A value within a range of that one is no difference."""
+    here = scenario.describe()
+    if isinstance(scenario, Scenario):
+        there, same = with_later_fields(described), set(_HARMLESS_ON_A_LINK)
+        same |= {name for name in EPISODE_FIELDS if spans(there[name], here[name])}
+        rules = Scenario(mode=there["mode"], max_transmissions=there["max_transmissions"])
+        if rules.transmission_limit == scenario.transmission_limit:
+            same |= {"mode", "max_transmissions"}
+    else:
+        there, same = {**here, **described}, _HARMLESS_IN_A_CELL
+    counted = (name for name in here if name not in same and name not in harmless)
+    return {name: (there[name], here[name]) for name in counted if there[name] != here[name]}
+
+
+def unscored_fields(scenario: AnyScenario) -> tuple[str, ...]:
+    """The fields that a score takes no account of: a link's cost is for a block, and under one reward."""
+    return ("blocks", "reward") if isinstance(scenario, Scenario) else ()
+
+
+def spans(outer: Any, inner: Any) -> bool:
+    """Whether one number or range holds another."""
+    return bool(np.min(outer) <= np.min(inner) and np.max(inner) <= np.max(outer))
+
+
+def listed(differences: Differences) -> str:
+    """As words of a message."""
+    return ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
