@@ -20,6 +20,7 @@ class BasePolicy(ABC):
         misplaced: What to tell a user who gives such a policy, `name`, to another kind of environment.
         is_bound: Whether it reads the truth from the environment, which it then takes after its setting.
         tuned_as: The name under which `make_policy` made it, and the shipped values that it took.
+        overruled: The parameters that have no effect beside the others that it was given.
     """
 
     observation_size: ClassVar[int]
@@ -27,6 +28,7 @@ class BasePolicy(ABC):
     misplaced: ClassVar[str]
     is_bound: ClassVar[bool] = False
     tuned_as: tuple[str, dict[str, Any]] | None = None
+    overruled: tuple[str, ...] = ()
 
     @classmethod
     @abstractmethod

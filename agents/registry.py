@@ -229,7 +229,7 @@ def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[st
         check_keywords(parameters, keywords, name)
     tuned = shipped.tuned_parameters(name, scenario_of(env)) if name != TUNED else {}
     policy = maker(setting, *([env] if is_bound(name) else []), **tuned | parameters)
-    taken = {key: value for key, value in tuned.items() if key not in parameters}
+    taken = {key: value for key, value in tuned.items() if key not in (*parameters, *policy.overruled)}
     if taken:
         shipped.warn_if_tuned_elsewhere(scenario_of(env))
     policy.tuned_as = name, taken

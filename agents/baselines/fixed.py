@@ -24,6 +24,8 @@ class Fixed(Policy):
             chosen = table.select(tbs, check_snr_db(design_snr_db, "design_snr_db"))
             itbs = chosen.itbs
             nr = chosen.nr
+        else:
+            self.overruled = ("design_snr_db",)
         if itbs is None or nr is None:
             raise InputError("A fixed grant needs both itbs and nr. Give the two, or neither.")
         table.curve(tbs, itbs, nr)  # refuses a grant that the table lacks

@@ -57,6 +57,7 @@ def test_values_give_no_warning_where_they_were_tuned_or_are_not_played():
     env = make(loss_penalty=40)
     own = shipped.tuned_parameters("olla", env.unwrapped.scenario)
     assert not make_policy("olla", env, **own).tuned_as[1]
+    assert not make_policy("fixed", env, itbs=3, nr=16).tuned_as[1]
     assert not make_policy("luts", env).tuned_as[1]
 
 
