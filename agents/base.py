@@ -8,7 +8,7 @@ import numpy as np
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.files import PathLike
+from nbiot_gym.utils.file_reference import FileLike
 
 
 class BasePolicy(ABC):
@@ -32,7 +32,7 @@ class BasePolicy(ABC):
 
     @classmethod
     @abstractmethod
-    def setting_of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> Any:
+    def setting_of(cls, env: Any, lut: BlerTable | FileLike | None = None) -> Any:
         """What a policy is told of `env` in advance: the first argument of its `__init__`."""
 
     def reseed(self, seed: int) -> None:  # noqa: B027

@@ -19,7 +19,7 @@ from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.files import PathLike
+from nbiot_gym.utils.file_reference import FileLike
 from nbiot_gym.wrappers.unwrapping import simulator_of
 
 State = tuple[Records, ...]
@@ -59,7 +59,7 @@ class Setting:
     table_given: bool = False
 
     @classmethod
-    def of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> "Setting":
+    def of(cls, env: Any, lut: BlerTable | FileLike | None = None) -> "Setting":
         """Read from a single or vector environment. `lut` is a table to believe in place of the link's."""
         simulator = simulator_of(env)
         scenario = simulator.scenario
@@ -120,7 +120,7 @@ class Policy(BasePolicy):
     _last_call: _Call | None = None
 
     @classmethod
-    def setting_of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> Setting:
+    def setting_of(cls, env: Any, lut: BlerTable | FileLike | None = None) -> Setting:
         """`Setting.of`."""
         return Setting.of(env, lut)
 

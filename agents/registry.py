@@ -33,6 +33,7 @@ from nbiot_gym.luts import BlerTable, learned
 from nbiot_gym.scoring.kinds import CELL, LINK, EnvKind, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, check_seed, suggestion
+from nbiot_gym.utils.file_reference import FileLike
 from nbiot_gym.utils.files import PathLike
 from nbiot_gym.wrappers.unwrapping import scenario_of
 
@@ -192,7 +193,7 @@ def paired(
 
 
 def make_policy(
-    name: PathLike, env: Any, lut: BlerTable | PathLike | None = None, *, seed: int = 0, **parameters: Any
+    name: PathLike, env: Any, lut: BlerTable | FileLike | None = None, *, seed: int = 0, **parameters: Any
 ) -> Any:
     """A policy with SB3's `predict`, for one environment or a vector of them: a `Policy`, or a `CellPolicy`.
 
@@ -218,7 +219,7 @@ def make_policy(
     return policy
 
 
-def setting_of(env: Any, lut: BlerTable | PathLike | None = None) -> Any:
+def setting_of(env: Any, lut: BlerTable | FileLike | None = None) -> Any:
     """What a policy is told of an environment in advance: a link's `Setting`, or a cell's scenario."""
     return CATALOGUES[kind_of(scenario_of(env))].base.setting_of(env, lut)
 

@@ -133,7 +133,7 @@ def test_every_imported_package_is_declared():
     extras = {name: listed for name, listed in project["optional-dependencies"].items() if name != "test"}
     lines = [*project["dependencies"], *itertools.chain(*extras.values())]
     declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in lines}
-    named_otherwise = {"pygame": "pygame_ce", "sionna": "sionna_no_rt"}
+    named_otherwise = {"dateutil": "python_dateutil", "pygame": "pygame_ce", "sionna": "sionna_no_rt"}
     imported = {name.split(".")[0] for _, name in outside_imports()}
     assert {"numpy", "onnx"} <= imported
     assert {named_otherwise.get(name, name) for name in imported} - declared == set()

@@ -11,7 +11,7 @@ from nbiot_gym.cell.kernels import layout
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.files import PathLike
+from nbiot_gym.utils.file_reference import FileLike
 from nbiot_gym.wrappers.unwrapping import scenario_of
 
 
@@ -30,7 +30,7 @@ class CellPolicy(BasePolicy):
         self._last_state: dict[str, Any] = {}
 
     @classmethod
-    def setting_of(cls, env: Any, lut: BlerTable | PathLike | None = None) -> CellScenario:
+    def setting_of(cls, env: Any, lut: BlerTable | FileLike | None = None) -> CellScenario:
         """The cell's scenario."""
         scenario = scenario_of(env)
         if not isinstance(scenario, CellScenario):

@@ -13,13 +13,13 @@ from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.playing import MAX_EPISODES, episode_seeds, play
 from nbiot_gym.utils.checks import check_integer
-from nbiot_gym.utils.files import PathLike
+from nbiot_gym.utils.file_reference import FileLike
 
 _DEVICES_AT_ONCE = 20
 
 
 def learn_online(
-    scenario: Scenario, devices: int, seed: int, lut: BlerTable | PathLike | None = None
+    scenario: Scenario, devices: int, seed: int, lut: BlerTable | FileLike | None = None
 ) -> tuple[LearnedTable, list[dict[str, Any]]]:
     """The table after this many devices, an episode each, and how it came to agree with the link's own."""
     scenario = pinned(scenario)

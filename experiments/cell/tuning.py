@@ -129,6 +129,7 @@ def _tune_one(
         "policy": parameters.pop("pair"),
         "scenario": scenario.name,
         "changes": scenario.changes,
+        "fields": scenario.describe(),
         "parameters": parameters,
         "rate_per_s": loaded.rate_per_s if has_rate(loaded) else None,
         "missed": final[0].score.missed,

@@ -64,7 +64,7 @@ def candidates_from(
     names: list[str] | None, tuned: Path | None, scenarios: list[CellScenario]
 ) -> list["Candidate"]:
     """The policies of `--policy`, with the values of `--tuned`."""
-    from nbiot_gym.agents.tuned import TUNED, key_of, load_tuned
+    from nbiot_gym.agents.tuned import TUNED, key_of, load_tuned, warn_of_other_fields
     from nbiot_gym.experiments.bench.candidates import Candidate
     from nbiot_gym.experiments.bench.over_seeds import with_studies_opened
     from nbiot_gym.scoring.kinds import CELL
@@ -79,6 +79,8 @@ def candidates_from(
                 f"The file of --tuned has no values for {scenario.name}. To add them, run cell tune with the "
                 f"same scenario and --update --out {shlex.quote(str(tuned))}"
             )
+    if tuned:
+        warn_of_other_fields(tuned, [TUNED], scenarios)
     return [Candidate(name, name, tuned=values) for name in with_studies_opened(names, CELL)]
 
 

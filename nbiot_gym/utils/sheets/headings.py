@@ -62,7 +62,7 @@ _BEFORE_A_TIME_UNIT = re.compile(
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _NO_UNIT = re.compile("|0?1|count|index|fraction|na|none|utc|gmt|local|unix|epoch")
 _OTHER_QUANTITY = re.compile(
-    r"(?i)(?<![a-z])(rs[sr][ipq]|cqi|bler|mcs|time|dbm|power|temp\w*)(?![a-z])|\S[,;]\S"
+    r"(?i)(?<![a-z])(rs[sr][ipq]|cqi|bler|mcs|time(?! series)|dbm|power|temp\w*)(?![a-z])|\S[,;]\S"
 )
 
 

@@ -52,7 +52,9 @@ def read(sheet: Sheet, column: int, kind: Kind = "any") -> Column:
     row, usual = cells.index[is_open][0], "," if separator == ";" else "."
     written = "." if "." in cells[row] else ","
     varying = [one for _, one in sheet.cells.head(1000).items() if separator and one.nunique() > 1]
-    is_uneven = cells.str.isdigit().any() and cells[is_open].str.endswith("0").any()  # as 0 and 80.000 are
+    is_uneven = any(cells.str.fullmatch(r"\d+\D*")) and any(
+        cells[is_open].str.contains(r"0\D*$")
+    )  # as 0 and 80.000 are
     is_usual = not is_uneven if written == usual else kind == "ticks" and (is_uneven or separator == ",")
     for marks in (  # from the best evidence to the weakest
         _marks_shown(found),

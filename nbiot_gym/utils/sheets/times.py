@@ -39,8 +39,8 @@ def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, st
     if are_numbers and (unit or not sample.str.fullmatch(_COMPACT_DATE).all()):
         sheet.source.refuse("the times are numbers", "dayfirst", "timezone")
         unit = unit if for_order else numbers.unit_of(sheet, column, [*SECONDS])
-        kind: numbers.Kind = "order" if for_order else "ticks" if unit in ("ms", "us", "ns") else "times"
-        values = numbers.read(sheet, column, kind)
+        are_ticks = unit in ("ms", "us", "ns") or sample.str.endswith("MS").all()
+        values = numbers.read(sheet, column, "order" if for_order else "ticks" if are_ticks else "times")
         units = numbers.cell_units(sheet, column, values, [*SECONDS]).replace("", unit)
         values = values if for_order else numbers.scaled(sheet, values)
         return values * units.map(SECONDS).astype(float).fillna(1), units.iloc[0]

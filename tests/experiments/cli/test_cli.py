@@ -74,7 +74,7 @@ def test_lut_show_gives_the_choice_of_table_ii(cli):
         ("bench --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
         ("lut show --channel eva --tones 3", "lut build --tbs 256 --tones 3 --channel eva"),
         ("bler --nr 100", "nr must be one of"),
-        ("bler --snr nan", "snr_db must be"),
+        ("bler --snr nan", "--snr must be"),
         ("lut build --tbs 9999", "tbs"),
         ("lut build --out table.csv", "table.npz"),
     ],

@@ -29,7 +29,7 @@ def test_the_general_agent_takes_no_scenario(cli, flags):
         (f"{LEARN} --set doppler_hz=5", "--set doppler_hz has no effect"),
         (
             f"{LEARN} --scenario survey --set snr_db=-5",
-            "--set snr_db has no effect, since a trace gives the SNR",
+            "snr_db has no effect, since snr_trace gives the SNR",
         ),
         (f"{LEARN} --set mode=unack --set max_transmissions=2", "--set max_transmissions has no effect"),
         (f"{LEARN} --set obstacle_probability=0.5", "since obstacle_db is 0"),
