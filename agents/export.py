@@ -7,7 +7,6 @@ import numpy as np
 from nbiot_gym.agents.general import decision
 from nbiot_gym.agents.general.agent import MEMORY_SIZE, GeneralAgent, GeneralPolicy
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
-from nbiot_gym.agents.ppo.onnx_export import export_onnx, write_model
 from nbiot_gym.agents.registry import POLICIES, make_policy
 from nbiot_gym.agents.trained import Trained, load_trained
 from nbiot_gym.envs import NbiotVectorEnv
@@ -46,6 +45,8 @@ def export_agent(
 
     A user's own specialist is written as it was trained, unless `adapt` is set.
     """
+    from nbiot_gym.agents.ppo.onnx_export import export_onnx  # torch loads only once the scenario is checked
+
     if name not in POLICIES and not adapt and isinstance(stored := load_trained(name), Agent):
         export_onnx(stored, path, overwrite)
         return stored
@@ -64,6 +65,7 @@ def _export_general(policy: GeneralPolicy, path: PathLike, overwrite: bool) -> N
 
     Its memory is `MEMORY_SIZE` numbers.
     """
+    from nbiot_gym.agents.ppo.onnx_export import write_model
 
     def step(xp: Any, obs: Any, memory: Any) -> tuple[Any, Any]:
         logits, base, memory = policy.agent.think(xp, policy.knowledge, obs, memory)

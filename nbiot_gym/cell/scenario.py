@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -275,7 +275,7 @@ def _own_values(name: str, given: Any, most: float) -> tuple[float, ...] | None:
             if is_times
             else read_coupling_losses_db(given, most, MAX_REPORTS)
         )
-    if isinstance(given, Sized) and getattr(given, "ndim", 1) and len(given) > MAX_REPORTS:
+    if isinstance(given, Sequence) and len(given) > MAX_REPORTS:
         raise InputError(f"{name} has {len(given):,} values, and the limit is {MAX_REPORTS:,}. Give fewer.")
     values = check_finite(name, given)
     if values.ndim != 1 or not 1 <= len(values) <= MAX_REPORTS:

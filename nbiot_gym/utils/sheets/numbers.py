@@ -52,9 +52,8 @@ def read(sheet: Sheet, column: int, kind: Kind = "any") -> Column:
     row, usual = cells.index[is_open][0], "," if separator == ";" else "."
     written = "." if "." in cells[row] else ","
     varying = [one for _, one in sheet.cells.head(1000).items() if separator and one.nunique() > 1]
-    is_uneven = any(cells.str.fullmatch(r"\d+\D*")) and any(
-        cells[is_open].str.contains(r"0\D*$")
-    )  # as 0 and 80.000 are
+    # No format with decimals writes 0 beside 80.000.
+    is_uneven = any(cells.str.fullmatch(r"\d+\D*")) and any(cells[is_open].str.contains(r"0\D*$"))
     is_usual = not is_uneven if written == usual else kind == "ticks" and (is_uneven or separator == ",")
     for marks in (  # from the best evidence to the weakest
         _marks_shown(found),
