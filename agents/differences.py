@@ -1,5 +1,6 @@
 """How a scenario differs from the one that an agent was trained in, or that values were tuned on."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -41,4 +42,7 @@ def spans(outer: Any, inner: Any) -> bool:
 
 def listed(differences: Differences) -> str:
     """As words of a message."""
-    return ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
+    text = ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
+    return re.sub(
+        r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6g}", text
+    )  # as a trace's extremes have

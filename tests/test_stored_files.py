@@ -156,6 +156,6 @@ for call in (
     lambda: nbiot_gym.score(None, episodes=10**10),
     lambda: nbiot_gym.phy.simulate_bler(blocks=10**15),
 ):
-    print(pytest.raises(ValueError, call).match("must be a whole number from 1 to"))
+    print(pytest.raises(ValueError, call).match("must be a whole number from 1 to|too many at once"))
 """
     assert python(code, OPENBLAS_NUM_THREADS="1").split() == ["True"] * 5

@@ -88,10 +88,11 @@ def test_export_fits_a_users_agent_to_the_mode_that_is_given(cli):
 
 
 def test_export_starts_from_a_specialists_own_scenario_and_tells_of_a_flag_without_effect(cli, monkeypatch):
-    from nbiot_gym.agents import export, shipped
+    from nbiot_gym.agents import shipped
+    from nbiot_gym.agents.ppo import onnx_export
 
     written = []
-    monkeypatch.setattr(export, "export_onnx", lambda agent, *_: written.append(agent))
+    monkeypatch.setattr(onnx_export, "export_onnx", lambda agent, *_: written.append(agent))
     unack = shipped.FOLDER / "ppo-awgn-unack.npz"
     assert "trained for tbs=256 (here 328). It runs" in cli("export", unack, "--set", "tbs=328").stderr
     assert written[0].encoding.transmission_limit == 1

@@ -107,7 +107,7 @@ def test_late_reports_tell_the_past_that_was_played_through_any_chain_of_forks(d
         ({"snr_db": -14, "phy": "bit"}, [[3, 4]], [3, 0]),
         ({"scenario": "fading", "snr_db": -6, "snr_estimate": "direct"}, [[3, 1]], [3, 1]),
     ],
-    ids="+".join,
+    ids=str,
 )
 def test_a_block_that_has_failed_decodes_in_forks_as_often_as_in_episodes_that_failed_alike(
     fields, failed, then
