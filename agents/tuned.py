@@ -26,7 +26,8 @@ def warn_of_other_tuning(whose: str, differences: Differences, scenario: AnyScen
         command = "tune" if kind_of(scenario) is LINK else "cell tune"
         warnings.warn(
             f"{whose} were tuned for {listed(differences)}, so a policy that plays them may do far worse than it can. "
-            f"Run nbiot-gym {command} with the same fields, and give its values with --tuned or to make_policy.",
+            f"For values that fit, run nbiot-gym {command} with the same fields, and give them to "
+            f"{command.replace('tune', 'bench')} --tuned or to make_policy.",
             TuningMismatchWarning,
             stacklevel=1,
         )

@@ -76,10 +76,7 @@ def _check_encoding(encoding: Encoding) -> None:
 def warn_of_mismatch(differences: Differences, alternative: str, name: str = "This agent") -> None:
     """Warn if there are differences from an agent's training."""
     if differences:
-        message = (
-            f"{name} was trained for {listed(differences)}. It runs, but {alternative} may do better. "
-            "To play it as it was trained, set those fields."
-        )
+        message = f"{name} was trained for {listed(differences)}. It runs, but {alternative} may do better."
         warnings.warn(message, AgentMismatchWarning, stacklevel=5)
 
 

@@ -55,11 +55,6 @@ class AgentKind:
     reward_tags: tuple[str, ...] = ()
     warm_start: str | None = None
 
-    @property
-    def network(self) -> Any:
-        """A policy of Stable-Baselines3, or its name."""
-        return self.make_network()
-
 
 def _link_scenario(given: Any) -> Scenario:
     return pinned(make_scenario("basement" if given is None else given))

@@ -132,7 +132,7 @@ class _Run:
         self._curve: Curve = []
         self._learner = Learner(
             lambda count: self._kind.make_env(count, self._scenario),
-            self._kind.network,
+            self._kind.make_network(),
             self._recipe,
             training.seed,
         )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
+from nbiot_gym.agents.tuned import TuningMismatchWarning
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.workers import Workers
@@ -30,6 +31,7 @@ def sweep_rows(
         for deviation_db in DEVIATIONS_DB
     ]
     with warnings.catch_warnings(action="ignore", category=AgentMismatchWarning):  # it is the subject
+        warnings.simplefilter("ignore", TuningMismatchWarning)
         entries = run_benchmark(candidates, scenarios, episodes, seed, workers, on_progress)
     return [
         {

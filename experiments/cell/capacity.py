@@ -3,6 +3,7 @@
 Capacity is the highest Poisson rate at which at most 1% of reports are missed, in the steady state.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -23,7 +24,7 @@ from nbiot_gym.experiments.cell.crossing import (
 )
 from nbiot_gym.experiments.cell.span import checked_span
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
-from nbiot_gym.experiments.output.rows import Row
+from nbiot_gym.experiments.output.rows import Row, column, grouped
 from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.arrays import Floats
@@ -112,23 +113,33 @@ def result_rows(
 
 
 def leaderboard(rows: Sequence[Row], groups: pooling.Groups) -> list[Row]:
-    """`pooling.leaderboard`. A ratio to or of a study follows from the difference, whose interval covers the seeds."""
-    studies = pooling.study_labels(groups).values()
-    means = pooling.leaderboard(rows, groups, "reports_per_s")
-    capacity_of = {(row["scenario"], row["policy"]): row["reports_per_s"] for row in means}
+    """`pooling.leaderboard`, in which a ratio to or of a study covers the seeds too."""
+    labels = pooling.study_labels(groups)
+    runs = grouped(
+        [{**row, "policy": labels.get(row["policy"], row["policy"])} for row in rows], "scenario", "policy"
+    )
     return [
-        {**row, **_ratio_from_difference(row, capacity_of[row["scenario"], row["versus"]])}
-        if row["policy"] in studies or row["versus"] in studies
-        else row
-        for row in means
+        {**row, **_pooled_ratio(runs[row["scenario"], row["policy"]], runs[row["scenario"], row["versus"]])}
+        for row in pooling.leaderboard(rows, groups, "reports_per_s")
     ]
 
 
-def _ratio_from_difference(row: Row, reference_per_s: float) -> Row:
-    if not reference_per_s:
-        return {"ratio": None, "ratio_ci95": [None, None]}
-    ends = [max(1 + end / reference_per_s, 0) for end in row["reports_per_s_difference_ci95"]]
-    return {"ratio": row["reports_per_s"] / reference_per_s, "ratio_ci95": ends}
+def _pooled_ratio(own: Sequence[Row], reference: Sequence[Row]) -> Row:
+    """The runs' paired intervals, moved to the ratio of the means, and widened by the seeds of both."""
+    if own[0]["ratio"] is None:
+        return {}
+    if own is reference:
+        return {"ratio": 1.0, "ratio_ci95": [1.0, 1.0]}
+    own_per_s, their_per_s = (column(runs, "reports_per_s") for runs in (own, reference))
+    ratio = float(own_per_s.mean() / their_per_s.mean())
+    ends = np.mean([[np.inf if end is None else end for end in run["ratio_ci95"]] for run in own], axis=0)
+    ends *= ratio / paired if (paired := column(own, "ratio").mean()) else 1
+    own_margin, their_margin = (
+        pooling.seed_margin([*one]) if len(one) > 1 else 0 for one in (own_per_s, their_per_s)
+    )
+    margin = math.hypot(own_margin, ratio * their_margin) / their_per_s.mean()
+    widened = pooling.widened(ratio, ends.tolist(), margin, lowest=0)
+    return {"ratio": ratio, "ratio_ci95": [float(end) if math.isfinite(end) else None for end in widened]}
 
 
 def _interval(values: Floats) -> list[float | None]:

@@ -227,7 +227,7 @@ def demo(
         with results.publishing(folder, rows, "demo", {"command": output.command_line(), **made_by}) as draft:
             plot_demo(draft / "demo", rows, agent.made_by["curve"], curve_score("luts", scenario).cost)
     if as_json:
-        output.print_json(rows, leaderboard=(), **made_by, out=str(folder))
+        output.print_json(rows, (), **made_by, out=str(folder))
     else:
         print_leaderboard(rows, brief=True)
     output.note(

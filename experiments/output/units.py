@@ -50,5 +50,7 @@ class Quantity(NamedTuple):
     def text(self, value: float, interval: Sequence[float]) -> str:
         """The value with its unit and its interval."""
         middle, low, high = rounded_texts(self.scale * value, [self.scale * end for end in interval])
+        if interval[0] == interval[1]:  # a bootstrap then says nothing, which is not certainty
+            return f"{middle}{self.unit} (the episodes show no spread, so there is no interval)"
         sign = "" if self.unit.startswith(" ") else self.unit  # words are not repeated
         return f"{middle}{self.unit} (95% interval {low}{sign} to {high}{sign})"

@@ -40,6 +40,7 @@ _RATE_EXPONENTS = {
 }  # powers of ten from the unit to a fraction
 _UNITS = {"tbs": ("bits", "bytes"), "bler": tuple(_RATE_EXPONENTS)}
 _NEEDS = "the columns tbs, itbs, nr, snr and bler"
+_PERCENT_IN_A_TITLE = re.compile(r"(?i)bler(?: is)?(?: in)?[ (\[]+(%|percent)")
 _ROUNDING = 0.005  # a BLER written with two decimals is this near to errors / blocks
 _NOISE = 0.05  # a rise in BLER that sampling can explain
 
@@ -142,6 +143,9 @@ def _values(sheet: Sheet, name: str, column: int) -> Column:
     if (unit := numbers.stated_unit(sheet, column)) and unit not in known:
         fix = f"Head it with one of: {', '.join(known)}." if known else "Give plain numbers."
         raise sheet.error(f"{heading!r} has the unit {unit!r}. {fix}", sheet.layout.row)
+    beside = [*sheet.cells.iloc[0], *_PERCENT_IN_A_TITLE.findall(" ".join(sheet.layout.titles))]
+    if name == "bler" and not unit and "%" not in cells.iloc[0] and {"%", "percent"} & {*beside}:
+        raise sheet.error("the file speaks of percent. Name the column 'BLER (%)' or 'BLER (linear)'.")
     values = numbers.read(sheet, column, "below 1000" if name == "bler" and unit != "ppm" else "counts")
     is_gap = values.isna() & ((cells != "") | (name not in ("errors", "blocks")))
     sheet.refuse(is_gap, cells, f"there is a gap: {heading!r} holds {{}}. Mend or remove the row.")

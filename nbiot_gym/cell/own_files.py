@@ -6,6 +6,7 @@ from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
 from nbiot_gym.utils.file_reference import FileLike, FileReference, announce, listed
 from nbiot_gym.utils.sheets import headings, numbers, times
+from nbiot_gym.utils.sheets.dates import DATE
 from nbiot_gym.utils.sheets.grids import MAX_ROWS
 from nbiot_gym.utils.sheets.sheet import Column, Sheet, open_sheet
 
@@ -15,8 +16,9 @@ _ARRIVAL_NAMES = re.compile(
 )
 _SETTING_NAMES = re.compile(r".*(bytes|bits|size|payload|tbs|blocks|deadline|priority|class|count|reports).*")
 _HAS_A_CLOCK = re.compile(rf"(?<![\w:]){times.CLOCK}(?![\w:])|\dT\d\d:")
+_LAST_HHMMSS = 240_000  # no time of day is a greater number
+_OTHER_DAYS = ((730_486, 748_749), (2_451_544, 2_469_808))  # MATLAB's and Julian dates, from 2000 to 2050
 _UNIX_S = (1e9, 4e9)  # from 2001 to 2096
-_SPREADSHEET_DAYS = (36_526, 55_153)  # from 2000 to 2050
 
 
 def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX_ROWS) -> Floats:
@@ -69,15 +71,16 @@ def _candidates(sheet: Sheet) -> list[int]:
         return plain
     first = dict(enumerate(sheet.cells.iloc[0]))
     clocks = [place for place, cell in first.items() if _HAS_A_CLOCK.search(cell)]
-    dates = [place for place, cell in first.items() if re.fullmatch(times.DATE, cell)]
+    dates = [place for place, cell in first.items() if re.fullmatch(DATE, cell)]
     named = [place for place in headings.time_columns(sheet.header) if not (clocks and place in dates)]
     return [*dict.fromkeys([*(clocks or dates), *named])]
 
 
 def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> None:
     """Refuse numbers that may not be what they seem."""
-    if not unit and seconds.between(*_SPREADSHEET_DAYS).all():
-        cause = 'the times could be a spreadsheet\'s dates, with the unit "days", or seconds, "s".'
+    spans = [times.SPREADSHEET_DAYS, *(_OTHER_DAYS if (seconds % 1).any() else ())]
+    if not unit and any(seconds.between(*span).all() for span in spans):
+        cause = 'the times could be dates, as a spreadsheet counts them in "days", or seconds, "s".'
         raise sheet.error(cause, unit="days")
     for smaller in ("ms", "us", "ns"):
         if not unit and _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
@@ -85,7 +88,7 @@ def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> Non
             raise sheet.error(cause, unit=smaller)
     if seconds.iloc[0] > _UNIX_S[1] and unit != "days":
         raise sheet.error(f"the first time is too large for a Unix time in {unit or 's'}. Check the unit.")
-    could_restart = seconds.max() < times.DAY_S and "column" not in sheet.source.keys
+    could_restart = seconds.max() < _LAST_HHMMSS and "column" not in sheet.source.keys
     for place in headings.fitting(sheet.header, headings.DATE_NAMES):
         if could_restart and place != column and sheet.cells[place].nunique() > 1:
             cause = f"{sheet.header[place]!r} changes, so the times could begin anew each day. If so, join the two."

@@ -25,6 +25,7 @@ from nbiot_gym.utils.files import PathLike
 
 MAX_REPORTS = 1_000_000
 MAX_BLOCKS = 1000  # of a report
+MAX_TRANSMISSIONS = 16  # of a block
 MAX_RATE_PER_S = 10_000.0
 MAX_DEADLINE_S = 3600.0
 MAX_COUPLING_LOSS_DB = 180.0
@@ -44,7 +45,11 @@ _RANGES = {
     "snr_bias_db": (0, 20),
     "snr_noise_db": (0, 20),
 }
-_WHOLE_RANGES = {"reports": (1, MAX_REPORTS), "blocks": (1, MAX_BLOCKS), "max_transmissions": (1, 16)}
+_WHOLE_RANGES = {
+    "reports": (1, MAX_REPORTS),
+    "blocks": (1, MAX_BLOCKS),
+    "max_transmissions": (1, MAX_TRANSMISSIONS),
+}
 # What TS 36.331 lets a cell choose from.
 _CHOICES: dict[str, tuple[Any, ...]] = {
     "nprach_subcarriers": (12, 24, 36, 48),

@@ -92,7 +92,7 @@ def open_sheet(
 def readings(file: Path, worksheet: str | None) -> list[Reading]:
     """The ways to read a file."""
     source = FileReference.of("file", f"{file}#{worksheet}" if worksheet else file)
-    return [Reading(*grid[:3]) for grid in grids.grids(source, "file")]
+    return [Reading(*grid[:3]) for grid in grids.grids(source, "file") if len(grid.delimiter) < 3]
 
 
 def looseness(delimiter: str) -> int:

@@ -140,9 +140,8 @@ class Scenario(Link):
     trace_device: str | None = None
     trace_gaps: str = "refuse"
     trace_order: str = "time"
-    _is_copy: dataclasses.InitVar[bool] = False  # whose fields were inherited, and not all given
 
-    def __post_init__(self, _is_copy: bool) -> None:
+    def __post_init__(self) -> None:
         super().__post_init__()
         checked: dict[str, Any] = {
             "name": str(self.name),
@@ -180,9 +179,12 @@ class Scenario(Link):
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_own_snr()
-        if not _is_copy:
+        if self.has_own_snr:  # a value that no named scenario has is a user's, and not just inherited
+            named = (Scenario, _BASEMENT, *SCENARIOS.values())
             self._warn_of_overruled(
-                [name for name in EPISODE_FIELDS if getattr(self, name) != getattr(Scenario, name)]
+                name
+                for name in EPISODE_FIELDS
+                if getattr(self, name) not in [getattr(one, name) for one in named]
             )
 
     def _warn_of_overruled(self, given: Iterable[str]) -> None:
@@ -303,7 +305,7 @@ class Scenario(Link):
     def replace(self, /, **fields: Any) -> "Scenario":
         """A copy with these fields changed, validated anew."""
         check_keywords(fields, FIELDS, "a scenario")
-        copy = dataclasses.replace(self, **fields, _is_copy=True)
+        copy = dataclasses.replace(self, **fields)
         if len(fields) < len(FIELDS):  # all of them are another scenario's `keywords`
             copy._warn_of_overruled(fields)
         if "_whole_trace_db" in vars(self) and fields.keys().isdisjoint(("snr_trace", *TRACE_OPTIONS)):
@@ -385,7 +387,8 @@ FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
 _BASEMENT = Scenario(name="basement", shadowing_db=2, snr_bias_db=1.5, snr_noise_db=1)
 
 # These numbers define the benchmark. Add an entry to give a scenario of your own a name.
-SCENARIOS = {
+SCENARIOS: dict[str, Scenario] = {}  # which a scenario with a trace looks at
+SCENARIOS |= {
     scenario.name: scenario
     for scenario in (
         Scenario(

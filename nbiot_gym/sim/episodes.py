@@ -179,8 +179,10 @@ class Episodes:
             block = episode["block"].item()
             self._redraw_snrs(key, block)
             if failures := sent["attempt"].item():
+                failed = np.frombuffer(b"".join(self._sent_block), TRANSMISSION).copy()
+                failed["key"] = sent["key"]  # which an earlier fork has changed
                 sent["key"] = forking.redrawn_block_key(
-                    np.frombuffer(b"".join(self._sent_block), TRANSMISSION),
+                    failed,
                     [self.link_model.transmit] * failures,
                     seed,
                     forking.MOST_TRIES[self.scenario.phy],

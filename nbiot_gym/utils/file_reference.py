@@ -25,7 +25,8 @@ READ_LOG = logging.getLogger("nbiot_gym.files")
 
 _OLDER = {"column": "snr_column", "unit": "trace_unit"}  # a trace's own fields for these keys
 _KINDS: dict[str, tuple[Any, str]] = {
-    **dict.fromkeys(("column", "unit", "decimal", "timezone", "encoding"), (str, "text")),
+    "column": (str | list, "a name, or a list of the names that make up a time"),
+    **dict.fromkeys(("unit", "decimal", "timezone", "encoding"), (str, "text")),
     **dict.fromkeys(("scale", "offset"), (Real, "a finite number")),
     "file": (str | os.PathLike, "a path"),
     "where": (Mapping, 'a table of columns and values, such as {direction="UL"}'),
@@ -58,6 +59,15 @@ class FileReference:
             raise InputError(
                 f'In {field}, timezone must be a name like "Europe/Berlin"; got {keys["timezone"]!r}.'
             )
+        if isinstance(names := keys.get("column"), list) and not (field == "arrivals_s" and names):
+            raise InputError(f"In {field}, column must be one name; got {names!r}.")
+        for name, value in keys.get("where", {}).items():
+            if not all(
+                isinstance(one, str | Real) for one in (value if isinstance(value, list | tuple) else [value])
+            ):
+                raise InputError(
+                    f"In {field}, where needs a value or a list of them for {name!r}; got {value!r}."
+                )
         where = {"where": dict(keys["where"])} if "where" in keys else {}
         return cls(field, keys | where | {"file": os.fspath(keys["file"])})
 

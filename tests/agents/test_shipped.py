@@ -91,7 +91,7 @@ def test_the_advice_to_tune_works_and_its_file_warns_at_another_penalty(cli):
         shown = json.loads(cli("bench", *f"{line}{penalty} --episodes 30 --json".split(), *more).stdout)
         return " ".join(shown["warnings"])
 
-    command = re.search(r"tuned for loss_penalty=8.0 \(here 40.0\).*Run nbiot-gym (\w+)", warned(40))[1]
+    command = re.search(r"tuned for loss_penalty=8.0 \(here 40.0\).*run nbiot-gym (\w+)", warned(40))[1]
     cli(command, *f"{line}40 --trials 2".split())
     assert warned(40, "--tuned", "tuned.json") == ""
     assert "tuned.json were tuned for loss_penalty=40.0 (here 8.0)" in warned(8, "--tuned", "tuned.json")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nbiot_gym.cell.scenario import MAX_TRANSMISSIONS
 from nbiot_gym.links import table_link
 from nbiot_gym.radio.energy import energy_mj
 from nbiot_gym.utils.arrays import Floats, Floats32, Indices, Ints, Ints32, Records
@@ -12,7 +13,6 @@ from nbiot_gym.utils.jit import Record, inline
 TONES = 12
 LEVELS = 3
 MOST_PREAMBLES = 48
-MOST_TRANSMISSIONS = 16  # of a block
 NOBODY = -1
 NEVER_MS = 2**38
 
@@ -62,7 +62,7 @@ CONNECTION = np.dtype(
         (
             "sent",
             np.uint8,
-            (MOST_TRANSMISSIONS, 3),
+            (MAX_TRANSMISSIONS, 3),
         ),  # its block's widths, cells and indices of NR, for a fork
     ],
     align=True,

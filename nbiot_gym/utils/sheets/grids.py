@@ -19,6 +19,7 @@ import numpy as np
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.file_reference import FileReference
 from nbiot_gym.utils.files import existing_file
+from nbiot_gym.utils.sheets.headings import is_unit
 from nbiot_gym.utils.sheets.text import encoding_in, plain_text
 
 MAX_FILE_BYTES = 2**30
@@ -28,7 +29,8 @@ MAX_COLUMNS = 1000
 MAX_CELLS = 100_000_000  # of a Parquet file
 MAX_ROWS = 5_000_000
 HEADING_WITHIN_ROWS = 200
-_SEPARATORS = ("\t", ";", ",", "|", "  ", " ")  # spaces: at least this many
+SPACES = {"  ": r"  \s*", " ": r" \s*", " but in a date": r" \s*(?!\d\d?:\d\d)"}  # from the surest separator
+_SEPARATORS = ("\t", ";", ",", "|", *SPACES)
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number: from 1, or 0 for the names of arrays
 
@@ -56,7 +58,7 @@ def grids(source: FileReference, what: str, most_rows: int = MAX_ROWS) -> list[G
     if (file := existing_file(path, what)).stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{file} is larger than the limit of {MAX_FILE_BYTES >> 20:,} MiB. Split it.")
     data = file.read_bytes()
-    if data.startswith((b"\xd0\xcf\x11\xe0", b"MATLAB 7.3")) or file.suffix.lower() == ".npz":
+    if data.startswith((b"\xd0\xcf\x11\xe0", b"MATLAB 7.3", b"\x1f\x8b")) or file.suffix.lower() == ".npz":
         raise InputError(f"{file} is of a kind that is not read. Save it as CSV, xlsx, .npy or MATLAB's -v7.")
     if data.startswith((b"PK\x03\x04", b"\x93NUMPY", b"MATLAB 5.0", b"PAR1\x15")):
         source.refuse("the file is no text", "encoding")
@@ -65,6 +67,12 @@ def grids(source: FileReference, what: str, most_rows: int = MAX_ROWS) -> list[G
     length = 1 + (data.rstrip().count(b"\n") or data.rstrip().count(b"\r"))
     check_rows(file, length - HEADING_WITHIN_ROWS, most_rows)
     encoding = source.keys.get("encoding") or encoding_in(data)
+    with (
+        _library_errors(file, 'Give its encoding, such as encoding="latin-1".'),
+        file.open(encoding=encoding) as text,
+    ):
+        if MAX_LINE_CHARACTERS in map(len, iter(partial(text.readline, MAX_LINE_CHARACTERS), "")):
+            raise InputError(f"{file} has a row of {MAX_LINE_CHARACTERS:,} characters or more. Split it.")
     return [Grid(str(file), one, partial(_text_rows, file, encoding, one), length) for one in _SEPARATORS]
 
 
@@ -79,16 +87,12 @@ def _library_errors(file: Path, fix: str = "Save it again.") -> Iterator[None]:
 
 
 def _text_rows(file: Path, encoding: str, separator: str) -> Rows:
-    def plain(line: str) -> str:
-        if len(line) == MAX_LINE_CHARACTERS:
-            raise InputError(f"{file} has a row of {len(line):,} characters or more. Split it.")
-        return spaces.sub("\t", plain_text(line).strip()) if " " in separator else plain_text(line)
-
-    spaces = re.compile(separator + r"\s*(?![(\[%]|d[Bb]\b|\s)")  # a unit stays with what stands before it
-    fix = 'Check its quotes, or give its encoding, as in encoding="latin-1".'
-    with _library_errors(file, fix), file.open(encoding=encoding) as stream:
-        lines = map(plain, iter(partial(stream.readline, MAX_LINE_CHARACTERS), ""))
-        reader = csv.reader(lines, delimiter=separator.strip(" ") or "\t", skipinitialspace=True)
+    with _library_errors(file, "Check its quotes."), file.open(encoding=encoding) as text:
+        lines: Iterator[str] = map(plain_text, text)
+        if separator in SPACES:  # a unit stays with what stands before it
+            spaces = re.compile(SPACES[separator] + r"(?![(\[%]|d[Bb]\b|\s)")
+            lines, separator = (spaces.sub("\t", line.strip()) for line in lines), "\t"
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         yield from ((reader.line_num, row) for row in reader)
 
 
@@ -121,9 +125,11 @@ def _worksheets(file: Path, wanted: str, most_rows: int) -> list[Grid]:
 def _shown(cell: Any, formula: Any = None) -> str:
     """As the spreadsheet shows it, with every digit. A formula that was never calculated is no blank."""
     value = formula.value if cell.value is None and formula and cell.data_type == "n" else cell.value
-    if isinstance(value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+    if not isinstance(value, int | float):
+        return "" if value is None else _text(value)
+    if "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
         return f"{Decimal(repr(value)).scaleb(2):f}%"
-    return "" if value is None else _text(value)
+    return " ".join([str(value), *filter(is_unit, re.findall(r'" ?(.*?)"$', cell.number_format))])
 
 
 def _text(value: Any) -> str:
@@ -144,7 +150,8 @@ def _arrays(file: Path, mark: bytes) -> list[Grid]:
     if mark == b"PAR1":
         stored = parquet.read_metadata(file)
         check_rows(file, stored.num_rows, min(MAX_ROWS, MAX_CELLS // stored.num_columns))
-        found = [*_vectors("", dict(parquet.read_table(file).to_pandas(ignore_metadata=True)))]
+        frame = parquet.read_table(file).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+        found = [*_vectors("", dict(frame.rename(columns={"__index_level_0__": "index"})))]
     else:
         found = [*_vectors("", loadmat(file, simplify_cells=True) if mark == b"MATL" else np.load(file))]
         short = [name.rpartition(".")[2] for name, _ in found]

@@ -1,6 +1,7 @@
 """The names that columns go by, and the units that headings state."""
 
 import re
+from functools import lru_cache
 
 from nbiot_gym.utils.sheets.text import plain_name
 
@@ -43,7 +44,7 @@ _UNITS = {
     "bits": rf"{_START}bits?",
 }
 _TIME_UNITS = {
-    "": r"(?<![a-z\d])\d[\d.,/]* ?(?:[mun\u03bc]?s|sec|min|h)[a-z]*"
+    "": r"(?<![a-z\d])x?\d[\d.,/]* ?(?:[mun\u03bc]?s|sec|min|h)[a-z]*"
     r"|(?<![a-z])(?:ticks?|(?:sub)?frames?|slots?|tenths?)",
     "hh:mm:ss": r"(?<![a-z:])hh?:mm:ss[.,]?[a-z]*",
     "hh:mm": r"(?<![a-z:])hh?:mm",
@@ -70,7 +71,9 @@ def split(heading: str, is_time: bool = False) -> tuple[str, str, bool]:
     """The plain name without its unit; the unit; and whether that surely is one, and no remark in brackets."""
     text = re.sub(r"[(\[]b[)\]]", "(bits)", re.sub(r"[(\[]B[)\]]", "(bytes)", heading.replace("_", " ")))
     text = _BEFORE_A_TIME_UNIT.sub(" ", text) if is_time else text
-    text = re.sub(r"^% ?(?=\w)(?!bl)", "", text.casefold().strip())  # as simulators open a heading
+    text = re.sub(r"^% ?(?=\w)(?!bl)", "", text.casefold().strip()).replace(
+        "%", "% "
+    )  # as simulators open a heading
     for unit, spelling in (_TIME_UNITS if is_time else _UNITS).items():
         if found := re.search(rf"(?:(?<![a-z])in )?(?:{spelling})(?![a-z])", text):
             return plain_name(found.re.sub("", text)), unit or found[0], True
@@ -103,6 +106,7 @@ def time_columns(header: list[str]) -> list[int]:
     return named + [place for place in single if not split(header[place], True)[1]]
 
 
+@lru_cache
 def is_unit(cell: str) -> bool:
     """Whether it is a unit and nothing else."""
     return any(split(cell, is_time)[::2] == ("", True) for is_time in (False, True))

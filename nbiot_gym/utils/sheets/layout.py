@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.sheets import headings
-from nbiot_gym.utils.sheets.grids import HEADING_WITHIN_ROWS, Grid
+from nbiot_gym.utils.sheets.grids import HEADING_WITHIN_ROWS, SPACES, Grid
 
-_VALUE = re.compile(r"'?[-+]? ?[.,]?\d[^,;|]*(,\d[^,;|]*)*|\w{3,9},? [\w, ]+\d,? \d+:\d\d[^,;|]*|PT?\d\w*")
+_VALUE = re.compile(
+    r"['\[]?[-+]? ?[.,]?\d[^,;|]*(,\d[^,;|]*)*|\w{3,9},? [\w, ]+\d,? \d+:\d\d[^,;|]*|PT?\d[\w.]*"
+)
 _GAP = re.compile(r"(?i)[-+]?(nan|inf|n/?a|null|none|#\S+|[\d.,]+\S*|[-?]*|\S+ (-\d|\d+[.,]\d)\S*)")
 
 Fit = Callable[[list[str]], int]  # how well a row suits as the heading; 0 for not at all
@@ -56,7 +58,9 @@ def find(grids: list[Grid], fit: Fit, bare: bool = False) -> Layout | None:
 
 def _headed(grid: Grid, head: Head, fit: Fit) -> Iterator[Layout]:
     """A title can look like a heading, but has no rows of values of its width right under it."""
-    spaces = {"  ": 1, " ": 2}.get(grid.delimiter, 0)  # the last resort, since sentences have them too
+    spaces = (
+        ["", *SPACES].index(grid.delimiter) if grid.delimiter in SPACES else 0
+    )  # which sentences have too
     for place, (number, row) in enumerate(head):
         header = row[bool(spaces) and row[0] in ("#", "%") : _width(row)]
         if not fit(header) or (number and 2 * count_values(header) >= len(header)):
@@ -77,6 +81,7 @@ def _starts_with_units(rows: list[list[str]]) -> bool:
     first, second = (rows[n] if n < len(rows) else [] for n in (0, 1))
     steps = [cell for cell in first if re.fullmatch(r"(?i)0[.,]\d+ ?db", cell)]
     has_values = count_values(first) > len(steps) * (bool(second) and "db" not in "".join(second).lower())
+    has_values |= any(re.search(r"\d", cell) and not headings.is_unit(cell) for cell in first)
     return not has_values and (any(map(headings.is_unit, first)) or first.count("-") >= 5)
 
 
@@ -88,7 +93,7 @@ def _bare(grid: Grid, head: Head) -> Iterator[Layout]:
     above, body = [one for one in rows if one[0] < first], [row for n, row in rows if n >= first]
     counters = [int(row[0].split(",")[0]) for row in body if re.fullmatch(r"\d{1,9},\d+", row[0])]
     is_numbered = len(counters) > 3 and all(a < b for a, b in pairwise(counters))  # so there are two columns
-    is_single = all(len(row) == 1 for row in body) and " " not in grid.delimiter and not is_numbered
+    is_single = all(len(row) == 1 for row in body) and grid.delimiter not in SPACES and not is_numbered
     count = sum(map(count_values, body))
     if is_single and count and not (above and headings.names_another(*above[-1])):
         yield Layout(grid, first - 1, [""], [], [" ".join(row) for n, row in head if n < first], (1, count))

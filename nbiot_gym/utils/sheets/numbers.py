@@ -16,7 +16,7 @@ Kind = Literal["any", "below 1000", "counts", "times", "ticks", "order"]
 
 _GROUPING = {".": "[,' \u2019]", ",": "[.' \u2019]"}  # by decimal mark
 _BEFORE_THE_UNIT = r"^.*\d[.,]? ?"
-_UNIT_COLUMN = re.compile("(si?nr|time|loss)?units?")
+_UNIT_COLUMN = re.compile("(si?nr|time|loss)?units?|uom")
 _ABOUT_THE_VALUES = re.compile(r"(?i)(?:si?nr|values?|units?|time\w*|arrivals?|loss\w*)\b(.{0,30})")
 
 
@@ -85,8 +85,14 @@ def ratios(sheet: Sheet, column: int) -> tuple[Column, str]:
     """The reference's column of SNRs or losses, scaled; and their unit, if anyone states it."""
     is_db = (unit := unit_of(sheet, column, [*UNIT_NAMES])) in ("", "db")
     values = read(sheet, column, "below 1000" if is_db and "scale" not in sheet.source.keys else "any")
-    in_cells = cell_units(sheet, column, values, ["db"] if is_db else [])
-    return scaled(sheet, values), unit or in_cells.max()
+    if not sheet.header[column] and [*(sheet.cells[column].head(2) == "0")] == [True, False]:
+        sheet.note(
+            "0 is read as a value. If it is a heading, as pandas writes one, name the column.",
+            values.index[0],
+        )
+    if sheet.source.keys.keys() & {"scale", "offset"}:
+        return scaled(sheet, values), unit
+    return values, max(unit, cell_units(sheet, column, values, ["db"] if is_db else []).max())
 
 
 def scaled(sheet: Sheet, values: Column) -> Column:
@@ -131,6 +137,7 @@ def unit_of(sheet: Sheet, column: int, known: Sequence[str]) -> str:
         raise sheet.error(f"the file gives {name} in {min(stated)}, not {given}. Leave {field} out.")
     if not given and (len(stated) > 1 or (not stated and doubts - {known[0]})):
         cause = f"the unit of {name} is in doubt, since the file speaks of {listed(sorted(stated | doubts))}."
+        cause += f" The units are {', '.join(known)}; for any other, give a scale."
         raise sheet.error(cause, unit=min((stated | doubts) & {*known}, default=known[0]))
     return given or min(stated, default="")
 

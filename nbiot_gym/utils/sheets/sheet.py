@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import dropwhile, islice
 from typing import Any, TypeAlias
 
@@ -30,6 +31,7 @@ class Sheet:
     def __init__(self, source: FileReference, found: layout.Layout) -> None:
         self.source, self.layout, self.header = source, found, found.header
         self.notes: list[str] = []
+        self.shown = [*self.header]  # what a summary calls the columns
         self.unused = {place: name for place, name in enumerate(self.header) if name}
         self.blank_rows: list[int] = []  # between the values of a single column, where they could be gaps
         rows = self._full_rows()
@@ -102,18 +104,25 @@ class Sheet:
 
     def summary(self, rows: int, column: int, details: str) -> str:
         """One line on what was read."""
-        return self.source.summary(rows, self.header[column], details, [*self.unused.values()])
+        return self.source.summary(rows, self.shown[column], details, [*self.unused.values()])
 
     def chosen(self, candidates: list[int], what: str) -> int:
         """The column that the reference names, or else the only candidate, or the only one."""
-        if "column" in self.source.keys:
-            return self.named(self.source.keys["column"])
+        if given := self.source.keys.get("column"):
+            places = [self.named(str(name)) for name in (given if isinstance(given, list) else [given])]
+            return self.join(places, places[-1])
         if len(names := [self.header[place] for place in candidates]) > 1:
             cause = f"{' and '.join(map(repr, names))} could each be the {what} column."
             if names.count(names[0]) > 1:
                 raise self.error(f"{cause} Rename one.", self.layout.row)
             raise self.error(cause, self.layout.row, column=names[0])
         return candidates[0] if candidates else 0
+
+    def join(self, places: list[int], column: int) -> int:
+        """Put these columns, with spaces between them, in the place of one."""
+        self.cells[column] = reduce(lambda left, right: left + " " + right, map(self.take, places))
+        self.shown[column] = " + ".join(self.header[place] for place in places)
+        return column
 
     def constant(self, column: int, reason: str) -> str:
         """What a column holds wherever it is not empty. Refuses a change, with the `where` that avoids it."""
@@ -129,21 +138,27 @@ def open_sheet(
     source: FileReference, what: str, fit: layout.Fit, needs: str, most_rows: int = grids.MAX_ROWS
 ) -> Sheet:
     """The table with the reference's column, or else the one that `fit` prefers. Errors say what it `needs`."""
-    most_rows, name = grids.MAX_ROWS if "where" in source.keys else most_rows, source.keys.get("column")
-    ways, is_one_column = grids.grids(source, what, most_rows), "columns" not in needs
-    fit = (lambda row: bool(_named(row, name))) if name else fit
+    name = given[-1] if isinstance(given := source.keys.get("column"), list) else given
+    most_unpicked = grids.MAX_ROWS if "where" in source.keys else most_rows
+    ways, is_one_column = grids.grids(source, what, most_unpicked), "columns" not in needs
+    fit = (lambda row: bool(_named(row, str(name)))) if name else fit
     if found := layout.find(ways, fit, bare=is_one_column and not name):
-        grids.check_rows(found.grid.name, found.grid.length - found.row, most_rows)
-        return Sheet(source, found)
+        grids.check_rows(found.grid.name, found.grid.length - found.row, most_unpicked)
+        grids.check_rows(found.grid.name, len((sheet := Sheet(source, found)).cells), most_rows)
+        return sheet
     groups = [ways] if any(way.delimiter for way in ways) else [[way] for way in ways]
     tables = [table for group in groups if (table := layout.find(group, bool)) and table.rank[0]]
     names = [heading for table in tables for heading in table.header if heading]
-    fix = f"It holds {listed(names, 30)}." if names else "Is it empty? If not, put names above the values."
-    if names and is_one_column:
-        fix += " " + source.advice(
-            column=difflib.get_close_matches(name or needs.split()[-1], names, 1, 0)[0]
-        )
-    raise InputError(f"{source} has no header row with {f'the column {name!r}' if name else needs}. {fix}")
+    others = [
+        one for one in names if not (headings.DEVICE_NAMES.fullmatch(plain_name(one)) or fit(one.split()))
+    ]
+    fix = f"Name each column, within the first {grids.HEADING_WITHIN_ROWS} rows, and check that it is not empty."
+    if others and is_one_column:
+        fix = source.advice(column=difflib.get_close_matches(str(name or needs.split()[-1]), others, 1, 0)[0])
+    needs = f"the column {name!r}" if name else needs
+    raise InputError(
+        f"{source} has no header row with {needs}. It holds {listed(names, 30) or 'none'}. {fix}"
+    )
 
 
 def _named(header: list[str], name: str) -> list[int]:
@@ -151,11 +166,11 @@ def _named(header: list[str], name: str) -> list[int]:
 
 
 def labels(cells: "Column | Sequence[Any]") -> Column:
-    """In the form in which they are compared: "#007" is 7.0, 0,50 is 0.5, and "UL" is "ul"."""
+    """In the form in which they are compared: "#007" is 7.0, and "UL" is "ul"."""
     texts = (
         cells
         if isinstance(cells, pd.Series)
         else pd.Series([plain_text(str(one)) for one in cells], dtype="str")
     )
     texts = texts.str.lower().str.strip().str.lstrip("#' ")
-    return texts.str.replace(r"^(-?)0*(\d+)(?:[.,](\d*?)0*)?$", r"\1\2.\3", regex=True).str.removesuffix(".")
+    return texts.str.replace(r"^0*(\d+)(?:[.,]0+)?$", r"\1", regex=True).str.replace(",", ".")

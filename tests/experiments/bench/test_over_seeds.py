@@ -12,6 +12,7 @@ from nbiot_gym.agents.trained import load_trained
 from nbiot_gym.experiments.bench import pooling
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.bench.over_seeds import interquartile_mean, seed_groups, with_studies_opened
+from nbiot_gym.experiments.cell import capacity
 from nbiot_gym.scoring.playing import BATCH_EPISODES
 
 STORED = Path(__file__).parents[2] / "stored/v1/run/agent.npz"
@@ -154,6 +155,28 @@ def test_other_commands_lead_with_the_mean_over_seeds(cli, line, stored, metric)
     )
     assert "s/seed* (mean of 2 seeds)" in headline("out")
     assert "seed0" not in headline("out")
+
+
+def test_a_capacitys_ratio_to_a_study_keeps_its_paired_interval_and_gains_the_seeds():
+    def ratio_ci95(second_seed_per_s):
+        rows = [
+            {"scenario": "city", "policy": policy, "versus": "s0", "reports_per_s": rate, "ratio": rate / 4}
+            | {
+                "ratio_ci95": ends,
+                "reports_per_s_difference": rate - 4,
+                "reports_per_s_difference_ci95": [0, 1],
+            }
+            for policy, rate, ends in (
+                ("s0", 4.0, [1, 1]),
+                ("s1", second_seed_per_s, [1, 1]),
+                ("rule", 4.0, [0.9, 1.6]),
+            )
+        ]
+        return capacity.leaderboard(rows, {"s*": {0: "s0", 1: "s1"}})[-1]["ratio_ci95"]
+
+    assert ratio_ci95(4.0) == pytest.approx([0.9, 1.6])
+    low, high = ratio_ci95(4.2)
+    assert low < 0.7 and high > 1.6
 
 
 @pytest.mark.slow

@@ -117,7 +117,7 @@ def test_tune_beats_its_start_and_bench_plays_its_file(cli):
         {"policy": "tuned", "scenario": "storm", "pair": found["policy"], **found["parameters"]}
     ]
     other = ("--policy", "tuned", "--tuned", "cell-tuned.json", "--set", "energy_penalty=3", "--workers", 1)
-    assert not shown["warnings"]
+    assert "tuned for" not in str(shown["warnings"])
     assert "were tuned for energy_penalty=0.0 (here 3.0)" in cli("cell", "bench", *SMALL, *other).stderr
     assert "--overwrite" in cli("cell", "tune", status=2).stderr
     assert "no values for meters" in cli("cell", "bench", "--tuned", "cell-tuned.json", status=2).stderr

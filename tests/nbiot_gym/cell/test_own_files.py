@@ -2,6 +2,7 @@ from datetime import datetime, timedelta
 from itertools import accumulate
 
 import openpyxl
+import pandas as pd
 import pytest
 from helpers import advised
 from hypothesis import HealthCheck, given, settings
@@ -39,13 +40,26 @@ def log(tmp_path):
     ("text", "expected_s"),
     [
         ("day,time|2024-02-28,23:00:00|2024-03-01,23:00:01", [0, 172_801]),
-        ("Fecha;time|28.02.2025;11:00 PM|01.03.2025;1:00 AM", [0, 7200]),
+        ("date;time;half|28.02.2025;11:00;PM|01.03.2025;1:00;AM", [0, 7200]),
+        ("time,installed|10:00,2021-03-03|10:01,2020-03-04", [0, 60]),
+        ("date,time|2025-03-01,10:00|,11:00|2025-03-02,10:00", [0, 3600, 86_400]),
+        ("time;|Mar 14, 2025 @ 23:59:00.000;|Mar 14, 2025 @ 23:59:01.500;", [0, 1.5]),
+        ("time|2025-03-01 23:00:00|2025-03-01 24:00:00", [0, 3600]),
+        ("time|20250314T235900Z|2025-03-15_000000Z", [0, 60]),
+        ("time,offset|2025-03-30 01:59,+01:00|2025-03-30 03:00,+02:00", [0, 60]),
+        ("timestamp id|2025-03-01 10:00:00 a|2025-03-01 10:00:05 b", [0, 5]),
+        ("id,time|S,PT30.5S|S,PT40S", [30.5, 40]),
         ("date,time|45716,08:00|45718,08:00", [0, 172_800]),
         ("tx_date,rx_date,rx_time|2025-01-01,2025-01-02,08:00|2025-01-05,2025-01-03,08:00", [0, 86_400]),
         ("time,zone|2025-01-01 08:00,north|2025-01-01 08:01,south", [0, 60]),
         ("time,zone|2025-03-30 01:59,+01:00|2025-03-30 03:00,+02:00", [0, 60]),
         ("time|Sun Mar 30 2025 01:59:00 GMT+0100|Sun Mar 30 2025 03:00:00 GMT+0200", [0, 60]),
         ('time,ue|"25/03/30,01:59:00+04",a|"25/03/30,03:00:00+08",b', [0, 60]),
+        ("time|13.03.2024 10-05-00|13.03.2024 11-07-25", [0, 3745]),
+        ("time|2024-03-13-10-05-00|2024-03-13_10:06:00|[2024-03-13 10:07:00]", [0, 60, 120]),
+        ("time|[13/Mar/2024:10:05:07 +0100]|[13/Mar/2024:10:05:09 +0000]", [0, 3602]),
+        ("date,time|2024-03-13,10.05.07|2024-03-14,10.05.08", [0, 86_401]),
+        ("year,month,day,time|2025,1,1,10:00|2025,2,1,11:00", [0, 31 * 86_400 + 3600]),
         ("timestamp|20250228|20250301", [0, 86_400]),
         ("2025-01-01T00:00:00.25Z|2025-01-01T01:00:01+01:00", [0, 0.75]),
         ("time|05:00|20:00|01:00", [0, 54_000, 72_000]),
@@ -90,6 +104,10 @@ def test_what_a_log_of_arrivals_says_is_honoured(log, text, expected_s):
         ("time|2025-03-09 01:59|2025-03-09 02:00Z", "timezone", [0, 60]),
         ("T,logged|4.5,2025-01-01 10:00|4.75,2025-01-01 10:01", "column", [0, 60]),
         ("T,when|4.5,2025-01-01|4.75,2025-01-02", "column", [0, 86_400]),
+        ("Start Date,Time|3/13/24,10:00|3/14/24,11:00", "column", [0, 90_000]),
+        ("date,time|010325,10:00:00|020325,10:00:05", "dayfirst", [0, 86_405]),
+        ("time,utc_offset|2025-03-30 01:59,60|2025-03-30 03:00,120", "timezone", [0, 60]),
+        ("time|739690.25|739690.5", "unit", [0, 21_600]),
         ("ue,stamp|a,3|b,4", "column", [3, 4]),
         ("date,time_s|2025-01-01,3|2025-01-02,4", "column", [3, 4]),
     ],
@@ -106,11 +124,13 @@ def test_a_log_with_two_readings_is_refused_and_the_advice_works(log, text, key,
         ("time|01/02/2025|02/02/2025", {"dayfirst": False}, [0, 31 * 86_400]),
         ("time|2025-03-30 01:59|2025-03-30 03:00", {"timezone": "Europe/Berlin"}, [0, 60]),
         ("date,time|2025-03-30,01:59|2025-03-30,03:00", {"timezone": "Europe/Berlin"}, [0, 60]),
+        ("time,serviced|10:00,2020-03-03|10:01,2021-03-04", {"column": "time"}, [0, 60]),
+        ("dev,time|1.1,1|1.10,2", {"where": {"dev": "1.10"}}, [2]),
         ("ue;time|a;1.125|b;2.375", {"decimal": ","}, [1125, 2375]),
         ("time (ticks)|100|250", {"scale": 0.01, "offset": -1}, [0, 1.5]),
         ("time_ms|600|1100", {"offset": -100}, [0.5, 1]),
         ("IMSI,time|007,1|8,2|7.0,3", {"where": {"imsi": 7}}, [1, 3]),
-        ("day,time|1,08:00|2,08:00|3,08:00", {"where": {"day": [1, 3]}}, [0, 172_800]),
+        ("day,time|45001,08:00|45002,08:00|45003,08:00", {"where": {"day": [45001, 45003]}}, [0, 172_800]),
         ("ue,time|a,1|b,2|c,3", {"where": {"ue": ["A", "c"]}}, [1, 3]),
     ],
 )
@@ -128,6 +148,14 @@ def test_the_keys_of_a_reference_say_how_to_read(log, text, keys, expected_s):
         ("time|2025-01-01|2025-01-02", {"scale": 2}, "scale has no effect"),
         ("time|1.5|2", {"decimal": ","}, "row 2: '1.5' is no number"),
         ("time|13/01/2025|01/14/2025", {}, "is no time"),
+        ("time|2024-03-13 10-05|2024-03-13 10-06", {}, "is no time"),
+        ("day,time|31,10:00|1,11:00", {}, "is no time"),
+        ("time|PT1.5M|P1M", {}, "is no time"),
+        ("time|1:02:03:04|1:02:03:05", {}, "is no time"),
+        ("time|01:59:50 CET|03:00:10 CEST", {}, "Write dates with their offsets"),
+        ("time|2025-01-03 10:00|13/03/2025 10:00", {}, "written in two ways"),
+        ("date,time|2025-03-01,100000|2025-03-02,100005", {}, "'date' changes"),
+        ("time (x10 ms)|1|2", {"column": "time"}, "scale and offset"),
         ("time|Feb 28 10:00:00|Mar 1 10:00:00", {}, "is no time"),
         ("time|2025-10-26 02:30|2025-10-26 03:30", {"timezone": "Europe/Berlin"}, "comes twice"),
         ("time|2025-01-01 10:00 EST|2025-01-01 11:00 EST", {"timezone": "Europe/Berlin"}, "not in that zone"),
@@ -168,8 +196,31 @@ def test_a_workbooks_durations_and_dates_are_read(tmp_path):
     assert read_arrivals_s({"file": file, "column": "received"}).tolist() == [0, 104_400]
 
 
+def test_a_unit_in_a_cells_format_counts(tmp_path):
+    book = openpyxl.Workbook()
+    for value in ("time", 1500):
+        book.active.append([value])
+    book.active["A2"].number_format = '0 "ms"'
+    book.save(tmp_path / "log.xlsx")
+    assert read_arrivals_s(tmp_path / "log.xlsx").tolist() == [1.5]
+
+
+def test_a_parquet_files_index_is_a_column_and_its_ids_keep_every_digit(tmp_path):
+    ids = pd.array([8949020000123456781, None, 8949020000123456781], "Int64")
+    pd.DataFrame({"iccid": ids}, pd.date_range("2025", periods=3, freq="30s")).to_parquet(
+        file := tmp_path / "log"
+    )
+    reference = advised(read_arrivals_s, file) | {"where": {"iccid": 8949020000123456781}}
+    assert read_arrivals_s(reference).tolist() == [0, 60]
+
+
+def test_a_first_0_that_may_be_a_heading_is_read_aloud(log):
+    with pytest.warns(UserWarning, match="row 1: 0 is read as a value"):
+        CellScenario(coupling_losses_db=log("0|141.5"))
+
+
 def test_an_rsrp_becomes_a_coupling_loss_as_the_error_advises(log):
-    file = log("ue,RSRP (dBm)|a,-110|b,-128.5")
+    file = log("ue,RSRP (dBm)|a,-110 dBm|b,-128.5")
     with pytest.raises(InputError, match="scale and offset"):
         CellScenario(coupling_losses_db={"file": file, "column": "rsrp"})
     reference = {"file": file, "column": "rsrp", "scale": -1, "offset": 32}

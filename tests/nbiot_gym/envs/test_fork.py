@@ -63,6 +63,13 @@ def test_a_deep_copy_keeps_the_future_and_a_fork_of_a_fork_does_not():
     assert future(copied) == future(fork) != future(forked)
 
 
+def test_a_fork_of_a_fork_has_luck_of_its_own_in_mid_harq():
+    env = started([ROBUST, WEAK])
+    forks = [env.fork(3)]
+    forks.append(forks[0].fork(3))
+    assert len({each.simulator._sending["key"].item() for each in (env, *forks)}) == 3
+
+
 def test_later_episodes_and_sampled_actions_follow_the_forks_seed():
     env = started([ROBUST], blocks=1, mode="unack")
 

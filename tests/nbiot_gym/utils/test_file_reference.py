@@ -130,6 +130,7 @@ def test_a_scenario_with_references_can_be_hashed_pickled_and_stored_in_a_spec()
         ({"file": "log.csv", "timezone": "Mars"}, "timezone must be"),
         ({"file": "log.csv", "where": "ue=7"}, "where must be a table"),
         ({"file": "log.csv", "encoding": "klingon"}, "unknown encoding"),
+        ({"file": "log.csv", "where": {"ue": {"a": 1}}}, "a value or a list"),
         ("{file=log.csv}", "no inline table"),
     ],
 )
@@ -190,6 +191,8 @@ def test_a_field_that_a_trace_or_a_process_overrules_says_so(own, field, recwarn
     quiet = make_scenario("paper", **own, snr_bias_db=1).replace(blocks=1)
     make_scenario("awgn", **quiet.keywords())
     assert not recwarn
+    with pytest.warns(UserWarning, match=f"{field} has no effect"):
+        make_scenario(Scenario(**{field: 5}), **own)
     for build in (make_scenario, Scenario, lambda **fields: quiet.replace(**{field: fields[field]})):
         with pytest.warns(UserWarning, match=f"{field} has no effect, since {next(iter(own))}"):
             build(**own, **{field: 5})
