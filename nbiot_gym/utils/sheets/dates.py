@@ -24,20 +24,17 @@ _NO_DATE = datetime(1904, 1, 1)
 def duration_s(texts: Column) -> Column:
     """Durations as pandas reads them, with NaN for any other text."""
     distinct = texts.unique()
-    return texts.map(
-        pd.Series(pd.to_timedelta(distinct, errors="coerce") / pd.Timedelta(seconds=1), distinct)
-    )
+    seconds = pd.to_timedelta(distinct, errors="coerce") / pd.Timedelta(seconds=1)
+    return texts.map(pd.Series(seconds, distinct))
 
 
 def read(sheet: Sheet, texts: Column, for_order: bool) -> Column:
     """NaN where a text is no date. Refuses two readings that differ: with `for_order`, in their order."""
     # dateutil is slow, and a log has far fewer hours than rows. So it gets no minutes and no seconds.
-    hours = texts.str.replace(r"^(.*?\d):\d\d?(?::[\d.]+)?", r"\1:00", regex=True).str.replace(
-        "24:00", "00:00"
-    )
+    hours = texts.str.replace(r"^(.*?\d):\d\d?(?::[\d.]+)?", r"\1:00", regex=True)
     rest = texts.str.replace(r"^.*?\d(:\d\d?(?::[\d.]+)?).*|.*", r"0\1:0:0", regex=True)
     rest_s = duration_s(rest.str.replace(r"^(0:\d+:[\d.]+).*", r"\1", regex=True))
-    rest_s += DAY_S * texts.str.contains(r"[ T]24:00")
+    hours, rest_s = hours.str.replace("24:00", "00:00"), rest_s + DAY_S * hours.str.contains("24:00")
     dayfirst = sheet.source.keys.get("dayfirst")
     orders = ["day"] * (dayfirst is not False) + ["month", "year"] * (not dayfirst)
     ways, zones = {}, set[str | None]()
@@ -53,17 +50,23 @@ def read(sheet: Sheet, texts: Column, for_order: bool) -> Column:
     is_usable = for_order or ways[order].notna().all()
     if dayfirst is None and is_usable and not all(gist[order].equals(gist[other]) for other in others):
         raise sheet.error("the times depend on whether day or month comes first.", dayfirst=order == "day")
-    given, names = sheet.source.keys.get("timezone"), zones - {"", None}
-    if (names - _abbreviations(given)) if given else (len(zones) > 1 and not (for_order and ranks[order][1])):
-        fitting = (zone for zone in sorted(available_timezones()) if names and names <= _abbreviations(zone))
-        example = min(fitting, key=lambda zone: zone not in names, default=None if names else "UTC")
-        if not example or texts.str.startswith(ANY_DAY).all():
-            raise sheet.error(
-                f"the zones {listed(names)} cannot be told apart. Write dates with their offsets."
-            )
-        cause = "the times are not in that zone." if given else "the times are in several zones."
-        raise sheet.error(cause, timezone=example)
+    if "timezone" in sheet.source.keys or not (for_order and ranks[order][1]):
+        _check_zones(sheet, zones, has_dates=not texts.str.startswith(ANY_DAY).all())
     return ways[order].astype(float)
+
+
+def _check_zones(sheet: Sheet, zones: set[str | None], has_dates: bool) -> None:
+    """A name such as CEST has a meaning only within the reference's zone. One name throughout needs none."""
+    given, names = sheet.source.keys.get("timezone"), zones - {"", None}
+    if names <= _abbreviations(given) if given else len(zones) < 2:
+        return
+    fitting = (zone for zone in sorted(available_timezones()) if names and names <= _abbreviations(zone))
+    example = min(fitting, key=lambda zone: zone not in names, default=None if names else "UTC")
+    if not (example and has_dates):
+        raise sheet.error(f"the zones {listed(names)} are in doubt. Write dates with their offsets.")
+    raise sheet.error(
+        f"the times are {'not in that zone' if given else 'in several zones'}.", timezone=example
+    )
 
 
 def _unix_s(sheet: Sheet, text: str, order: str, zones: set[str | None]) -> float:

@@ -54,7 +54,8 @@ def read(sheet: Sheet, column: int, kind: Kind = "any") -> Column:
     varying = [one for _, one in sheet.cells.head(1000).items() if separator and one.nunique() > 1]
     # No format with decimals writes 0 beside 80.000.
     is_uneven = any(cells.str.fullmatch(r"\d+\D*")) and any(cells[is_open].str.contains(r"0\D*$"))
-    is_usual = not is_uneven if written == usual else kind == "ticks" and (is_uneven or separator == ",")
+    signs_of_thousands = [kind == "ticks", is_uneven, separator == ","]
+    is_usual = not is_uneven if written == usual else sum(signs_of_thousands) >= 2
     for marks in (  # from the best evidence to the weakest
         _marks_shown(found),
         ["."] if written == "." and separator in (",", "") else [],

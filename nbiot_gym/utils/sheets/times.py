@@ -49,8 +49,10 @@ def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, st
     if not for_order:
         sheet.source.refuse("the times are no numbers", "scale", "offset", "" if ":" in given else "unit")
     has_dates = any(sample.str.contains(DATE)) and not all(sample.str.fullmatch(r"\d\d?[.-]\d\d[.-]\d\d"))
-    parts = [*([] if has_dates else _date_columns(sheet, column, for_order)), column, *_zone_columns(sheet)]
-    texts = sheet.cells[sheet.join(parts, column)].str.upper().str.strip("#' []")
+    has_zone = all(sample.str.contains(r"(?:Z|UTC|[+-]\d\d:?\d\d)$")) or "utc" in sheet.header[column].lower()
+    before = [] if has_dates else _date_columns(sheet, column, for_order)
+    sheet.join([*before, column, *([] if has_zone else _zone_columns(sheet))], column)
+    texts = sheet.cells[column].str.upper().str.strip("#' []")
     for written, plain in _RESPELLINGS.items():
         texts = texts.str.replace(written, plain, regex=True)
     is_clock = texts[sample.index].str.fullmatch(rf"{CLOCK}[ A-Z.]*(?:[+-][\d:]+)?").mean() >= 0.5
@@ -59,9 +61,9 @@ def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, st
         return dates.read(sheet, texts, for_order), "dates"
     sheet.source.refuse("the times have no dates", "dayfirst", "timezone")
     unit = unit or ("hh:mm" if for_order else "s" if "elapsed" in sheet.header[column].lower() else "")
-    seconds = (
-        _durations(sheet, texts, unit) if is_duration else dates.read(sheet, dates.ANY_DAY + texts, for_order)
-    )
+    if not is_duration:  # with AM, PM or a zone
+        return _past_midnight(dates.read(sheet, dates.ANY_DAY + texts, for_order)), "times of day"
+    seconds = _durations(sheet, texts, unit)
     return (_past_midnight(seconds), "times of day") if is_clock else (seconds, "durations")
 
 
@@ -98,13 +100,11 @@ def _zone_columns(sheet: Sheet) -> list[int]:
     halves = [n for n in sheet.unused if sheet.cells[n].str.fullmatch("(?i)[AP]M").all()]
     for place in headings.fitting(sheet.header, _ZONE_NAMES):
         name, cells = sheet.header[place], sheet.cells[place]
-        if cells.nunique() > 1 and _ZONE.fullmatch(cells.iloc[0]):
+        if cells.nunique() == 1:
+            continue
+        if _ZONE.fullmatch(cells.iloc[0]):
             return [*halves[:1], place]
-        if (
-            cells.nunique() > 1
-            and re.match("(?i)utc|gmt|tz|time", name)
-            and "timezone" not in sheet.source.keys
-        ):
+        if re.match("(?i)utc|gmt|tz|time", name) and "timezone" not in sheet.source.keys:
             raise sheet.error(f"{name!r} changes, but is not like +01:00.", timezone="Europe/Berlin")
     return halves[:1]
 
