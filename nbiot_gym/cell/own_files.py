@@ -82,6 +82,8 @@ def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> Non
     if not unit and any(seconds.between(*span).all() for span in spans):
         cause = 'the times could be dates, as a spreadsheet counts them in "days", or seconds, "s".'
         raise sheet.error(cause, unit="days")
+    if not unit and sheet.cells[column].str.fullmatch(r"([01]\d|2[0-3])[0-5]\d[0-5]\d").all():
+        raise sheet.error("the times could be hhmmss, which needs colons, or seconds.", unit="s")
     for smaller in ("ms", "us", "ns"):
         if not unit and _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
             cause = f"the times are too large for seconds, and the heading is not like time_{smaller}."

@@ -16,7 +16,7 @@ Kind = Literal["any", "below 1000", "counts", "times", "ticks", "order"]
 
 _GROUPING = {".": "[,' \u2019]", ",": "[.' \u2019]"}  # by decimal mark
 _BEFORE_THE_UNIT = r"^.*\d[.,]? ?"
-_UNIT_COLUMN = re.compile("(si?nr|time|loss)?units?|uom")
+_UNIT_COLUMN = re.compile("(si?nr|time|loss)?units?|uom|einheit")
 _ABOUT_THE_VALUES = re.compile(r"(?i)(?:si?nr|values?|units?|time\w*|arrivals?|loss\w*)\b(.{0,30})")
 
 

@@ -45,9 +45,9 @@ class Sheet:
         for name, wanted in source.keys.get("where", {}).items():
             cells = self.take(self.named(str(name)))
             wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
+            if not wanted or not labels(wanted).isin(labels(cells)).all():
+                raise self.error(f"{name!r} lacks one of: {listed(wanted)}. It has: {listed(cells)}.")
             self.cells = self.cells[labels(cells).isin(labels(wanted))]
-            if self.cells.empty:
-                raise self.error(f"no row has {listed(wanted)} in {name!r}. It has: {listed(cells)}.")
         for place, cells in self.cells.items():
             is_among_values = place == 0 and layout.count_values([cells.iloc[0]])
             marks = cells.str.fullmatch(_SUMMARY + (r"\b.*" if is_among_values else _REST_OF_A_LABEL))

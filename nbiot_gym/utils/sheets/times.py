@@ -20,7 +20,8 @@ _RESPELLINGS = {  # of what dateutil refuses, guesses, or takes for a zone
     "(\\d+)\u5e74(\\d+)\u6708(\\d+)\u65e5": r"\1-\2-\3",
     r"^(\d\d)(\d\d)(\d\d) ": r"\1.\2.\3 ",
     rf"^(\D*(?:{DATE}|\d{{8}}))[-_:/T ](\d\d)[-.]?(\d\d)[-.]?(\d\d)($|\D)": r"\1 \2:\3:\4\5",
-    rf"^(\D*(?:{DATE}|\d{{8}}))(?:[-_:/,]| @ | 00:00:00 )(\d\d?:)": r"\1 \2",
+    rf"^(\D*(?:{DATE}|\d{{8}}))(?:[-_/,]| @ | 00:00:00 )(\d\d?:)": r"\1 \2",
+    rf"^(\D*(?:{DATE}|\d{{8}})):(\d\d:\d\d:\d\d(?:$|\D))": r"\1 \2",
     r"(\d:\d\d:\d\d)(?:,(\d+)|:(\d\d\d))": r"\1.\2\3",
 }
 _DATE_ALONE = re.compile(rf"(?=.*(\d{{4}}|[/-]))({DATE})( 00:00:00)?")  # and no version such as 1.2.3
