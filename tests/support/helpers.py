@@ -89,7 +89,7 @@ def learner_of(agent, scenario, recipe):
     from nbiot_gym.agents.training.learner import Learner
 
     kind = AGENT_KINDS[agent]
-    return Learner(lambda count: kind.make_env(count, scenario), kind.network, recipe, 0)
+    return Learner(lambda count: kind.make_env(count, scenario), kind.make_network(), recipe, 0)
 
 
 def advised(read, given):

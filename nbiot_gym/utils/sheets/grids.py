@@ -31,6 +31,7 @@ MAX_ROWS = 5_000_000
 HEADING_WITHIN_ROWS = 200
 SPACES = {"  ": r"  \s*", " ": r" \s*", " but in a date": r" \s*(?!\d\d?:\d\d)"}  # from the surest separator
 _SEPARATORS = ("\t", ";", ",", "|", *SPACES)
+_TEXT_FIX = 'Check its quotes, or give its encoding, such as encoding="latin-1".'
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its number: from 1, or 0 for the names of arrays
 
@@ -67,12 +68,11 @@ def grids(source: FileReference, what: str, most_rows: int = MAX_ROWS) -> list[G
     length = 1 + (data.rstrip().count(b"\n") or data.rstrip().count(b"\r"))
     check_rows(file, length - HEADING_WITHIN_ROWS, most_rows)
     encoding = source.keys.get("encoding") or encoding_in(data)
-    with (
-        _library_errors(file, 'Give its encoding, such as encoding="latin-1".'),
-        file.open(encoding=encoding) as text,
-    ):
-        if MAX_LINE_CHARACTERS in map(len, iter(partial(text.readline, MAX_LINE_CHARACTERS), "")):
-            raise InputError(f"{file} has a row of {MAX_LINE_CHARACTERS:,} characters or more. Split it.")
+    half = MAX_LINE_CHARACTERS // 2  # a row that is too long covers such a stretch, and few files have one
+    if any(b"\n" not in data[start : start + half] for start in range(0, len(data) - half + 1, half)):
+        with _library_errors(file, _TEXT_FIX), file.open(encoding=encoding) as text:
+            if MAX_LINE_CHARACTERS in map(len, iter(partial(text.readline, MAX_LINE_CHARACTERS), "")):
+                raise InputError(f"{file} has a row of {MAX_LINE_CHARACTERS:,} characters or more. Split it.")
     return [Grid(str(file), one, partial(_text_rows, file, encoding, one), length) for one in _SEPARATORS]
 
 
@@ -87,7 +87,7 @@ def _library_errors(file: Path, fix: str = "Save it again.") -> Iterator[None]:
 
 
 def _text_rows(file: Path, encoding: str, separator: str) -> Rows:
-    with _library_errors(file, "Check its quotes."), file.open(encoding=encoding) as text:
+    with _library_errors(file, _TEXT_FIX), file.open(encoding=encoding) as text:
         lines: Iterator[str] = map(plain_text, text)
         if separator in SPACES:  # a unit stays with what stands before it
             spaces = re.compile(SPACES[separator] + r"(?![(\[%]|d[Bb]\b|\s)")
