@@ -84,6 +84,7 @@ def test_the_general_agent_warns_of_penalties_beyond_its_curriculum():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # within older versions of Matplotlib
 def test_the_advice_to_tune_works_and_its_file_warns_at_another_penalty(cli):
     line = "--policy luts-margin --set blocks=5 --workers 1 --set loss_penalty="
 
