@@ -112,4 +112,4 @@ def write_report(
             plots=[_plot(file) for file in sorted(folder.glob("*.png"), key=lambda file: file.stem)],
         )
     )
-    write_atomically(folder / "report.html", page.encode(errors="replace"))
+    write_atomically(folder / "report.html", page.encode(errors="backslashreplace"))

@@ -136,7 +136,7 @@ def save_rows(file: Path, rows: Sequence[Row]) -> None:
 def file_safe(name: str) -> str:
     """A user's name as a file's. A digest keeps apart names that differ only in what was replaced."""
     safe = re.sub(r"[^\w() -]", "_", name)[:80]
-    return safe if safe == name else f"{safe}-{zlib.crc32(name.encode(errors='replace')):08x}"
+    return safe if safe == name else f"{safe}-{zlib.crc32(name.encode(errors='backslashreplace')):08x}"
 
 
 def _by_scenario(rows: Sequence[Row]) -> dict[str, Sequence[Row]]:

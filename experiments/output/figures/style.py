@@ -77,7 +77,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 def policy_style(name: str) -> dict[str, Any]:
     """A policy's colour, marker and dashes. They follow from its name alone, so every figure agrees."""
-    digest = zlib.crc32(name.encode(errors="replace"))
+    digest = zlib.crc32(name.encode(errors="backslashreplace"))
     hue, shade, shape, dashes = digest.to_bytes(4)
     own = to_hex(colorsys.hls_to_rgb(hue / 256, 0.28 + 0.3 * shade / 256, 0.7)), MARKERS[shape % len(MARKERS)]
     colour, marker = _POLICY_LOOKS.get(name, own)
