@@ -129,13 +129,15 @@ def bench(
     as_json: options.Json = False,
 ) -> None:
     """Score a cell's policies on paired episodes: missed reports and their causes, latency and energy."""
+    # Before the slow imports, so that a bad file is refused at once.
+    scenarios = scenarios_from(scenario, fields)
+
     from nbiot_gym.experiments.bench import pooling
     from nbiot_gym.experiments.bench.benchmark import result_rows, run_benchmark
     from nbiot_gym.experiments.bench.over_seeds import seed_groups
     from nbiot_gym.experiments.cell import reporting
     from nbiot_gym.scoring.kinds import CELL
 
-    scenarios = scenarios_from(scenario, fields)
     candidates = candidates_from(policy, tuned, scenarios)
     versus, episodes = comparing.versus_from(versus, candidates), checked_episodes(episodes)
     groups = seed_groups(candidates, CELL)

@@ -117,6 +117,9 @@ def bench(
     trace_flags: options.Flags,
 ) -> None:
     """Score policies on paired episodes."""
+    # Before the slow imports, so that a bad file is refused at once.
+    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy, **trace_flags)
+
     from nbiot_gym.agents import POLICIES
     from nbiot_gym.agents.tuned import key_of, load_tuned, warn_of_other_fields
     from nbiot_gym.experiments.bench import over_seeds as studies
@@ -125,7 +128,6 @@ def bench(
     from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
     from nbiot_gym.experiments.bench.leaderboard import write_details, write_episodes
 
-    scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, phy=phy, **trace_flags)
     values = load_tuned(tuned) if tuned else {}
     names = studies.with_studies_opened(policy or POLICIES)
     candidates = [Candidate(name, name, tuned=values) for name in names]
