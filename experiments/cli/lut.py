@@ -204,7 +204,7 @@ def import_table(
                 "file that names none, such as `lut export` writes."
             )
     file = Path(table.name)
-    if tbs is not None and file.suffix.lower() in (".npz", ".json"):
+    if tbs is not None and table_files.is_stored(file):
         raise InputError(f"{file} names its own sizes. Leave --tbs out.")
     out = hold(writing_file(out or Path(f"{file.stem}.npz"), overwrite))
     table.made_by |= {"command": output.command_line(), "versions": files.versions()}

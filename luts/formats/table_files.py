@@ -31,6 +31,11 @@ def check_suffix(file: Path) -> None:
         raise InputError(f"A table is stored as .npz: name it {named}.")
 
 
+def is_stored(path: files.PathLike) -> bool:
+    """Whether it is named like one of our own files, and not like a user's spreadsheet."""
+    return Path(path).suffix.lower() in (".npz", ".json")
+
+
 def to_columns(curves: Mapping[CurveKey, Curve]) -> dict[str, Array]:
     """The columns tbs, itbs, nr, snr_db, bler, errors and blocks, each (points,)."""
     keys = np.repeat(list(curves), [len(curve.snr_db) for curve in curves.values()], axis=0)
@@ -98,13 +103,14 @@ def read(path: FileLike, link: Link, tbs: int | None = None, unfinished: bool = 
     A build's work in progress is refused, unless `unfinished` is set.
     """
     path = FileReference.of("lut", path)
-    if (suffix := Path(path).suffix.lower()) not in (".npz", ".json"):
+    if not is_stored(path):
         from nbiot_gym.luts.formats.table_import import read_table
 
         columns, link = read_table(path, link, tbs)
         return Stored(from_columns(columns), link, {"imported_from": Path(path).name}, {})
     path.refuse("the table is a stored one", *path.keys.keys() - {"file"})
-    header, arrays = files.load_arrays(path, KIND) if suffix == ".npz" else (files.load_json(path, KIND), {})
+    is_npz = Path(path).suffix.lower() == ".npz"
+    header, arrays = files.load_arrays(path, KIND) if is_npz else (files.load_json(path, KIND), {})
     try:
         for key, prefix in (("points", ""), ("static_points", _STATIC)):
             if header.get(key):

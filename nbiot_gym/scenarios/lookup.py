@@ -3,12 +3,15 @@
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.link import LINK_FIELDS
 from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
 from nbiot_gym.utils.checks import check_choice
+from nbiot_gym.utils.file_reference import announce
 from nbiot_gym.utils.files import PathLike
 
 S = TypeVar("S")
@@ -59,6 +62,17 @@ def pinned(scenario: Scenario) -> Scenario:
     So a file that changes during the work cannot reach it, and `describe` gives the digests of what was played.
     """
     if isinstance(scenario.lut, str | os.PathLike):
-        scenario = scenario.replace(lut=BlerTable.for_link(scenario.link, scenario.lut, scenario.tbs))
+        table = BlerTable.for_link(scenario.link, scenario.lut, scenario.tbs)
+        if table_files.is_stored(scenario.lut):  # the reader announces a spreadsheet itself
+            announce(_summary(table), [])
+        scenario = scenario.replace(lut=table)
     _ = scenario.trace_db  # which it keeps
     return scenario
+
+
+def _summary(table: BlerTable) -> str:
+    snrs_db = table_files.to_columns(table.curves)["snr_db"]
+    return (
+        f"Read {Path(table.name).name}: {len(snrs_db):,} rows in {len(table.curves):,} BLER curves, "
+        f"at SNRs of {snrs_db.min():.1f} to {snrs_db.max():.1f} dB."
+    )

@@ -139,6 +139,8 @@ def open_sheet(
 ) -> Sheet:
     """The table with the reference's column, or else the one that `fit` prefers. Errors say what it `needs`."""
     name = given[-1] if isinstance(given := source.keys.get("column"), list) else given
+    if name is not None and not plain_name(str(name)):
+        raise InputError(f"In {source.field}, column must be one name; got {given!r}.")
     most_unpicked = grids.MAX_ROWS if "where" in source.keys else most_rows
     ways, is_one_column = grids.grids(source, what, most_unpicked), "columns" not in needs
     fit = (lambda row: bool(_named(row, str(name)))) if name else fit

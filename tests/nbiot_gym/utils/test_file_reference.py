@@ -104,6 +104,13 @@ def test_advice_for_a_device_named_in_two_columns_works_on_the_command_line(cli)
     )
 
 
+@pytest.mark.slow
+def test_a_command_says_what_it_read_of_a_stored_table(cli):
+    BlerTable.load(keys_in(REFERENCES["lut"][0])).save("own.npz")
+    done = cli("bench", "--policy", "luts", "--lut", "own.npz", "--episodes", 2, "--workers", 1)
+    assert done.stderr.count("Read own.npz: 2 rows in 1 BLER curves, at SNRs of -26.0 to -25.0 dB.") == 1
+
+
 def test_lut_import_takes_a_reference(cli):
     cli("lut", "import", REFERENCES["lut"][0])
     assert BlerTable.load("table.npz").digest == BlerTable.load(keys_in(REFERENCES["lut"][0])).digest
@@ -131,6 +138,7 @@ def test_a_scenario_with_references_can_be_hashed_pickled_and_stored_in_a_spec()
         ({"file": "log.csv", "where": "ue=7"}, "where must be a table"),
         ({"file": "log.csv", "encoding": "klingon"}, "unknown encoding"),
         ({"file": "log.csv", "where": {"ue": {"a": 1}}}, "a value or a list"),
+        ({"file": "log.csv", "column": ""}, "column must be one name"),
         ("{file=log.csv}", "no inline table"),
     ],
 )
