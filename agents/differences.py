@@ -43,6 +43,5 @@ def spans(outer: Any, inner: Any) -> bool:
 def listed(differences: Differences) -> str:
     """As words of a message."""
     text = ", ".join(f"{name}={there!r} (here {here!r})" for name, (there, here) in differences.items())
-    return re.sub(
-        r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6g}", text
-    )  # as a trace's extremes have
+    # A trace's extremes have all their digits.
+    return re.sub(r"\d+\.\d{7,}", lambda number: f"{float(number[0]):.6g}", text)

@@ -56,6 +56,18 @@ def cli(tmp_path, monkeypatch, capsys):
 
 
 @pytest.fixture
+def log(tmp_path):
+    """Writes a new CSV file from text in which | ends a row."""
+
+    def write(text):
+        file = tmp_path / f"log-{len(list(tmp_path.iterdir()))}.csv"
+        file.write_text(text.replace("|", "\n"), encoding="utf-8")
+        return file
+
+    return write
+
+
+@pytest.fixture
 def figure_at(monkeypatch):
     """Finds the Matplotlib figure that was saved to a file, so that a test can read what it shows."""
     from matplotlib.figure import Figure

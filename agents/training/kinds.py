@@ -35,7 +35,7 @@ class AgentKind:
         recipe: The values that the user does not set.
         make_scenario: From what the user gave, or from None. The learning curve is scored there.
         make_env: From a count of environments and that scenario.
-        make_network: Gives `network`.
+        make_network: Gives a policy of Stable-Baselines3, or its name.
         limits: What bounds the environments in that scenario.
         group_size: The environments must be a multiple of this.
         close_early_checkpoints: Whether they start close together. Each restarts the episodes.

@@ -29,14 +29,17 @@ def with_studies_opened(policies: Iterable[str], kind: EnvKind = LINK) -> list[s
     for policy in policies:
         scheduler, source = split_pair(policy, kind)
         folder = files.expanded(source)
-        is_study = not _is_built_in(policy, kind) and folder.is_dir() and not (folder / FILE_NAME).exists()
+        is_study = (
+            not _is_built_in(scheduler, source, kind)
+            and folder.is_dir()
+            and not (folder / FILE_NAME).exists()
+        )
         runs = runs_in(folder) if source and is_study else []
         opened += [f"{scheduler}+{run}" if scheduler else str(run) for run in runs] or [policy]
     return list(dict.fromkeys(opened))
 
 
-def _is_built_in(policy: str, kind: EnvKind) -> bool:
-    scheduler, source = split_pair(policy, kind)
+def _is_built_in(scheduler: str | None, source: str, kind: EnvKind) -> bool:
     return source in CATALOGUES[LINK if scheduler else kind].makers
 
 
@@ -47,7 +50,7 @@ def seed_groups(candidates: Sequence[Candidate], kind: EnvKind = LINK) -> Groups
         scheduler, source = split_pair(candidate.source, kind)
         path = files.expanded(source)
         file = path if path.name == FILE_NAME else path / FILE_NAME
-        if candidate.sb3 or _is_built_in(candidate.source, kind) or not os.path.isfile(file):  # noqa: PTH113
+        if candidate.sb3 or _is_built_in(scheduler, source, kind) or not os.path.isfile(file):  # noqa: PTH113
             continue
         made_by = load_trained(file).made_by
         if "recipe" not in made_by or "seed" not in made_by:

@@ -49,15 +49,20 @@ def _mean(values: Sequence[Any]) -> Any:
     return round(mean) if isinstance(given[0], int) else float(mean)
 
 
+def by_study(rows: Sequence[Row], groups: Groups, *keys: str) -> dict[Any, list[Row]]:
+    """The rows by the columns `keys` and their policy, with a study's label in place of each of its runs'."""
+    labels = study_labels(groups)
+    named = [{**row, "policy": labels.get(row["policy"], row["policy"])} for row in rows]
+    return grouped(named, *keys, "policy")
+
+
 def pooled(rows: Sequence[Row], groups: Groups, metric: str, *keys: str) -> list[Row]:
     """The rows, with the mean of each study's runs in place of those, wherever they agree in the columns `keys`.
 
     The intervals of `metric` and of its difference then cover the seeds as well as the episodes.
     """
-    labels = study_labels(groups)
-    named = [{**row, "policy": labels.get(row["policy"], row["policy"])} for row in rows]
     means: list[Row] = []
-    for runs in grouped(named, *keys, "policy").values():
+    for runs in by_study(rows, groups, *keys).values():
         mean = {name: _mean([run[name] for run in runs]) for name in runs[0]}
         mean["runs"] = len(runs)
         for name, lowest in ((metric, 0), (f"{metric}_difference", -math.inf)):

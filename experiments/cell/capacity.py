@@ -24,7 +24,7 @@ from nbiot_gym.experiments.cell.crossing import (
 )
 from nbiot_gym.experiments.cell.span import checked_span
 from nbiot_gym.experiments.cell.steady import Steady, check_has_rate
-from nbiot_gym.experiments.output.rows import Row, column, grouped
+from nbiot_gym.experiments.output.rows import Row, column
 from nbiot_gym.scoring.cell import CAUSES, CellScore
 from nbiot_gym.scoring.playing import episode_seeds
 from nbiot_gym.utils.arrays import Floats
@@ -114,10 +114,7 @@ def result_rows(
 
 def leaderboard(rows: Sequence[Row], groups: pooling.Groups) -> list[Row]:
     """`pooling.leaderboard`, in which a ratio to or of a study covers the seeds too."""
-    labels = pooling.study_labels(groups)
-    runs = grouped(
-        [{**row, "policy": labels.get(row["policy"], row["policy"])} for row in rows], "scenario", "policy"
-    )
+    runs = pooling.by_study(rows, groups, "scenario")
     return [
         {**row, **_pooled_ratio(runs[row["scenario"], row["policy"]], runs[row["scenario"], row["versus"]])}
         for row in pooling.leaderboard(rows, groups, "reports_per_s")

@@ -99,9 +99,9 @@ def _searching(search: Callable[[Steady], T], steady: Steady, progress: Progress
     known: dict[str, CellScore] = {}
 
     def look_up(batch: Batch) -> CellScore:
-        if _name_of(batch) not in known:
+        if (name := _name_of(batch)) not in known:
             raise _NotPlayedError(batch)
-        return known[_name_of(batch)]
+        return known[name]
 
     # The first batch is always played, and its outcome is part of every stored one's name. So a policy
     # that has changed where no digest sees it, as in a file that its code reads, finds none of them.

@@ -32,12 +32,8 @@ _PATTERNS = {"snr": headings.SNR_NAMES} | {
         "blocks": r"(n|num|total)?blocks",
     }.items()
 }
-_RATE_EXPONENTS = {
-    "%": -2,
-    "permille": -3,
-    "ppm": -6,
-    "linear": 0,
-}  # powers of ten from the unit to a fraction
+# Powers of ten from the unit to a fraction.
+_RATE_EXPONENTS = {"%": -2, "permille": -3, "ppm": -6, "linear": 0}
 _UNITS = {"tbs": ("bits", "bytes"), "bler": tuple(_RATE_EXPONENTS)}
 _NEEDS = "the columns tbs, itbs, nr, snr and bler"
 _PERCENT_IN_A_TITLE = re.compile(r"(?i)bler(?: is)?(?: in)?[ (\[]+(%|percent)")
@@ -70,7 +66,7 @@ def read_table(path: FileLike, link: Link, tbs: int | None = None) -> tuple[dict
     """
     source = FileReference.of("lut", path)
     source.refuse("a table has no dates", "dayfirst", "timezone")
-    sheet = open_sheet(source, "BLER table", _fit, _NEEDS)
+    sheet = open_sheet(source, "BLER table", _fit, _NEEDS, usual_name=None)
     columns = _columns(sheet, tbs)
     snr_column = columns.pop("snr")
     snrs_db, unit = _snrs_db(sheet, snr_column)
@@ -132,9 +128,10 @@ def _snrs_db(sheet: Sheet, column: int) -> tuple[Column, str]:
     """A column of SNRs without a gap, and the unit that it had."""
     values, unit = numbers.ratios(sheet, column)
     sheet.refuse(values.isna(), sheet.cells[column], "there is a gap: {} is no SNR. Mend or remove the row.")
+    snrs_db = to_db(values, unit)
     cause = f"{{}} is no SNR within {SNR_LIMIT_DB:g} dB. If it marks a gap, remove the row, or else give its unit."
-    sheet.refuse(~(to_db(values, unit).abs() <= SNR_LIMIT_DB), sheet.cells[column], cause)
-    return to_db(values, unit), unit or "db"
+    sheet.refuse(~(snrs_db.abs() <= SNR_LIMIT_DB), sheet.cells[column], cause)
+    return snrs_db, unit or "db"
 
 
 def _values(sheet: Sheet, name: str, column: int) -> Column:

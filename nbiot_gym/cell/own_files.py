@@ -26,7 +26,7 @@ def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX
     source = FileReference.of("coupling_losses_db", path)
     source.refuse("losses have no dates", "dayfirst", "timezone")
     needs = "a column of coupling losses, such as coupling_loss_db"
-    sheet = open_sheet(source, "file of coupling losses", _has_losses, needs, most_rows)
+    sheet = open_sheet(source, "file of coupling losses", _has_losses, needs, "coupling_loss_db", most_rows)
     column = sheet.chosen(headings.fitting(sheet.header, _LOSS_NAMES), "coupling loss")
     values, unit = numbers.ratios(sheet, column)
     cells, losses_db = sheet.cells[column], to_db(values, unit)
@@ -41,7 +41,9 @@ def read_arrivals_s(path: FileLike, most_rows: int = MAX_ROWS) -> Floats:
     """The column `arrival_s` or `time`, or a file's only one. Dates and times of day count from the first."""
     source = FileReference.of("arrivals_s", path)
     needs = "a column of arrival times, such as arrival_s, time_ms or timestamp"
-    sheet = open_sheet(source, "file of arrivals", lambda row: bool(_named_times(row)), needs, most_rows)
+    sheet = open_sheet(
+        source, "file of arrivals", lambda row: bool(_named_times(row)), needs, "timestamp", most_rows
+    )
     column = sheet.chosen(_candidates(sheet), "time")
     seconds, unit = times.read(sheet, column)
     cells, first_s = sheet.cells[column], seconds.iloc[0]

@@ -79,7 +79,7 @@ def load_trace(
 def _read(source: FileReference, device: str | None, gaps: str, order: str, version: object = None) -> Trace:
     needs = "an SNR column, such as sinr or snr"
     sheet = open_sheet(
-        source, "SNR trace", lambda row: bool(headings.fitting(row, headings.SNR_NAMES)), needs
+        source, "SNR trace", lambda row: bool(headings.fitting(row, headings.SNR_NAMES)), needs, "snr"
     )
     column = sheet.chosen(headings.fitting(sheet.header, headings.SNR_NAMES), "SNR")
     if device is None or device.lower() != "all":
@@ -118,8 +118,7 @@ def _keep_one_device(sheet: Sheet, column: int, device: str | None) -> None:
         one = str(device if cells.isin([device]).any() else cells.iloc[0])
         flag = f"--trace-device {shlex.quote(one)} plays one, and " * (len(places) == 1 and not device)
         cause = f"it mixes {count:,} devices or links: {heading!r} holds {listed(cells)}."
-        where = {**sheet.source.keys.get("where", {}), heading: one}
-        raise sheet.error(f"{cause} {flag}--trace-device all plays every row.", where=where)
+        raise sheet.error(f"{cause} {flag}--trace-device all plays every row.", where={heading: one})
 
 
 def _keep_rows_of(sheet: Sheet, places: list[int], device: str) -> None:
@@ -206,9 +205,8 @@ def _played_rows(sheet: Sheet, column: int, order: str) -> "pd.Index[int]":
 
 
 def _without_gaps(sheet: Sheet, snr_db: Column, gaps: str) -> Column:
-    if gaps != "refuse" and sheet.blank_rows:
-        sheet.notes = [note for note in sheet.notes if "blank rows" not in note]
-        snr_db = snr_db.reindex(snr_db.index.union(sheet.blank_rows))
+    if gaps != "refuse" and (blank_rows := sheet.take_blank_rows()):
+        snr_db = snr_db.reindex(snr_db.index.union(blank_rows))
     if not snr_db.count():
         raise sheet.error("every row is a gap. Check the column.")
     if len(missing := snr_db.index[snr_db.isna()]):

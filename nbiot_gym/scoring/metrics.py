@@ -19,9 +19,8 @@ _SNR_BINS = 200  # centred on 0 dB; the outermost are open-ended
 _LATENCY_BINS_PER_DECADE = 200
 _LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
 
-EPISODE_GROUPS = (
-    1024  # latencies are kept for this many, so that their memory does not grow with the episodes
-)
+# Latencies are kept for this many, so that their memory does not grow with the episodes.
+EPISODE_GROUPS = 1024
 
 _HOUR_MS = 3.6e6
 

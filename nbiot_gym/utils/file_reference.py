@@ -44,6 +44,8 @@ class FileReference:
     @classmethod
     def of(cls, field: str, given: FileLike) -> "FileReference":
         """From a path, a dictionary, or a dictionary's text in TOML or Python."""
+        if isinstance(given, FileReference) and given.field == field:
+            return given  # checked already, as in each copy of a scenario
         keys = table_in(field, given)
         keys = {"file": given} if keys is None else {k: v for k, v in keys.items() if v is not None}
         check_keywords(keys, sorted(_KINDS), f"the file of {field}")
@@ -78,6 +80,8 @@ class FileReference:
 
     def advice(self, **keys: Any) -> str:
         """The sentence that asks for these keys. It ends in a value that `--set` and a TOML file take."""
+        if "where" in keys:  # it narrows the rows that are picked already
+            keys["where"] = {**self.keys.get("where", {}), **keys["where"]}
         older = [(_OLDER[key], str(keys[key])) for key in keys.keys() & _OLDER if self.field == "snr_trace"]
         spelled = "".join(
             f"{name}={_inline(value)} (--{name.replace('_', '-')} {shlex.quote(value)}) or "

@@ -59,11 +59,8 @@ CONNECTION = np.dtype(
         ("next_free", np.int32),
         ("control_repetitions", np.int16),
         ("last_width", np.uint8),
-        (
-            "sent",
-            np.uint8,
-            (MAX_TRANSMISSIONS, 3),
-        ),  # its block's widths, cells and indices of NR, for a fork
+        # Its block's widths, cells and indices of NR, for a fork.
+        ("sent", np.uint8, (MAX_TRANSMISSIONS, 3)),
     ],
     align=True,
 )

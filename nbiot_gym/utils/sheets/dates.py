@@ -37,12 +37,13 @@ def read(sheet: Sheet, texts: Column, for_order: bool) -> Column:
     hours, rest_s = hours.str.replace("24:00", "00:00"), rest_s + DAY_S * hours.str.contains("24:00")
     dayfirst = sheet.source.keys.get("dayfirst")
     orders = ["day"] * (dayfirst is not False) + ["month", "year"] * (not dayfirst)
+    distinct_hours = hours.unique()
     ways, zones = {}, set[str | None]()
-    are_open = {bool(_OPEN_ORDER.search(text)) for text in hours.unique() if re.search(DATE, text)}
+    are_open = {bool(_OPEN_ORDER.search(text)) for text in distinct_hours if re.search(DATE, text)}
     if len(are_open) > 1:  # as when a spreadsheet converts those that fit its own order
         raise sheet.error("its dates are written in two ways. Write them all as 2024-03-01.")
     for order in orders if True in are_open else ["day"]:
-        unix_s = {text: _unix_s(sheet, text, order, zones) for text in hours.unique()}
+        unix_s = {text: _unix_s(sheet, text, order, zones) for text in distinct_hours}
         ways[order] = hours.map(unix_s) + rest_s
     ranks = {order: (way.count(), numbers.is_ordered(way, for_order)) for order, way in ways.items()}
     order, *others = (order for order in ways if ranks[order] == max(ranks.values()))

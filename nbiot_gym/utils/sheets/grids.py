@@ -64,7 +64,8 @@ def grids(source: FileReference, what: str, most_rows: int = MAX_ROWS) -> list[G
     if data.startswith((b"PK\x03\x04", b"\x93NUMPY", b"MATLAB 5.0", b"PAR1\x15")):
         source.refuse("the file is no text", "encoding")
         with _library_errors(file), warnings.catch_warnings(action="ignore"):  # about styles and objects
-            return _worksheets(file, worksheet, most_rows) if data[:2] == b"PK" else _arrays(file, data[:4])
+            is_workbook = data.startswith(b"PK")
+            return _worksheets(file, data, worksheet, most_rows) if is_workbook else _arrays(file, data[:4])
     length = 1 + (data.rstrip().count(b"\n") or data.rstrip().count(b"\r"))
     check_rows(file, length - HEADING_WITHIN_ROWS, most_rows)
     encoding = source.keys.get("encoding") or encoding_in(data)
@@ -96,7 +97,7 @@ def _text_rows(file: Path, encoding: str, separator: str) -> Rows:
         yield from ((reader.line_num, row) for row in reader)
 
 
-def _worksheets(file: Path, wanted: str, most_rows: int) -> list[Grid]:
+def _worksheets(file: Path, data: bytes, wanted: str, most_rows: int) -> list[Grid]:
     from openpyxl import load_workbook
 
     def rows(title: str) -> Rows:
@@ -113,7 +114,7 @@ def _worksheets(file: Path, wanted: str, most_rows: int) -> list[Grid]:
     length = min(part.count(b"</c></row>") for part in parts)  # openpyxl counts a million in a minute
     check_rows(file, length - HEADING_WITHIN_ROWS, most_rows)
     kinds = [True, False] if any(b"</f>" in part for part in parts) else [True]  # values, and formulas
-    books = [load_workbook(BytesIO(file.read_bytes()), read_only=True, data_only=kind) for kind in kinds]
+    books = [load_workbook(BytesIO(data), read_only=True, data_only=kind) for kind in kinds]
     for sheet in (sheet for book in books for sheet in book.worksheets):
         sheet.reset_dimensions()  # some programs state them wrongly
     titles = [sheet.title for sheet in books[0].worksheets if wanted or sheet.sheet_state == "visible"]

@@ -71,9 +71,8 @@ def split(heading: str, is_time: bool = False) -> tuple[str, str, bool]:
     """The plain name without its unit; the unit; and whether that surely is one, and no remark in brackets."""
     text = re.sub(r"[(\[]b[)\]]", "(bits)", re.sub(r"[(\[]B[)\]]", "(bytes)", heading.replace("_", " ")))
     text = _BEFORE_A_TIME_UNIT.sub(" ", text) if is_time else text
-    text = re.sub(r"^% ?(?=\w)(?!bl)", "", text.casefold().strip()).replace(
-        "%", "% "
-    )  # as simulators open a heading
+    # A % that opens a heading is a simulator's mark of a comment, unless it is that of a BLER.
+    text = re.sub(r"^% ?(?=\w)(?!bl)", "", text.casefold().strip()).replace("%", "% ")
     for unit, spelling in (_TIME_UNITS if is_time else _UNITS).items():
         if found := re.search(rf"(?:(?<![a-z])in )?(?:{spelling})(?![a-z])", text):
             return plain_name(found.re.sub("", text)), unit or found[0], True

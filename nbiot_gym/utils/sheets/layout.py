@@ -58,9 +58,8 @@ def find(grids: list[Grid], fit: Fit, bare: bool = False) -> Layout | None:
 
 def _headed(grid: Grid, head: Head, fit: Fit) -> Iterator[Layout]:
     """A title can look like a heading, but has no rows of values of its width right under it."""
-    spaces = (
-        ["", *SPACES].index(grid.delimiter) if grid.delimiter in SPACES else 0
-    )  # which sentences have too
+    # Sentences have spaces too, so those separators rank lower.
+    spaces = ["", *SPACES].index(grid.delimiter) if grid.delimiter in SPACES else 0
     for place, (number, row) in enumerate(head):
         header = row[bool(spaces) and row[0] in ("#", "%") : _width(row)]
         if not fit(header) or (number and 2 * count_values(header) >= len(header)):

@@ -93,7 +93,7 @@ def ratios(sheet: Sheet, column: int) -> tuple[Column, str]:
         )
     if sheet.source.keys.keys() & {"scale", "offset"}:
         return scaled(sheet, values), unit
-    return values, max(unit, cell_units(sheet, column, values, ["db"] if is_db else []).max())
+    return values, cell_units(sheet, column, values, ["db"] if is_db else []).max() or unit
 
 
 def scaled(sheet: Sheet, values: Column) -> Column:
@@ -126,9 +126,8 @@ def unit_of(sheet: Sheet, column: int, known: Sequence[str]) -> str:
     stated, doubts = _units_in_file(sheet, column, known)
     if keys.keys() & {"scale", "offset"}:  # which convert any unit that we cannot
         known_ones = set() if given else stated & {*known}
-        stated, doubts = (
-            (set(), known_ones) if "scale" in keys else (known_ones, set())
-        )  # is it converted too?
+        # A scale may or may not convert a unit that we know too.
+        stated, doubts = (set(), known_ones) if "scale" in keys else (known_ones, set())
         given = given or (known[0] if known_ones <= {known[0]} else "")
     if wrong := min(stated - {*known}, default=""):
         cause = f"the unit of {name} is {wrong!r}{', a power' * (wrong == 'dbm')}, not {' or '.join(known)}."

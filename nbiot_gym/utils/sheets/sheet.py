@@ -41,19 +41,29 @@ class Sheet:
         self.cells: pd.DataFrame = pd.concat(frames).apply(lambda cells: cells.str.strip())
         self.blank_rows = [row for row in self.blank_rows if self.cells.index[0] < row < self.cells.index[-1]]
         if self.blank_rows:
-            self.note("blank rows are skipped. Fill in any that is a gap.", self.blank_rows[0])
+            self.notes.append(self._blank_rows_note())
         for name, wanted in source.keys.get("where", {}).items():
             cells = self.take(self.named(str(name)))
             wanted = wanted if isinstance(wanted, list | tuple) else [wanted]
-            if not wanted or not labels(wanted).isin(labels(cells)).all():
+            held, asked = labels(cells), labels(wanted)
+            if not wanted or not asked.isin(held).all():
                 raise self.error(f"{name!r} lacks one of: {listed(wanted)}. It has: {listed(cells)}.")
-            self.cells = self.cells[labels(cells).isin(labels(wanted))]
+            self.cells = self.cells[held.isin(asked)]
         for place, cells in self.cells.items():
             is_among_values = place == 0 and layout.count_values([cells.iloc[0]])
             marks = cells.str.fullmatch(_SUMMARY + (r"\b.*" if is_among_values else _REST_OF_A_LABEL))
             self.refuse(
                 marks & ~marks.iloc[0], cells, "{} marks a summary, which is no measurement. Remove it."
             )
+
+    def _blank_rows_note(self) -> str:
+        return str(self.error("blank rows are skipped. Fill in any that is a gap.", self.blank_rows[0]))
+
+    def take_blank_rows(self) -> list[int]:
+        """Their numbers, for a reader that treats them as gaps. They then no longer count as skipped."""
+        if self.blank_rows:
+            self.notes.remove(self._blank_rows_note())
+        return self.blank_rows
 
     def _full_rows(self) -> Iterator[tuple[int, list[str]]]:
         names, separator = [plain_name(name) for name in self.header], self.layout.grid.delimiter
@@ -128,23 +138,31 @@ class Sheet:
         """What a column holds wherever it is not empty. Refuses a change, with the `where` that avoids it."""
         cells = (cells := self.take(column))[cells != ""]
         first, name = "".join(cells.iloc[:1]), self.header[column]
-        where = {**self.source.keys.get("where", {}), name: first}
-        changes = labels(cells) != "".join(labels(cells).iloc[:1])
-        self.refuse(changes, cells, f"{name!r} changes to {{}}, but {reason}.", where=where)
+        compared = labels(cells)
+        changes = compared != "".join(compared.iloc[:1])
+        self.refuse(changes, cells, f"{name!r} changes to {{}}, but {reason}.", where={name: first})
         return first
 
 
 def open_sheet(
-    source: FileReference, what: str, fit: layout.Fit, needs: str, most_rows: int = grids.MAX_ROWS
+    source: FileReference,
+    what: str,
+    fit: layout.Fit,
+    needs: str,
+    usual_name: str | None,
+    most_rows: int = grids.MAX_ROWS,
 ) -> Sheet:
-    """The table with the reference's column, or else the one that `fit` prefers. Errors say what it `needs`."""
+    """The table with the reference's column, or else the one that `fit` prefers. Errors say what it `needs`.
+
+    `usual_name` is that of the one column to read, which may stand alone. It is None where several are needed.
+    """
     name = given[-1] if isinstance(given := source.keys.get("column"), list) else given
     if name is not None and not plain_name(str(name)):
         raise InputError(f"In {source.field}, column must be one name; got {given!r}.")
     most_unpicked = grids.MAX_ROWS if "where" in source.keys else most_rows
-    ways, is_one_column = grids.grids(source, what, most_unpicked), "columns" not in needs
+    ways = grids.grids(source, what, most_unpicked)
     fit = (lambda row: bool(_named(row, str(name)))) if name else fit
-    if found := layout.find(ways, fit, bare=is_one_column and not name):
+    if found := layout.find(ways, fit, bare=bool(usual_name) and not name):
         grids.check_rows(found.grid.name, found.grid.length - found.row, most_unpicked)
         grids.check_rows(found.grid.name, len((sheet := Sheet(source, found)).cells), most_rows)
         return sheet
@@ -155,8 +173,8 @@ def open_sheet(
         one for one in names if not (headings.DEVICE_NAMES.fullmatch(plain_name(one)) or fit(one.split()))
     ]
     fix = f"Name each column, within the first {grids.HEADING_WITHIN_ROWS} rows, and check that it is not empty."
-    if others and is_one_column:
-        fix = source.advice(column=difflib.get_close_matches(str(name or needs.split()[-1]), others, 1, 0)[0])
+    if others and usual_name:
+        fix = source.advice(column=difflib.get_close_matches(str(name or usual_name), others, 1, 0)[0])
     needs = f"the column {name!r}" if name else needs
     raise InputError(
         f"{source} has no header row with {needs}. It holds {listed(names, 30) or 'none'}. {fix}"

@@ -27,15 +27,6 @@ def test_the_files_decimal_mark_tells_thousands_from_thousandths(tmp_path, text)
     assert read_arrivals_s(tmp_path / "reports.csv").tolist() == pytest.approx([0, 1.9, 2.5])
 
 
-@pytest.fixture
-def log(tmp_path):
-    def write(text):
-        (file := tmp_path / "log.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-        return file
-
-    return write
-
-
 @pytest.mark.parametrize(
     ("text", "expected_s"),
     [

@@ -13,16 +13,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 SNRS_DB = [-10, 0, 20]
 
 
-@pytest.fixture
-def log(tmp_path):
-    def write(text):
-        file = tmp_path / f"log-{len(list(tmp_path.iterdir()))}.csv"
-        file.write_text(text.replace("|", "\n"), encoding="utf-8")
-        return file
-
-    return write
-
-
 @pytest.mark.parametrize(
     "text",
     [
