@@ -1,5 +1,6 @@
 """Lookup tables: the 3GPP grant tables, BLER tables and their files."""
 
+from nbiot_gym.luts.control_table import ControlTable
 from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.grants import Cell, Grants, cell_for
 from nbiot_gym.luts.learned import LearnedTable
@@ -14,6 +15,7 @@ __all__ = [
     "QOS_TARGETS",
     "BlerTable",
     "Cell",
+    "ControlTable",
     "Curve",
     "Grants",
     "InputError",

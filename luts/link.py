@@ -1,6 +1,6 @@
 """The description of a radio link: everything that a BLER table depends on."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from nbiot_gym.luts import tbs
@@ -14,12 +14,13 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "antennas": (1, 2),
     "channel_estimation": ("ideal", "dmrs"),
     "receiver": ("scaled", "paper"),
+    "operation_mode": ("standalone", "in-band"),
 }
 CARRIER_KHZ = 180
 SLOT_PERIODS = 7.5  # a slot lasts this many times 1 / spacing
 DATA_SYMBOLS_PER_SLOT = 6  # on each uplink tone; the seventh is the pilot
-_DATA_SYMBOLS_PER_SUBFRAME = 160  # 14 symbols on 12 tones, less 8 pilots
-_LONGEST_DEFAULT_WINDOW_MS = 32.0
+# 14 symbols on 12 tones, less 8 pilots a port. In band, LTE takes 3 symbols and 16 more pilots.
+_DATA_SYMBOLS_PER_SUBFRAME = {"standalone": 160, "in-band": 100}
 _WINDOW_DOPPLER_PERIODS = 0.1
 _SLOTS_PER_RU = {1: 16, 3: 8, 6: 4, 12: 2}  # TS 36.211 table 10.1.2.3-1
 
@@ -28,7 +29,7 @@ _SLOTS_PER_RU = {1: 16, 3: 8, 6: 4, 12: 2}  # TS 36.211 table 10.1.2.3-1
 class Link:
     """NPUSCH format 1 or NPDSCH, a channel, and a receiver.
 
-    On the downlink (standalone, one antenna port), a subframe takes the place of both an RU and a slot.
+    On the downlink, a subframe takes the place of both an RU and a slot.
 
     Attributes:
         direction: "uplink" (NPUSCH) or "downlink" (NPDSCH).
@@ -41,6 +42,8 @@ class Link:
         estimation_ms: The time over which pilots are averaged. None means 32 ms, or a tenth of the Doppler
             period if that is shorter.
         receiver: The turbo decoder: "paper" (max-log-MAP) or "scaled" (the same with extrinsic scaling).
+        operation_mode: Of the downlink: "standalone", with one transmit antenna, or "in-band", inside an LTE
+            carrier and with two, as TS 36.101 8.12 sets them up.
     """
 
     direction: str = "uplink"
@@ -52,6 +55,7 @@ class Link:
     channel_estimation: str = "ideal"
     estimation_ms: float | None = None
     receiver: str = "scaled"
+    operation_mode: str = "standalone"
 
     def __post_init__(self) -> None:
         if isinstance(self.channel, str):
@@ -71,11 +75,25 @@ class Link:
             raise InputError(
                 f"At 3.75 kHz there is one tone only. Use tones=1, or 15 kHz for {self.tones} tones."
             )
+        if self.in_band and not self.downlink:
+            raise InputError(
+                "The uplink is the same in band as standalone. Leave operation_mode out, or use the downlink."
+            )
 
     @property
     def downlink(self) -> bool:
         """True for NPDSCH, False for NPUSCH."""
         return self.direction == "downlink"
+
+    @property
+    def in_band(self) -> bool:
+        """True for a downlink inside an LTE carrier."""
+        return self.operation_mode == "in-band"
+
+    @property
+    def ports(self) -> int:
+        """Transmit antennas, which share the power: 2 in band, else 1."""
+        return 2 if self.in_band else 1
 
     @property
     def fades(self) -> bool:
@@ -96,7 +114,7 @@ class Link:
     def sizes(self) -> tuple[tuple[int, ...], ...]:
         """Transport block sizes, a row per I_TBS."""
         if self.downlink:
-            return tbs.NPDSCH_TBS
+            return tbs.NPDSCH_TBS[: tbs.IN_BAND_LEVELS] if self.in_band else tbs.NPDSCH_TBS
         return tbs.NPUSCH_TBS[: tbs.SINGLE_TONE_LEVELS] if self.tones == 1 else tbs.NPUSCH_TBS
 
     @property
@@ -123,10 +141,15 @@ class Link:
     def symbols_per_ru(self) -> int:
         """The modulation symbols of data in one resource unit, pilots aside."""
         return (
-            _DATA_SYMBOLS_PER_SUBFRAME
+            _DATA_SYMBOLS_PER_SUBFRAME[self.operation_mode]
             if self.downlink
             else DATA_SYMBOLS_PER_SLOT * self.tones * self.slots_per_ru
         )
+
+    @property
+    def longest_window_ms(self) -> float:
+        """The default of `estimation_ms`, unless the channel fades too fast for it."""
+        return 32.0
 
     @property
     def window_ms(self) -> float:
@@ -134,7 +157,7 @@ class Link:
         if self.estimation_ms is not None:
             return self.estimation_ms
         coherent_ms = 1000 * _WINDOW_DOPPLER_PERIODS / max(self.fades * self.doppler_hz, 1e-9)
-        return min(_LONGEST_DEFAULT_WINDOW_MS, coherent_ms)
+        return min(self.longest_window_ms, coherent_ms)
 
     def mcs(self, itbs: int) -> int:
         """I_MCS, which for one tone lists the two BPSK levels first."""
@@ -173,9 +196,11 @@ class Link:
 
     def differences(self, other: "Link") -> str:
         """The fields that give this link another BLER than `other`, for a message."""
-        own, theirs = self.canonical, other.canonical
-        names = [name for name in LINK_FIELDS if getattr(own, name) != getattr(theirs, name)]
-        return "; ".join(f"{name}={getattr(self, name)!r}, not {getattr(other, name)!r}" for name in names)
+        own, theirs = asdict(self.canonical), asdict(other.canonical)
+        names = [name for name in own | theirs if own.get(name) != theirs.get(name)]
+        return "; ".join(
+            f"{name}={getattr(self, name, None)!r}, not {getattr(other, name, None)!r}" for name in names
+        )
 
 
 LINK_FIELDS = tuple(field.name for field in fields(Link))

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 from nbiot_gym.luts import firmware
+from nbiot_gym.luts.control_link import ControlLink
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.table import BlerTable
@@ -122,7 +123,11 @@ def export(
     with writing_file(out, overwrite) as file:
         match file.suffix.lower():
             case ".csv":
-                write_csv(file, table_files.to_rows(table.curves))
+                # So that it cannot be read back as a table of data.
+                named = (
+                    {"physical_channel": table.link.control} if isinstance(table.link, ControlLink) else {}
+                )
+                write_csv(file, [row | named for row in table_files.to_rows(table.curves)])
             case ".json":
                 table_files.write_json(file, table.stored)
             case ".h":

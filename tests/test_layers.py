@@ -17,7 +17,7 @@ FOLDERS = ["nbiot_gym", "luts", "agents", "experiments"]
 # The parts of each package, lowest first. A part imports only those before it.
 LAYERS = {
     "": "utils luts radio phy links scenarios sim rendering envs cell wrappers scoring agents experiments compat",
-    "phy": "arrays coding waveform receiver simulation",
+    "phy": "arrays coding waveform receiver simulation control",
 }
 
 

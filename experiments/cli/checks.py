@@ -1,5 +1,8 @@
 """The commands that check the project against the standard, the paper and its peers."""
 
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +10,10 @@ from typer import Exit, Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
+from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable
+from nbiot_gym.luts.control_link import CONTROL_CHANNELS, MISSED_TARGET
 from nbiot_gym.utils.checks import check_integer, check_seed
 
 
@@ -58,27 +63,53 @@ def reproduce(
     )
 
 
+def _share(name: str, digits: int) -> Callable[[Row], str]:
+    """A column of a share with its interval."""
+    return lambda row: "{:.{n}%} [{:.{n}%}, {:.{n}%}]".format(row[name], *row[f"{name}_ci95"], n=digits)
+
+
+def _print_conformance(rows: Sequence[Row]) -> None:
+    """The table of one channel, with the columns that apply to it."""
+    figures: dict[str, output.Columns] = {
+        "throughput": {"throughput [95%]": _share("throughput", 1)},
+        "missed": {"missed [95%]": _share("missed", 2)},
+        "false_alarms": {"false alarms [95%]": _share("false_alarms", 3)},
+        "margin_db": {"margin (dB)": "{margin_db:.1f}"},
+        "ideal_margin_db": {"if ideal": "{ideal_margin_db:.1f}"},
+        "passed": {"verdict": lambda row: "passed" if row["passed"] else "failed"},
+    }
+    columns = {"case": "{case}", "NR": "{nr}", "SNR (dB)": "{required_snr_db}"}
+    shown = {
+        name: cell for key, one in figures.items() if rows[0][key] is not None for name, cell in one.items()
+    }
+    channel, demand = rows[0]["channel"], "70% throughput is required"
+    if channel in CONTROL_CHANNELS:
+        alarms = CONTROL_CHANNELS[channel].false_alarms
+        demand = f"at most {MISSED_TARGET:.0%} missed" + (
+            f", and {100 * alarms:g}% false alarms" if alarms else ""
+        )
+    output.print_table(rows, columns | shown, f"{channel.upper()}: {demand}")
+
+
 def conformance(
-    blocks: Annotated[int, Option(help="Blocks at each SNR.")] = 4000,
+    blocks: Annotated[
+        int, Option(help="Blocks at each SNR. A control channel gets twice as many messages.")
+    ] = 4000,
     seed: options.Seed = 0,
     workers: options.WorkerCount = None,
     as_json: options.Json = False,
+    channel: Annotated[str, Option(help="npusch, npdcch, npdsch, nprach, ack or all.")] = "npusch",
 ) -> None:
-    """Check the 15 NPUSCH requirements of TS 36.104 8.5.1. Exits with 1 if any fails."""
+    """Check a channel against the requirements of TS 36.104 8.5 or TS 36.101 8.12. Exits with 1 if any fails."""
     from nbiot_gym.experiments.link.conformance import check_conformance
 
     with output.progress("Checking") as on_progress:
-        rows = check_conformance(blocks, seed, Workers(workers), on_progress)
-    columns: output.Columns = {
-        "case": "{case}",
-        "NR": "{nr}",
-        "SNR (dB)": "{required_snr_db}",
-        "throughput [95%]": "{throughput:.1%} [{throughput_ci95[0]:.1%}, {throughput_ci95[1]:.1%}]",
-        "margin (dB)": "{margin_db:.1f}",
-        "if ideal": "{ideal_margin_db:.1f}",
-        "verdict": lambda row: "passed" if row["passed"] else "failed",
-    }
-    output.show(rows, columns, as_json, "70% throughput is required", seed=seed, blocks=blocks)
+        rows = check_conformance(blocks, seed, Workers(workers), on_progress, channel)
+    if as_json:
+        output.print_json(rows, seed=seed, blocks=blocks)
+    else:
+        for _, own in groupby(rows, itemgetter("channel")):
+            _print_conformance(list(own))
     if not all(row["passed"] for row in rows):
         raise Exit(1)
 

@@ -1,6 +1,7 @@
 """`nbiot-gym lut`."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,8 @@ from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.tables import table_build
 from nbiot_gym.experiments.tables.extract import grants_at
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.luts import BlerTable, LearnedTable, learned, shipped, table_export
+from nbiot_gym.luts import BlerTable, ControlTable, LearnedTable, Link, learned, shipped, table_export
+from nbiot_gym.luts.control_link import MISSED_TARGET, ControlLink
 from nbiot_gym.luts.formats import table_files
 from nbiot_gym.luts.learned import ROW_WIDTH_DB
 from nbiot_gym.utils import files
@@ -36,11 +38,22 @@ def _one_of(file: Path | None, lut: Path | None) -> Path | None:
 
 
 def _open(file: Path | None, link_flags: options.Flags, tbs: int) -> BlerTable:
-    link = options.link_from(link_flags)
-    table = BlerTable.load(file, link) if file else BlerTable.for_link(link, None, tbs)
-    if differences := table.link.differences(dataclasses.replace(table.link, **link_flags) if file else link):
+    if not file:
+        return BlerTable.for_link(options.link_from(link_flags), None, tbs)
+    table = BlerTable.load(file, None if table_files.is_stored(file) else options.link_from(link_flags))
+    if differences := table.link.differences(options.link_from(link_flags, table.link)):
         raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
     return table
+
+
+def _refuse_for_control(link: Link, **given: object) -> None:
+    """For the options that choose among grants, where None stands for one that was left out."""
+    for name, value in given.items():
+        if isinstance(link, ControlLink) and value is not None:
+            flag = options.flag_of(name)
+            raise InputError(
+                f"{flag} is for data: {link.control} has one message and no grants. Leave it out."
+            )
 
 
 def _show_written(table: BlerTable, out: Path, as_json: bool) -> None:
@@ -52,7 +65,7 @@ def _show_written(table: BlerTable, out: Path, as_json: bool) -> None:
 
 
 @app.command()
-@options.takes_link_flags
+@options.takes_table_flags
 def build(
     tbs: Annotated[
         list[int] | None, Option(help="Payload bits. Repeat for more.", show_default="256")
@@ -65,6 +78,9 @@ def build(
     out: Annotated[Path | None, Option(help="The .npz file.", show_default="named after the link")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
+    itbs: Annotated[
+        list[int] | None, Option(help="Only this coding level. Repeat for more.", show_default="all")
+    ] = None,
     *,
     link_flags: options.Flags,
 ) -> None:
@@ -72,11 +88,20 @@ def build(
     if all_sizes and tbs:
         raise InputError("--all-sizes covers every --tbs. Give one of the two.")
     link = options.link_from(link_flags)
+    _refuse_for_control(link, tbs=tbs, all_sizes=all_sizes or None, itbs=itbs)
     out = hold(writing_file(out or Path(shipped.file_name(link)), overwrite=True))
     payloads = None if all_sizes else tbs or [256]
     with output.progress("Measuring curves") as on_progress:
         table = table_build.build_table(
-            out, link, payloads, max_blocks, seed, Workers(workers, scheduler), overwrite, on_progress
+            out,
+            link,
+            payloads,
+            max_blocks,
+            seed,
+            Workers(workers, scheduler),
+            overwrite,
+            on_progress,
+            itbs or (),
         )
     _show_written(table, out, as_json)
 
@@ -123,7 +148,7 @@ def _show_learned(table: LearnedTable, snr_db: float | None, as_json: bool) -> N
 
 
 @app.command()
-@options.takes_link_flags
+@options.takes_table_flags
 def show(
     file: TableFile = None,
     lut: SameAsFile = None,
@@ -137,7 +162,10 @@ def show(
     *,
     link_flags: options.Flags,
 ) -> None:
-    """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II."""
+    """Show the grant that LUTS picks at each SNR, or with --snr the choice at one, as in the paper's table II.
+
+    For a control channel, show the SNR that each number of repetitions needs, by default for 1% missed.
+    """
     file = _one_of(file, lut)
     target = options.bler_target_from(bler_target)
     snr = None if snr is None else check_snr_db(snr, "--snr")
@@ -155,8 +183,35 @@ def show(
         return
     if every_grant and snr is None:
         output.warn("--all has no effect without --snr. Add an SNR, or leave --all out.")
-    tbs = _TBS if tbs is None else tbs
-    table = _open(file, link_flags, tbs)
+    table = _open(file, link_flags, _TBS if tbs is None else tbs)
+    _refuse_for_control(table.link, tbs=tbs, all=every_grant or None)
+    extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
+    if isinstance(table.link, ControlLink):
+        _show_control(ControlTable(table), snr, target if bler_target else MISSED_TARGET, as_json, extra)
+    else:
+        _show_grants(table, _TBS if tbs is None else tbs, snr, target, every_grant, as_json, extra)
+    output.note(f"Table: {table.name}. Made by: {table.made_by.get('command', 'another program')}")
+
+
+def _show_control(table: ControlTable, snr: float | None, target: float, as_json: bool, extra: Row) -> None:
+    rows = [
+        {"repetitions": repetitions, "from_snr_db": needed_db if math.isfinite(needed_db) else None}
+        | ({} if snr is None else {"snr_db": snr, "missed": table.missed(snr, repetitions)})
+        for repetitions, needed_db in table.required_snr_db(target).items()
+    ]
+    columns: output.Columns = {
+        "repetitions": "{repetitions}",
+        "from SNR (dB)": lambda row: (
+            "not reached" if row["from_snr_db"] is None else f"{row['from_snr_db']:.2f}"
+        ),
+        **({} if snr is None else {f"missed at {snr:g} dB": "{missed:.5f}"}),
+    }
+    output.show(rows, columns, as_json, f"{table.link.control.upper()}, target {target:g}", **extra)
+
+
+def _show_grants(
+    table: BlerTable, tbs: int, snr: float | None, target: float, every_grant: bool, as_json: bool, extra: Row
+) -> None:
     rows: Sequence[Row]
     columns: output.Columns
     if snr is None:
@@ -175,9 +230,7 @@ def show(
             **_GRANT_COLUMNS,
             "LUTS": lambda row: "picks" if row["selected"] else "",
         }
-    extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
     output.show(rows, columns, as_json, f"{tbs} bits, BLER target {target:g}", **extra)
-    output.note(f"Table: {table.name}. Made by: {table.made_by.get('command', 'another program')}")
 
 
 @app.command("import")
@@ -213,7 +266,7 @@ def import_table(
 
 
 @app.command()
-@options.takes_link_flags
+@options.takes_table_flags
 def export(
     file: TableFile = None,
     lut: SameAsFile = None,

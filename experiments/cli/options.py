@@ -13,11 +13,13 @@ from typer import Option
 
 from nbiot_gym.cell.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import output
+from nbiot_gym.luts.control_link import CONTROL_CHANNELS, ControlLink
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
+from nbiot_gym.luts.shipped import fading_control_link
 from nbiot_gym.scenarios.lookup import make_scenario, pinned, with_fields
 from nbiot_gym.scenarios.scenario import MODES, SCENARIOS, Scenario
-from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.checks import InputError, check_choice
 from nbiot_gym.utils.sheets.text import plain_text
 
 Command = Callable[..., None]
@@ -121,9 +123,28 @@ def flag_of(field: str) -> str:
     return f"--{field.replace('_', '-')}"
 
 
-def link_from(flags: Flags) -> Link:
-    """The link that its flags describe."""
-    link = Link(**flags)
+def _check_control_flags(flags: Flags, control: str | None) -> None:
+    """Refuse a flag that the control channel lacks, or without one a flag that only those have."""
+    if control is None:
+        for name in flags.keys() & _CONTROL_FLAGS:
+            raise InputError(f"{flag_of(name)} is for NPRACH. Add --control nprach, or leave it out.")
+        return
+    own = CONTROL_CHANNELS[check_choice("--control", control, CONTROL_CHANNELS)].fields
+    for name in flags.keys() - {"control", *own}:
+        raise InputError(
+            f"{flag_of(name)} does not apply to {control}, which takes {', '.join(map(flag_of, own))}."
+        )
+
+
+def link_from(flags: Flags, base: Link | None = None) -> Link:
+    """The link that its flags describe. With a `base` of the same kind, what they make of that."""
+    base_control = base.control if isinstance(base, ControlLink) else None
+    control = flags.get("control", base_control)
+    _check_control_flags(flags, control)
+    if base and control == base_control:
+        link = dataclasses.replace(base, **flags)
+    else:
+        link = fading_control_link(**flags) if control else Link(**flags)
     _warn_of_idle_fields(link, {name: flag_of(name) for name in flags})
     return link
 
@@ -173,8 +194,9 @@ _LINK_HELP = {
     "doppler_hz": "Doppler shift of a fading channel",
     "antennas": "Receive antennas",
     "channel_estimation": "Channel knowledge",
-    "estimation_ms": "Time over which pilots are averaged; by default 32 ms, or less in fast fading",
+    "estimation_ms": "Time over which pilots are averaged; by default 32 ms, or less in fast fading and for control",
     "receiver": "Turbo decoder",
+    "operation_mode": "Where the downlink's carrier lies",
 }
 
 
@@ -185,10 +207,22 @@ def _link_flag(field: Any) -> Any:
     return Annotated[field.type | None, option]
 
 
-def _trace_flag(kind: Any, help_text: str, default: str | bool = True) -> Any:
-    return Annotated[kind | None, Option(help=help_text, show_default=default, rich_help_panel="Trace")]
+def _flag(panel: str, kind: Any, help_text: str, default: str | bool = True) -> Any:
+    return Annotated[kind | None, Option(help=help_text, show_default=default, rich_help_panel=panel)]
 
 
+_trace_flag = functools.partial(_flag, "Trace")
+_control_flag = functools.partial(_flag, "Control channel")
+
+_LINK_FLAGS = {field.name: _link_flag(field) for field in dataclasses.fields(Link)}
+_CONTROL_FLAGS = {
+    "control": _control_flag(
+        str,
+        "npdcch, nprach or ack, in place of data. The link's defaults are then those of its shipped table.",
+    ),
+    "preamble_format": _control_flag(int, "Of NPRACH: 0 or 1.", "0"),
+    "frequency_offset_hz": _control_flag(float, "Of NPRACH: the error of the device's oscillator.", "200"),
+}
 TRACE_FLAGS = {
     "snr_trace": _trace_flag(Path, "A log of measured SNRs, a row per block: a path or a file reference."),
     "snr_column": _trace_flag(str, "Its SNR column, if not a usual name."),
@@ -222,9 +256,12 @@ def _with_flags(name: str, flags: Mapping[str, Any], command: Command) -> Comman
 
 def takes_link_flags(command: Command) -> Command:
     """A flag for each field of `Link`, in place of the parameter `link_flags`."""
-    return _with_flags(
-        "link_flags", {field.name: _link_flag(field) for field in dataclasses.fields(Link)}, command
-    )
+    return _with_flags("link_flags", _LINK_FLAGS, command)
+
+
+def takes_table_flags(command: Command) -> Command:
+    """The same, with the flags that describe a control channel."""
+    return _with_flags("link_flags", _LINK_FLAGS | _CONTROL_FLAGS, command)
 
 
 def takes_trace_flags(command: Command) -> Command:

@@ -1,12 +1,15 @@
 """The commands that simulate the radio link."""
 
 import dataclasses
+from operator import itemgetter
 from typing import Annotated
 
 from typer import Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
+from nbiot_gym.luts.control_link import MISSED_TARGET
+from nbiot_gym.luts.qos import check_bler_target
 
 
 @options.takes_link_flags
@@ -72,4 +75,34 @@ def estimation(
     output.note(f"The plot is {folder / 'snr-estimators.png'}")
 
 
-COMMANDS = (bler, estimation)
+def repetitions(
+    coupling_loss: Annotated[
+        list[float] | None, Option(metavar="DB", help="Repeat for more.", show_default="144, 154, 164")
+    ] = None,
+    bler_target: Annotated[float, Option(help="The share of messages that may fail.")] = MISSED_TARGET,
+    standalone_dbm: Annotated[float, Option(help="The power of a standalone carrier.")] = 43,
+    in_band_dbm: Annotated[float, Option(help="The power of a carrier inside an LTE one.")] = 35,
+    device_dbm: Annotated[float, Option(help="The device's power.")] = 23,
+    as_json: options.Json = False,
+) -> None:
+    """Give the repetitions that each channel needs under fading, by coupling loss."""
+    from nbiot_gym.experiments.link.repetitions import repetition_rows
+
+    losses_db, target = list(dict.fromkeys(coupling_loss or (144, 154, 164))), check_bler_target(bler_target)
+    rows = repetition_rows(losses_db, target, standalone_dbm, in_band_dbm, device_dbm)
+    if as_json:
+        output.print_json(rows, bler_target=target)
+        return
+    lines: dict[tuple[str, str], dict[str, str]] = {}
+    for row in rows:
+        line = lines.setdefault(
+            (row["channel"], row["setup"]), {"channel": row["channel"].upper(), "setup": row["setup"]}
+        )
+        line[f"{row['coupling_loss_db']:g} dB"] = f"{row['repetitions'] or 'none'} at {row['snr_db']:5.1f} dB"
+    columns: output.Columns = {heading: itemgetter(heading) for heading in line}
+    output.print_table(
+        list(lines.values()), columns, f"Repetitions for {100 * target:g}% failures, and the SNR"
+    )
+
+
+COMMANDS = (bler, repetitions, estimation)

@@ -1,1 +1,1 @@
-"""Checks of the physical layer: BLER curves, 3GPP conformance, the SNR estimators, and the cost of int8."""
+"""Checks of the physical layer: BLER curves, conformance, repetitions, the SNR estimators, the cost of int8."""

@@ -1,100 +1,124 @@
-"""The 15 requirements for NPUSCH format 1 in TS 36.104 8.5.1, on the bit-true link with the real receiver."""
+"""Holding the bit-true channels and their real receivers to the standard's requirements."""
 
+import dataclasses
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from nbiot_gym.experiments.link.requirements import (
+    BY_CHANNEL,
+    REQUIRED_THROUGHPUT,
+    TRANSMISSIONS,
+    ControlRequirement,
+    DataRequirement,
+)
 from nbiot_gym.experiments.tables.probing import action_of, still_failing
 from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.luts.control_link import CONTROL_CHANNELS, MISSED_TARGET, ControlLink
+from nbiot_gym.phy import MissEstimate
+from nbiot_gym.phy.control.simulation import count_false_alarms, count_misses
 from nbiot_gym.scenarios.lookup import make_scenario
-from nbiot_gym.utils.checks import check_integer, check_seed
-from nbiot_gym.utils.statistics import bisected
+from nbiot_gym.utils.checks import check_choice, check_integer, check_seed
+from nbiot_gym.utils.statistics import bisected, proportion_interval
 
-REQUIRED_THROUGHPUT = 0.7
-_TRANSMISSIONS = 4
 _SEARCH_DB = (-12.0, 20.0)
 _BISECTIONS = 9
 _Z_95 = 1.96  # standard errors on each side of a 95% interval
+# For each block of a data channel's point: the rarer the event, the more trials it takes.
+_MESSAGES_PER_BLOCK = 2
+_SILENCES_PER_BLOCK = 25
+_LEAST_SILENCES = 100_000  # fewer could not tell a threshold's 0.08% from the limit of 0.1%
+_FIGURES = ("throughput", "throughput_ci95", "missed", "missed_ci95", "false_alarms", "false_alarms_ci95")
 
 
-@dataclass(frozen=True)
-class Requirement:
-    """A reference channel and NR, with the SNR at which it must reach 70% of its full throughput."""
-
-    case: str
-    spacing_khz: float
-    tones: int
-    itbs: int
-    tbs: int
-    nr: int
-    required_snr_db: float
-
-    @property
-    def estimation_ms(self) -> float:
-        """The lengths that annex A.16 gives for information."""
-        if self.case == "A16-1":
-            return 16
-        return 2 if (self.case, self.nr) == ("A16-5", 2) else 4
-
-
-# The fixed reference channels of annex A.16, and the SNR required at each NR.
-REQUIREMENTS = tuple(
-    Requirement(*channel, nr, snr_db)
-    for channel, snrs_db in (
-        (("A16-1", 3.75, 1, 0, 32), {1: -1.9, 16: -9.2, 64: -12.2}),
-        (("A16-2", 15.0, 1, 0, 32), {1: -2.1, 16: -8.8, 64: -12.6}),
-        (("A16-3", 15.0, 3, 3, 40), {2: -3.0, 16: -8.1, 64: -11.4}),
-        (("A16-4", 15.0, 6, 7, 104), {2: -0.6, 16: -6.8, 64: -10.5}),
-        (("A16-5", 15.0, 12, 9, 136), {2: -0.7, 16: -6.4, 64: -10.1}),
-    )
-    for nr, snr_db in snrs_db.items()
-)
+def _margin_db(passes_at: Callable[[float], bool], required_snr_db: float) -> float:
+    """How far below the required SNR a receiver still passes."""
+    return bisected(lambda margin_db: passes_at(required_snr_db - margin_db), *_SEARCH_DB, _BISECTIONS)
 
 
 def _throughput(
-    need: Requirement, snr_db: float, blocks: int, seed: int, estimation: str = "dmrs"
+    need: DataRequirement, snr_db: float, blocks: int, seed: int, estimation: str
 ) -> tuple[float, float]:
     """Blocks delivered per transmission, and its standard error."""
-    link = {name: getattr(need, name) for name in ("spacing_khz", "tones", "tbs", "estimation_ms")}
-    scenario = make_scenario(
-        "awgn", phy="bit", channel="etu", antennas=2, channel_estimation=estimation, snr_db=snr_db, **link
-    )
-    failing = still_failing(scenario, [action_of(need.itbs, need.nr)] * _TRANSMISSIONS, blocks, seed)
+    link = dataclasses.asdict(need.link) | {"channel_estimation": estimation}
+    scenario = make_scenario("awgn", phy="bit", tbs=need.tbs, snr_db=snr_db, **link)
+    failing = still_failing(scenario, [action_of(need.itbs, need.nr)] * TRANSMISSIONS, blocks, seed)
     shares = -np.diff([1, *failing, 0])  # delivered by each transmission, and lost
     ending = np.arange(len(shares))
-    sent = np.minimum(ending + 1, _TRANSMISSIONS)
-    delivered = ending < _TRANSMISSIONS
+    sent = np.minimum(ending + 1, TRANSMISSIONS)
+    delivered = ending < TRANSMISSIONS
     mean_sent = shares @ sent
     throughput = shares @ delivered / mean_sent
     variance = shares @ (delivered - throughput * sent) ** 2  # of a ratio of means, by the delta method
     return float(throughput), float(np.sqrt(variance / blocks) / mean_sent)
 
 
-def _margin_db(need: Requirement, blocks: int, seed: int, estimation: str) -> float:
-    """How far below the required SNR the throughput reaches 70%."""
+def _check_data(need: DataRequirement, blocks: int, seed: int) -> dict[str, Any]:
+    def passes(estimation: str, snr_db: float) -> bool:
+        return _throughput(need, snr_db, blocks, seed, estimation)[0] >= REQUIRED_THROUGHPUT
 
-    def passes(margin_db: float) -> bool:
-        throughput, _ = _throughput(need, need.required_snr_db - margin_db, blocks, seed, estimation)
-        return throughput >= REQUIRED_THROUGHPUT
-
-    return bisected(passes, *_SEARCH_DB, _BISECTIONS)
-
-
-def _check(need: Requirement, blocks: int, seed: int) -> dict[str, Any]:
-    throughput, error = _throughput(need, need.required_snr_db, blocks, seed)
+    throughput, error = _throughput(need, need.required_snr_db, blocks, seed, "dmrs")
     return {
-        "case": need.case,
-        "nr": need.nr,
-        "required_snr_db": need.required_snr_db,
         "throughput": throughput,
         "throughput_ci95": [max(throughput - _Z_95 * error, 0), min(throughput + _Z_95 * error, 1)],
         "passed": throughput >= REQUIRED_THROUGHPUT,
-        "margin_db": _margin_db(need, blocks, seed, "dmrs"),
-        "ideal_margin_db": _margin_db(need, blocks, seed, "ideal"),
+        "margin_db": _margin_db(partial(passes, "dmrs"), need.required_snr_db),
+        "ideal_margin_db": _margin_db(partial(passes, "ideal"), need.required_snr_db),
     }
+
+
+def _misses_few(link: ControlLink, nr: int, trials: int, seed: int, snr_db: float) -> bool:
+    """Whether at most 1% are missed. It doubles the trials only while the answer is in doubt."""
+    misses = done = 0
+    for end in (-(-trials // share) for share in (16, 8, 4, 2, 1)):
+        misses += count_misses(link, nr, snr_db, seed, range(done, end))
+        done = end
+        low, high = proportion_interval(misses, done, confidence=0.999)
+        if not low <= MISSED_TARGET <= high:
+            break
+    return misses / done <= MISSED_TARGET
+
+
+def _check_control(need: ControlRequirement, blocks: int, seed: int) -> dict[str, Any]:
+    """Each figure is the worst of the requirement's links."""
+    trials, silences = _MESSAGES_PER_BLOCK * blocks, max(_SILENCES_PER_BLOCK * blocks, _LEAST_SILENCES)
+
+    def margin_db(**fields: Any) -> float:
+        links = [dataclasses.replace(link, **fields) for link in need.links]
+        return _margin_db(
+            lambda snr_db: all(_misses_few(link, need.nr, trials, seed, snr_db) for link in links),
+            need.required_snr_db,
+        )
+
+    misses = max(
+        count_misses(link, need.nr, need.required_snr_db, seed, range(trials)) for link in need.links
+    )
+    estimate = MissEstimate(misses, trials)
+    row: dict[str, Any] = {"missed": estimate.missed, "missed_ci95": list(estimate.ci95)}
+    row |= {"passed": estimate.missed <= MISSED_TARGET, "margin_db": margin_db()}
+    limit = CONTROL_CHANNELS[need.links[0].control].false_alarms
+    if limit is None:
+        return row | {"ideal_margin_db": margin_db(channel_estimation="ideal")}
+    alarms = max(count_false_alarms(link, need.nr, seed, range(silences)) for link in need.links)
+    low, high = map(float, proportion_interval(alarms, silences))
+    row["passed"] &= alarms / silences <= limit
+    return row | {
+        "false_alarms": alarms / silences,
+        "false_alarms_ci95": [low, high],
+        "ideal_margin_db": None,
+    }
+
+
+def _check(
+    channel: str, need: DataRequirement | ControlRequirement, blocks: int, seed: int
+) -> dict[str, Any]:
+    row = {"channel": channel, "case": need.case, "nr": need.nr, "required_snr_db": need.required_snr_db}
+    row |= dict.fromkeys(_FIGURES)
+    if isinstance(need, ControlRequirement):
+        return row | _check_control(need, blocks, seed)
+    return row | _check_data(need, blocks, seed)
 
 
 def check_conformance(
@@ -102,9 +126,14 @@ def check_conformance(
     seed: int = 0,
     workers: Workers | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    channel: str = "npusch",
 ) -> list[dict[str, Any]]:
-    """A row for each requirement. `ideal_margin_db` is the margin with the channel known."""
+    """A row for each requirement of one channel, or of "all". A figure that does not apply to a row is None.
+
+    `ideal_margin_db` is the margin with the channel known.
+    """
     blocks, seed = check_integer("blocks", blocks, 1, 100_000), check_seed(seed)
-    return (workers or Workers()).map(
-        [partial(_check, need, blocks, seed) for need in REQUIREMENTS], on_progress
-    )
+    channel = check_choice("--channel", channel, [*BY_CHANNEL, "all"])
+    names = BY_CHANNEL if channel == "all" else [channel]
+    tasks = [partial(_check, name, need, blocks, seed) for name in names for need in BY_CHANNEL[name]]
+    return (workers or Workers()).map(tasks, on_progress)

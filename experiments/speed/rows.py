@@ -19,6 +19,7 @@ from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.speed import workloads as w
 from nbiot_gym.experiments.speed.timing import Measure, Work, in_checkout, medians, peak_bytes, rate
 from nbiot_gym.experiments.workers import Workers
+from nbiot_gym.luts.control_link import CONTROL_CHANNELS
 from nbiot_gym.phy.coding.lanes import LANES
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.utils.checks import InputError, check_choice, check_integer
@@ -45,6 +46,17 @@ class Ratio:
 
 def _against_sionna(work: Work) -> tuple[Measure, Measure]:
     return rate(work), rate(w.sionna_decoder())
+
+
+def _against_npusch(channel: str, work: str, trials: int) -> Ratio:
+    def pair(_: Path) -> tuple[Measure, Measure]:
+        return rate(w.air_time(channel, trials)), rate(w.air_time("npusch", 5000))
+
+    return Ratio(channel, work, "NPUSCH on 12 tones", "ms of air/s", None, pair)
+
+
+def _control_bytes(trials: int) -> Measure:
+    return peak_bytes(lambda: [w.air_time(channel, trials)() for channel in CONTROL_CHANNELS])
 
 
 def _seconds(work: Work) -> Measure:
@@ -97,6 +109,10 @@ RATIOS = (
           lambda _: (rate(w.decoder(2560)), rate(w.decoder(w.K)))),
     Ratio("chain-2", "simulate_bler, NR 2", _SIONNA, "bit/s", None, lambda _: _against_sionna(w.whole_chain(2))),
     Ratio("chain-128", "simulate_bler, NR 128", _SIONNA, "bit/s", None, lambda _: _against_sionna(w.whole_chain(128))),
+    _against_npusch("npdcch", "simulate_npdcch", 20_000),
+    _against_npusch("npdsch", "simulate_bler, NPDSCH in band", 20_000),
+    _against_npusch("nprach", "simulate_nprach", 2000),
+    _against_npusch("ack", "simulate_ack", 30_000),
     Ratio("threads", "simulate_bler, two threads", "one thread", "bit/s", None,
           lambda _: (rate(w.whole_chain(128, 2, 300_000)), rate(w.whole_chain(128, 1, 300_000)))),
     Ratio("single", "one environment", "CartPole", "step/s", None,
@@ -134,6 +150,8 @@ RATIOS = (
     Ratio("chain-memory", "memory of simulate_bler, 200,000 blocks", "20,000", "byte", FLAT,
           lambda _: (peak_bytes(w.whole_chain(2, 1, 200_000)), peak_bytes(w.whole_chain(2, 1, 20_000))),
           is_ceiling=True),
+    Ratio("control-memory", "memory of the control channels, 20,000 trials", "2,000", "byte", FLAT,
+          lambda _: (_control_bytes(20_000), _control_bytes(2000)), is_ceiling=True),
     Ratio("bench-memory", "memory of bench, 10,000 episodes", "1,000", "byte", FLAT,
           lambda _: (_bench_bytes(10_000), _bench_bytes(1000)), is_ceiling=True),
 )

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +76,30 @@ def whole_chain(nr: int, threads: int = 1, blocks: int = 100_000) -> Work:
     """Encoding, channel and decoding of 256-bit blocks at I_TBS 1, at the SNR of 10% BLER."""
     snr_db = float(BlerTable.shipped().curve(256, 1, nr).required_snr_db(0.1))
     return lambda: K * phy.simulate_bler(256, 1, nr, snr_db, blocks, threads=threads).blocks
+
+
+def air_time(channel: str, trials: int = 2000) -> Work:
+    """Messages of 32 repetitions through fading and the real receiver, counted in simulated milliseconds."""
+    same: dict[str, Any] = {"snr_db": -10, "channel": "etu", "threads": 1}
+    control: dict[str, Any] = {"repetitions": 32, "trials": trials, **same}
+    data = partial(
+        phy.simulate_bler, 56, 4, 32, blocks=trials, channel_estimation="dmrs", estimation_ms=4, **same
+    )
+    # With a repetition's milliseconds. A detector's trial has two occasions: one with a message, one without.
+    simulations: dict[str, tuple[Callable[[], object], float]] = {
+        "npusch": (partial(data, tones=12, antennas=2), 1),
+        "npdsch": (partial(data, direction="downlink", operation_mode="in-band"), 1),
+        "npdcch": (partial(phy.simulate_npdcch, **control), 1),
+        "nprach": (partial(phy.simulate_nprach, frequency_offset_hz=200, **control), 2 * 5.6),
+        "ack": (partial(phy.simulate_ack, **control), 2 * 2),
+    }
+    simulate, repetition_ms = simulations[channel]
+
+    def work() -> float:
+        simulate()
+        return repetition_ms * 32 * trials
+
+    return work
 
 
 def single_steps(env_id: str, steps: int = 30_000, policy: str = "") -> Work:

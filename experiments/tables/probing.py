@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from nbiot_gym.envs.vector import NbiotVectorEnv
+from nbiot_gym.luts.tbs import NPDSCH_REPETITIONS
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.seeds import first_episode_seed
 from nbiot_gym.sim import harq
 from nbiot_gym.utils.arrays import Floats
 
 Action = tuple[int, int]
+_BLOCKS_AT_ONCE = 4000  # so that memory does not grow with the blocks
 
 
 def action_of(itbs: int, nr: int) -> Action:
-    """The action that asks for this grant: I_TBS, and the power of two that NR is."""
-    return itbs, nr.bit_length() - 1
+    """The action that asks for this grant: I_TBS, and the place of NR among the repetitions."""
+    return itbs, NPDSCH_REPETITIONS.index(nr)  # the uplink's are the first of these
 
 
 def still_failing(
@@ -26,16 +28,17 @@ def still_failing(
     Args:
         fitted: Parameters of the table link, in place of the shipped ones.
     """
-    envs = NbiotVectorEnv(blocks, scenario, blocks=1, mode="ack", max_transmissions=None)
-    simulator = envs.simulator
-    outcomes = np.zeros(blocks, dtype=harq.OUTCOME)
-    shares = []
-    vars(simulator.link_model).update(fitted)
-    envs.reset(seed=first_episode_seed(seed, "tune"))
-    for action in actions:
-        simulator.step(np.tile(action, (blocks, 1)), outcomes)
-        shares.append(simulator.running.mean())
-    return np.array(shares)
+    failing = np.zeros(len(actions))
+    for first in range(0, blocks, _BLOCKS_AT_ONCE):
+        count = min(_BLOCKS_AT_ONCE, blocks - first)
+        envs = NbiotVectorEnv(count, scenario, blocks=1, mode="ack", max_transmissions=None)
+        simulator, outcomes = envs.simulator, np.zeros(count, dtype=harq.OUTCOME)
+        vars(simulator.link_model).update(fitted)
+        envs.reset(seed=first_episode_seed(seed, "tune") + first)
+        for index, action in enumerate(actions):
+            simulator.step(np.tile(action, (count, 1)), outcomes)
+            failing[index] += simulator.running.sum()
+    return failing / blocks
 
 
 def conditional_blers(shares: Floats) -> Floats:

@@ -10,8 +10,9 @@ from typing import Any
 from nbiot_gym.experiments.tables.waterfall import Waterfall
 from nbiot_gym.experiments.workers import Job, Workers
 from nbiot_gym.luts import BlerTable, Cell, Curve, Grants, Link, shipped
+from nbiot_gym.luts.control_link import ControlLink
 from nbiot_gym.luts.formats import table_files
-from nbiot_gym.luts.grants import all_cells
+from nbiot_gym.luts.grants import all_cells, cell_for
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_integer, check_seed
 from nbiot_gym.utils.claims import checked_path, writing_file
@@ -29,10 +30,31 @@ def _simulated_nr(link: Link, nr: int) -> int:
     return min(nr, 1 if link.downlink else 2) if link.is_plain_awgn else nr
 
 
-def _cells(link: Link, payloads: Sequence[int] | None) -> list[Cell]:
+def _cells(link: Link, payloads: Sequence[int] | None, levels: Sequence[int]) -> list[Cell]:
+    if isinstance(link, ControlLink):
+        return [link.cell]
+    levels = [check_integer("--itbs", itbs, 0, len(link.sizes) - 1) for itbs in levels]
     if payloads is None:
-        return sorted(all_cells(link))
-    return sorted({cell for tbs in payloads for cell in Grants(link, tbs).cells})
+        sizes = {cell.tbs for cell in all_cells(link)}
+    elif levels:
+        sizes = {cell_for(link, tbs, itbs).tbs for tbs in payloads for itbs in levels}
+    else:
+        sizes = {cell.tbs for tbs in payloads for cell in Grants(link, tbs).cells}
+    return sorted(
+        cell for cell in all_cells(link) if cell.tbs in sizes and (not levels or cell.itbs in levels)
+    )
+
+
+def _size_flags(link: Link, payloads: Sequence[int] | None, levels: Sequence[int]) -> str:
+    if isinstance(link, ControlLink):
+        return ""
+    sizes = " --all-sizes" if payloads is None else "".join(f" --tbs {tbs}" for tbs in payloads)
+    return sizes + "".join(f" --itbs {itbs}" for itbs in levels)
+
+
+def _has_static(link: Link) -> bool:
+    """Whether the table link, which plays data alone, needs curves without fading too."""
+    return link.fades and not isinstance(link, ControlLink)
 
 
 def _curves(waterfalls: Sequence[Waterfall], link: Link) -> dict[table_files.CurveKey, Curve]:
@@ -49,7 +71,7 @@ def _curves(waterfalls: Sequence[Waterfall], link: Link) -> dict[table_files.Cur
 
 
 def _assemble(waterfalls: Sequence[Waterfall], link: Link, made_by: dict[str, Any]) -> BlerTable:
-    static = BlerTable(_curves(waterfalls, link.static), link.static) if link.fades else None
+    static = BlerTable(_curves(waterfalls, link.static), link.static) if _has_static(link) else None
     return BlerTable(_curves(waterfalls, link), link, made_by, static)
 
 
@@ -77,7 +99,7 @@ def _continued(file: Path, link: Link, seed: int, max_blocks: int, cells: Sequen
         "is for another link": bool(table.link.differences(link)),
         "was made with another seed, or not by a build": table.made_by.get("seed") != seed,
         "has more blocks than --max-blocks": table.made_by.get("max_blocks", 0) > max_blocks,
-        "has sizes that --tbs leaves out": any(key[:2] not in wanted for key in table.curves),
+        "has grants that --tbs or --itbs leaves out": any(key[:2] not in wanted for key in table.curves),
     }
     for reason, found in conflicts.items():
         if found:
@@ -94,9 +116,11 @@ def build_table(
     workers: Workers | None = None,
     overwrite: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    levels: Sequence[int] = (),
 ) -> BlerTable:
     """Measure every grant that these payloads can get, or with `payloads=None` every size, into `out`.
 
+    `levels` keeps to these values of I_TBS. A control channel has one message, whatever the two say.
     Work in progress is kept beside `out`, which changes only once the build is complete.
     """
     table_files.check_suffix(out)
@@ -104,13 +128,13 @@ def build_table(
         raise InputError(f"{out} is a name for work in progress. Leave .partial out of --out.")
     checked_path(out.with_suffix(table_files.CHECKPOINT_SUFFIX))
     max_blocks, seed = check_integer("max_blocks", max_blocks, 1, 10**9), check_seed(seed)
-    cells = _cells(link, payloads)
-    sizes = " --all-sizes" if payloads is None else "".join(f" --tbs {tbs}" for tbs in payloads)
-    command = f"nbiot-gym lut build{sizes}{shipped.link_flags(link)} --max-blocks {max_blocks} --seed {seed}"
+    cells = _cells(link, payloads, levels)
+    flags = _size_flags(link, payloads, levels) + shipped.link_flags(link)
+    command = f"nbiot-gym lut build{flags} --max-blocks {max_blocks} --seed {seed}"
     made_by = {"command": command, "seed": seed, "max_blocks": max_blocks, "versions": files.versions()}
     waterfalls = [
         Waterfall(measured, cell, nr, seed, max_blocks)
-        for measured in ([link, link.static] if link.fades else [link])
+        for measured in ([link, link.static] if _has_static(link) else [link])
         for cell in cells
         for nr in link.repetitions
         if _simulated_nr(measured, nr) == nr

@@ -9,16 +9,22 @@ import numpy as np
 
 from nbiot_gym.experiments.workers import Job, Task
 from nbiot_gym.luts import Cell, Curve, Link
+from nbiot_gym.luts.control_link import ControlLink
+from nbiot_gym.utils.checks import SNR_LIMIT_DB
 
 _FIRST_BATCH = 128
 _LARGEST_BATCH = 2**14
 _SEARCH_STRIDE = 8
 _HIGHEST_SNR_DB = 40
+_CONTROL_FAILS = 0.97  # a detector never misses all: at any SNR, it takes some noise for what was sent
 
 
 def _count_errors(link: Link, cell: Cell, nr: int, snr_db: float, seed: int, blocks: range) -> int:
+    from nbiot_gym.phy.control.simulation import count_misses
     from nbiot_gym.phy.simulation.bler import count_errors
 
+    if isinstance(link, ControlLink):
+        return count_misses(link, nr, snr_db, seed, blocks)
     return count_errors(link, cell, nr, snr_db, seed, blocks)
 
 
@@ -65,12 +71,15 @@ class Waterfall:
     def measure(self, on_batch: Callable[[], None]) -> Job:
         """Stride up from the Shannon limit into the waterfall, then walk out to both of its ends."""
         top = _HIGHEST_SNR_DB * self.points_per_db
+        worst = _CONTROL_FAILS if isinstance(self.link, ControlLink) else 1
         bits_per_symbol = self.cell.tbs / (self.cell.units * self.link.symbols_per_ru * self.nr)
         inside = round(10 * math.log10((2**bits_per_symbol - 1) / self.link.antennas) * self.points_per_db)
-        while (yield from self._point(inside, on_batch)) == 1 and inside < top:
+        while (yield from self._point(inside, on_batch)) >= worst and inside < top:
             inside += _SEARCH_STRIDE
         index = inside
-        while (yield from self._point(index, on_batch)) < 1:
+        while (
+            yield from self._point(index, on_batch)
+        ) < worst and index > -SNR_LIMIT_DB * self.points_per_db:
             index -= 1
         index = inside
         while (yield from self._point(index, on_batch)) > 0 and index < top:

@@ -4,6 +4,7 @@ import dataclasses
 import re
 from typing import Any
 
+from nbiot_gym.luts.control_link import CONTROL_CHANNELS
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.sheets import headings, numbers
@@ -25,12 +26,15 @@ _FIELDS = {
         "receiver": r"receiver|decoder",
     }.items()
 }
+_OPERATION_MODE = re.compile(r"(operation|deployment)mode")
 _OTHER_NAMES = re.compile(
     r"(n|num|rx)?(channel|direction|tones|subcarriers|spacing|doppler|antennas|receiver|decoder|estimation)\w*"
 )
 _WORDS: dict[str, dict[str, Any]] = {
     "direction": dict.fromkeys(("ul", "up", "npusch", "npuschformat1"), "uplink")
     | dict.fromkeys(("dl", "down", "npdsch"), "downlink"),
+    "operation_mode": dict.fromkeys(("inband", "inbandsamepci", "inbanddifferentpci"), "in-band")
+    | {"guardband": "standalone"},
     "tones": {"single": 1, "singletone": 1},
     "channel_estimation": {"perfect": "ideal", "nrs": "dmrs", "pilots": "dmrs"},
 }
@@ -52,10 +56,11 @@ def link_of(sheet: Sheet, given: Link) -> Link:
         is_device = name != "id" and headings.DEVICE_NAMES.fullmatch(name)
         if not (field or is_device or _OTHER_NAMES.fullmatch(name)):
             continue
-        text = sheet.constant(index, "a table is for one link and one receiver")
-        for key, value in (_fields(sheet, index, field, text) if field and text else {}).items():
-            if stated.setdefault(key, value) != value:
-                raise sheet.error(f"two columns disagree on {key}. Remove one.", sheet.layout.row)
+        _add_column(sheet, index, field, stated)
+    if stated.get("direction", given.direction) == "downlink":  # the uplink is the same in every mode
+        for index, heading in enumerate(sheet.header):
+            if _OPERATION_MODE.fullmatch(headings.split(heading)[0]):
+                _add_column(sheet, index, "operation_mode", stated)
     for field, value in stated.items():
         if getattr(given, field) not in (value, getattr(Link, field)):
             cause = f"it is for {field}={value!r}, not {getattr(given, field)!r}."
@@ -66,8 +71,17 @@ def link_of(sheet: Sheet, given: Link) -> Link:
         raise sheet.error(f"it names a link that is not supported: {error}") from error
 
 
+def _add_column(sheet: Sheet, column: int, field: str | None, stated: dict[str, Any]) -> None:
+    text = sheet.constant(column, "a table is for one link and one receiver")
+    for key, value in (_fields(sheet, column, field, text) if field and text else {}).items():
+        if stated.setdefault(key, value) != value:
+            raise sheet.error(f"two columns disagree on {key}. Remove one.", sheet.layout.row)
+
+
 def _fields(sheet: Sheet, column: int, field: str, text: str) -> dict[str, Any]:
     word, heading = plain_name(text), sheet.header[column]
+    if field == "direction" and word in CONTROL_CHANNELS:
+        raise sheet.error(f"it is for the control channel {word}, whose tables load only from .npz or .json.")
     for candidate in (field, "direction") if field == "channel" else (field,):  # NPUSCH is a channel too
         value = _WORDS.get(candidate, {}).get(word, word)
         if value in CHOICES.get(candidate, ()):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nbiot_gym.luts.control_link import ControlLink
 from nbiot_gym.luts.curve import Curve
 from nbiot_gym.luts.link import Link
 from nbiot_gym.utils import files
@@ -75,7 +76,7 @@ def from_columns(columns: Mapping[str, Array]) -> dict[CurveKey, Curve]:
 
 
 class Stored(NamedTuple):
-    """What a file holds. `static` is empty unless the link fades."""
+    """What a file holds. `static` is empty unless the link fades and carries data."""
 
     curves: Mapping[CurveKey, Curve]
     link: Link
@@ -120,7 +121,7 @@ def read(path: FileLike, link: Link, tbs: int | None = None, unfinished: bool = 
         static = {
             name.removeprefix(_STATIC): values for name, values in arrays.items() if name.startswith(_STATIC)
         }
-        link = Link(**header["link"])
+        link = (ControlLink if "control" in header["link"] else Link)(**header["link"])
         made_by = dict(header["made_by"])
         stored = Stored(from_columns(arrays), link, made_by, from_columns(static) if static else {})
     except (KeyError, TypeError, ValueError, IndexError) as error:

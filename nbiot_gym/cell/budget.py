@@ -27,8 +27,8 @@ _CONTROL_ITBS = 0  # the level at which `CONTROL_BITS` fill one subframe, as a g
 _MSG3_LEVELS = (0, 1, 6)  # those at which it takes 4, 3 or 1 RUs (TS 36.213 table 16.3.3-1)
 
 
-def uplink_snr_db(scenario: CellScenario, coupling_loss_db: Any, tones: int = 1) -> Any:
-    """The SNR that meets the one-antenna table, when a device spreads its power over this many tones."""
+def uplink_snr_db(scenario: CellScenario, coupling_loss_db: Any, tones: float = 1) -> Any:
+    """The SNR that meets the one-antenna table, when a device spreads its power over this many tones of 15 kHz."""
     noise_dbm = THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(tones * TONE_HZ) + scenario.noise_figure_db
     gain_db = scenario.diversity_gain_db - scenario.implementation_loss_db
     return scenario.device_dbm - coupling_loss_db - noise_dbm + gain_db

@@ -15,6 +15,7 @@ RENAMED: dict[str, dict[str, str]] = {
     "experiments.cli.options": _in(
         "compat.commands", "with_link_flags", "SnrTrace", "SnrColumn", "TraceStart", "TracePart"
     ),
+    "experiments.link.conformance": _in("experiments.link.requirements", "Requirement", "REQUIREMENTS"),
     "experiments.output.results": _in("experiments.output.rows", "column", "grouped"),
     "links.table_link": {
         "LUCK": "links.table_link:QUANTILES",
@@ -23,6 +24,7 @@ RENAMED: dict[str, dict[str, str]] = {
         **_in("compat.kernels", "luck_place"),
     },
     "phy.coding.turbo_trellis": _in("compat.kernels", "in_state_zero"),
+    "phy.waveform.npusch_grant": _in("phy.waveform.uplink_grant", "Plan"),
     "scenarios.toml_files": _in("compat.kernels", "load_scenario"),
     "sim.harq": _in(
         "compat.kernels",

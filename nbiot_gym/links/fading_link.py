@@ -1,8 +1,8 @@
 """The table link on a fading channel, through an effective SNR.
 
 A block meets the same fading as on the bit-true link, sampled more coarsely. Antennas and repetitions add up
-their power, as in maximum-ratio combining. That leaves a gain g for each tone and each part of the codeword,
-and the transmission counts as one on a static channel of the same capacity:
+their power, as in maximum-ratio combining, and two ports share theirs. That leaves a gain g for each tone and
+each part of the codeword, and the transmission counts as one on a static channel of the same capacity:
 
     log(1 + b g_effective) = mean of log(1 + b g),    b = capacity_scale * SNR * NR * antennas
 
@@ -41,8 +41,9 @@ _grant_ru = inline(grant_ru)
 
 def _work(link: Link) -> Work:
     responses = fading.tap_responses(link)
-    response = np.zeros((link.antennas, link.subcarriers), dtype=np.complex64)
-    return fading.empty_paths(link.antennas * len(responses)), responses, response, np.zeros(link.subcarriers)
+    channels = slots.frame_of(link).antennas
+    response = np.zeros((channels, link.subcarriers), dtype=np.complex64)
+    return fading.empty_paths(channels * len(responses)), responses, response, np.zeros(link.subcarriers)
 
 
 @inline
@@ -102,7 +103,7 @@ def _fade(
         clocks_ms[row] = start_ms + slots.next_start_ms(frame, count)
         fading.draw_paths(rng.draw(sent.key, rng.FADING), frame.doppler_hz, work[0])
         codewords = sent.nr // slots.copies(frame, sent.nr)
-        b = capacity_scale * snr * sent.nr * frame.antennas
+        b = capacity_scale * snr * sent.nr * (frame.antennas // frame.ports)
         aged = trust(frame, snr)
         mean, effective = _gains(frame, work, start_ms, codewords, count // codewords, b * aged)
         sent.fade_db = 10 * math.log10(effective * aged)

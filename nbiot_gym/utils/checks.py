@@ -70,6 +70,14 @@ def check_flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def check_type(name: str, value: T, *types: type) -> T:
+    """`value`, if it is of one of these classes."""
+    if not isinstance(value, types):
+        wanted = " or ".join(kind.__name__ for kind in types)
+        raise InputError(f"{name} must be of the class {wanted}; got {type(value).__name__}.")
+    return value
+
+
 def check_seed(seed: object) -> int:
     """`seed` as an int from 0 to `MAX_SEED`."""
     return check_integer("seed", seed, 0, MAX_SEED)

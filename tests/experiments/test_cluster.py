@@ -19,6 +19,7 @@ from nbiot_gym.experiments import workers
 from nbiot_gym.experiments.tables.table_build import build_table
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.luts.control_link import control_link
 from nbiot_gym.utils.checks import InputError
 
 POLICY = """
@@ -73,15 +74,17 @@ def test_a_cluster_started_elsewhere(cli, tmp_path, monkeypatch):
 
 
 def check_a_build_outlives_a_worker(address, worker):
-    def counts(out, pool, on_progress):
-        table = build_table(Path(out), Link(), [40], 300, workers=pool, on_progress=on_progress)
+    def counts(out, pool, on_progress=lambda *_: None, link=None):
+        table = build_table(Path(out), link or Link(), [40], 300, workers=pool, on_progress=on_progress)
         return {
             key: (c.snr_db.tolist(), c.errors.tolist(), c.blocks.tolist()) for key, c in table.curves.items()
         }
 
     remote = counts("remote.npz", Workers(scheduler=address), lambda done, _: done == 2 and worker.kill())
     assert worker.wait(10) != 0
-    assert remote == counts("here.npz", Workers(1), lambda *_: None)
+    assert remote == counts("here.npz", Workers(1))
+    ack = control_link("ack")
+    assert counts("ack.npz", Workers(scheduler=address), link=ack) == counts("own.npz", Workers(1), link=ack)
 
 
 def check_files_travel(cli, address):

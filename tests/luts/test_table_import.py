@@ -67,6 +67,9 @@ def test_what_cannot_be_honoured_is_refused(table_file, columns, without, messag
         ({"SCS (Hz)": "3750"}, Link(spacing_khz=3.75)),
         ({"Channel model": "EPA5"}, Link(channel="epa", doppler_hz=5)),
         ({"link": "DL"}, Link(direction="downlink")),
+        ({"Operation mode": "In-band", "link": "DL"}, Link(direction="downlink", operation_mode="in-band")),
+        ({"operation_mode": "guard band", "link": "DL"}, Link(direction="downlink")),
+        ({"operation_mode": "in-band"}, Link()),
     ],
 )
 def test_link_columns_name_the_link(table_file, columns, link):

@@ -1,4 +1,4 @@
-"""CRC-24A (TS 36.212 5.1.1)."""
+"""The CRCs of TS 36.212 5.1.1: 24A for data, and the constants of the DCI's 16 bits."""
 
 from functools import cache
 
@@ -12,15 +12,17 @@ from nbiot_gym.utils.jit import inline, kernel
 
 CRC_BITS = 24
 GENERATOR = 0x1864CFB
+DCI_CRC_BITS = 16
+DCI_GENERATOR = 0x11021
 
 
 @cache
-def syndromes(k: int) -> Words32:
+def syndromes(k: int, generator: int = GENERATOR) -> Words32:
     """The remainder that each bit of a block of `k` adds. A block passes when those of its ones XOR to 0."""
     remainders = [1]
     for _ in range(k - 1):
         shifted = remainders[-1] << 1
-        remainders.append(shifted ^ GENERATOR if shifted >> CRC_BITS else shifted)
+        remainders.append(min(shifted, shifted ^ generator))
     return np.array(remainders[::-1], dtype=np.uint32)
 
 

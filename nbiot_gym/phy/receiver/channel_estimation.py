@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nbiot_gym.luts import Link
-from nbiot_gym.phy.waveform.slots import Frame, pilot_tones
+from nbiot_gym.phy.waveform.slots import Frame, frame_of, pilot_tones
 from nbiot_gym.utils.arrays import Complex64, Complex128, Floats, Indices
 from nbiot_gym.utils.jit import inline, kernel
 
@@ -28,9 +28,9 @@ class Smoother(NamedTuple):
 
 
 @cache
-def smoother_of(link: Link) -> Smoother:
-    """The filter for a link's pilot tones and spacing."""
-    pilots = pilot_tones(link)
+def smoother_of(link: Link, shift: int = 0) -> Smoother:
+    """The filter for a link's pilot tones and spacing. A cell's identity can `shift` the downlink's pilots."""
+    pilots = pilot_tones(link) + shift
     offsets_hz = (np.arange(link.subcarriers)[:, None] - pilots) * link.spacing_khz * 1000
     covariance = 1 / (1 + 2j * np.pi * offsets_hz * _DELAY_SPREAD_S)
     powers, modes = np.linalg.eigh(covariance[pilots])
@@ -58,6 +58,12 @@ def plan_windows(frame: Frame, slots: int, ends: Indices) -> int:
             count += 1
             ends[count] = burst + (part + 1) * length // parts
     return count
+
+
+def window_ends(link: Link, slots: int) -> Indices:
+    """The `ends` of `plan_windows`, (windows + 1,)."""
+    ends = np.zeros(slots + 1, dtype=np.uint32)
+    return ends[: plan_windows(frame_of(link), slots, ends) + 1]
 
 
 @inline
@@ -104,3 +110,15 @@ def estimate_channel(
                 for tone in range(frame.tones):
                     estimate[window, antenna, tone] += smoother.to_tones[tone, mode] * weight
     return snr
+
+
+def estimate_slots(pilots: Complex128, link: Link, shift: int = 0) -> tuple[Complex64, float]:
+    """From least-squares pilots (slots, antennas, pilot tones): the channel (slots, antennas, tones), and the SNR."""
+    ends = window_ends(link, len(pilots))
+    lengths = np.diff(ends)
+    means = np.ascontiguousarray(
+        np.add.reduceat(pilots, ends[:-1]) / lengths[:, None, None], dtype=np.complex64
+    )
+    estimate = np.empty((*means.shape[:2], link.subcarriers), dtype=np.complex64)
+    snr = estimate_channel(frame_of(link), smoother_of(link, shift), means, ends, estimate)
+    return np.repeat(estimate, lengths, axis=0), snr

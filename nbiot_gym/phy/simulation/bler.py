@@ -12,6 +12,7 @@ from nbiot_gym.phy.coding.turbo_decoder import PRECISIONS
 from nbiot_gym.phy.simulation.transceiver import Transceiver
 from nbiot_gym.radio.transmission import TRANSMISSION
 from nbiot_gym.utils import rng
+from nbiot_gym.utils.arrays import Keys, Records
 from nbiot_gym.utils.checks import (
     InputError,
     check_choice,
@@ -47,6 +48,20 @@ class BlerEstimate:
         return float(low), float(high)
 
 
+def trial_keys(seed: int, numbers: range) -> Keys:
+    """The key of each of these blocks or trials, from which all its draws come."""
+    return rng.words(
+        rng.words(rng.words(0, seed), _SIMULATION_STREAM), np.arange(numbers.start, numbers.stop)
+    )
+
+
+def first_transmissions(keys: Keys, nr: int, snr_db: float) -> Records:
+    """An array of `TRANSMISSION` that sends a new block for each key, at the link's first cell."""
+    sent = np.zeros(len(keys), dtype=TRANSMISSION)
+    sent["key"], sent["snr_db"], sent["nr"], sent["active"] = keys, snr_db, nr, True
+    return sent
+
+
 def count_errors(
     link: Link,
     cell: Cell,
@@ -58,15 +73,10 @@ def count_errors(
     precision: str = "int16",
 ) -> int:
     """Failures among these blocks. A block's fate depends on the seed and its number alone."""
-    stream = rng.words(rng.words(0, seed), _SIMULATION_STREAM)
     chunk = min(2048, max(256, _CHUNK_BITS // cell.tbs))
 
     def count(start: int, stop: int) -> int:
-        sent = np.zeros(stop - start, dtype=TRANSMISSION)
-        sent["key"] = rng.words(stream, np.arange(start, stop) + blocks.start)
-        sent["snr_db"] = snr_db
-        sent["nr"] = nr
-        sent["active"] = True
+        sent = first_transmissions(trial_keys(seed, blocks[start:stop]), nr, snr_db)
         scratch(Transceiver, link, (cell,), chunk, False, precision).transmit(sent)
         return len(sent) - int(np.count_nonzero(sent["ack"]))
 

@@ -7,7 +7,7 @@ the equaliser are those of the waveform receiver.
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,8 @@ from nbiot_gym.phy.receiver.channel_estimation import (
     trust,
 )
 from nbiot_gym.phy.receiver.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matrices, equalise, transform
+from nbiot_gym.phy.simulation import transmit_diversity
+from nbiot_gym.phy.simulation.slot_fading import SlotPlan, empty_plan, fade_slots
 from nbiot_gym.phy.waveform import fading, slots
 from nbiot_gym.phy.waveform.mapping import rail_positions, rail_scrambling
 from nbiot_gym.phy.waveform.slots import Frame
@@ -32,7 +34,6 @@ from nbiot_gym.utils.arrays import Bits, Complex64, Floats, Floats32, Indices, I
 from nbiot_gym.utils.jit import Record, inline, kernel
 from nbiot_gym.utils.threads import scratch
 
-_HOLD_DOPPLER_PERIODS = 0.004  # the channel is evaluated this often: it turns by at most 1.5 degrees
 _RAIL = np.float32(math.sqrt(0.5))  # also the deviation of one rail's noise
 _RNTI, _CELL_ID = 1, 0
 
@@ -47,16 +48,6 @@ class _Tables(NamedTuple):
     element: Indices  # of each symbol of a codeword: its slot * tones + its tone
     tap_responses: Complex64
     dft: Complex64
-
-
-class _Plan(NamedTuple):
-    """A transmission in time. All but `ends` have an entry for each slot."""
-
-    content: Indices  # which slot of its codeword it carries
-    starts_ms: Floats
-    held_as: Indices  # its row of `_Channel.response`
-    believed_as: Indices  # its row of the channel that the receiver believes
-    ends: Indices  # of the estimator's windows
 
 
 class _Channel(NamedTuple):
@@ -82,9 +73,10 @@ class _Work(NamedTuple):
     """Scratch space for the longest transmission of a link."""
 
     paths: fading.Paths
-    plan: _Plan
+    plan: SlotPlan
     channel: _Channel
     codeword: _Codeword
+    two_ports: transmit_diversity.Sums
     signs: Floats32  # (redundancy versions, rails), before scrambling
     llr: Floats32  # the same shape
 
@@ -92,21 +84,16 @@ class _Work(NamedTuple):
 def _workspace(link: Link) -> _Work:
     codeword_slots = UNITS[-1] * link.slots_per_ru
     most = codeword_slots * link.repetitions[-1] + 1
+    channels = slots.frame_of(link).antennas
     power = np.zeros((codeword_slots, link.subcarriers), np.float32)
     rails = np.zeros(2 * UNITS[-1] * link.symbols_per_ru, np.float32)
     return _Work(
-        paths=fading.empty_paths(link.antennas * len(fading.tap_responses(link))),
-        plan=_Plan(
-            content=np.zeros(most, np.uint32),
-            starts_ms=np.zeros(most),
-            held_as=np.zeros(most, np.uint32),
-            believed_as=np.zeros(most, np.uint32),
-            ends=np.zeros(most, np.uint32),
-        ),
+        paths=fading.empty_paths(channels * len(fading.tap_responses(link))),
+        plan=empty_plan(most),
         channel=_Channel(
-            response=np.zeros((most, link.antennas, link.subcarriers), np.complex64),
-            estimate=np.zeros((most, link.antennas, link.subcarriers), np.complex64),
-            means=np.zeros((most, link.antennas, len(slots.pilot_tones(link))), np.complex64),
+            response=np.zeros((most, channels, link.subcarriers), np.complex64),
+            estimate=np.zeros((most, channels, link.subcarriers), np.complex64),
+            means=np.zeros((most, channels, len(slots.pilot_tones(link))), np.complex64),
         ),
         codeword=_Codeword(
             gain=np.zeros(power.size, np.complex64),
@@ -118,33 +105,10 @@ def _workspace(link: Link) -> _Work:
             noise=np.zeros_like(rails),
             spare=np.zeros(link.subcarriers, np.complex64),
         ),
+        two_ports=transmit_diversity.empty_sums(power.size),
         signs=np.zeros((2, len(rails)), np.float32),
         llr=np.zeros((2, len(rails)), np.float32),
     )
-
-
-@inline
-def _fade(
-    frame: Frame,
-    tables: _Tables,
-    paths: fading.Paths,
-    amplitude: float,
-    start_ms: float,
-    starts_ms: Floats,
-    held_as: Indices,
-    response: Complex64,
-) -> None:
-    """Slot i meets the channel `response[held_as[i]]`."""
-    hold = int(min(1000 * _HOLD_DOPPLER_PERIODS / (frame.doppler_hz * frame.slot_ms), frame.burst_slots))
-    hold = 1 << int(math.log2(max(hold, 1)))  # a power of two, so that none spans a pause
-    for index, first in enumerate(range(0, len(starts_ms), hold)):
-        last = min(first + hold, len(starts_ms)) - 1
-        middle_ms = start_ms + (starts_ms[first] + starts_ms[last] + frame.slot_ms) / 2
-        fading.write_response(paths, tables.tap_responses, middle_ms, response[index])
-        for antenna in range(frame.antennas):
-            for tone in range(frame.tones):
-                response[index, antenna, tone] *= np.float32(amplitude)
-        held_as[first : last + 1] = index
 
 
 @inline
@@ -175,7 +139,7 @@ def _receive_pilots(
 def _combine(
     frame: Frame,
     span: range,
-    plan: _Plan,
+    plan: SlotPlan,
     response: Complex64,
     believed: Complex64,
     gain: Complex64,
@@ -194,25 +158,15 @@ def _combine(
 
 
 @inline
-def _send_codeword(
-    frame: Frame,
-    tables: _Tables,
-    key: rng.Key,
-    trusted: np.float32,
-    signs: Floats32,
-    scrambling: Floats32,
-    work: _Codeword,
-    llr: Floats32,
+def _through_one_port(
+    frame: Frame, tables: _Tables, trusted: np.float32, count: int, work: _Codeword
 ) -> None:
+    """Turn the first `count` symbols into what the receiver makes of them."""
     rails, noise = work.rails, work.noise
-    count = len(signs) // 2
     codeword_slots = tables.element[count - 1] // frame.tones + 1
     precoded = frame.tones > 1 and not frame.downlink
-    for i in range(2 * count):
-        rails[i] = signs[i] * scrambling[i]
     if precoded:
         transform(work.symbols[:count], tables.dft[0], work.spare)
-    rng.fill_normal(key, noise[: 2 * count])
     for element in range(codeword_slots * frame.tones):
         work.deviation[element] = np.sqrt(work.flat_power[element]) * _RAIL * trusted
         work.gain[element] *= trusted
@@ -224,22 +178,20 @@ def _send_codeword(
         rails[2 * i + 1] = through.real * imaginary + through.imag * real + spread * noise[2 * i + 1]
     if precoded:
         equalise(work.symbols[:count], work.power[:codeword_slots], tables.dft[1], work.spare)
-    for i in range(2 * count):
-        llr[i] += rails[i] * scrambling[i]
 
 
 @inline
 def _send_data(
     frame: Frame, tables: _Tables, block: Record, codewords: int, work: _Work, coded: Bits, soft: Floats32
 ) -> None:
-    signs, llr = work.signs, work.llr
+    signs, llr, plan, sent = work.signs, work.llr, work.plan, work.codeword
     positions = tables.positions[block.cell]
     rails = 2 * tables.units[block.cell] * (len(tables.element) // UNITS[-1])
     codeword_slots = tables.units[block.cell] * frame.slots_per_ru
-    gain = work.codeword.gain[: codeword_slots * frame.tones]
-    power = work.codeword.flat_power[: codeword_slots * frame.tones]
+    elements = codeword_slots * frame.tones
     length = codeword_slots * block.nr // codewords
-    believed = work.channel.estimate if tables.estimates else work.channel.response
+    response = work.channel.response
+    believed = work.channel.estimate if tables.estimates else response
     key = rng.draw(block.key, rng.NOISE, block.attempt)
     trusted = np.float32(trust(frame, 10 ** (block.measured_db / 10)))
     for version in range(2):
@@ -247,15 +199,23 @@ def _send_data(
             signs[version, i] = -_RAIL if coded[positions[version, i]] else _RAIL
         llr[version, :rails] = 0
     for codeword in range(codewords):
-        first = codeword * length
+        span = range(codeword * length, (codeword + 1) * length)
         version = (block.rv_index + codeword) & 1
-        _combine(frame, range(first, first + length), work.plan, work.channel.response, believed, gain, power)
-        start_ms = int(work.plan.starts_ms[first]) % PERIOD_MS
+        start_ms = int(plan.starts_ms[span.start]) % PERIOD_MS
         scrambling = tables.scrambling[tables.bits_per_symbol[block.cell] - 1, start_ms]
-        own_key = rng.word(key, codeword)
-        _send_codeword(
-            frame, tables, own_key, trusted, signs[version, :rails], scrambling, work.codeword, llr[version]
-        )
+        for i in range(rails):
+            sent.rails[i] = signs[version, i] * scrambling[i]
+        rng.fill_normal(rng.word(key, codeword), sent.noise[:rails])
+        if frame.ports == 1:
+            _combine(frame, span, plan, response, believed, sent.gain[:elements], sent.flat_power[:elements])
+            _through_one_port(frame, tables, trusted, rails // 2, sent)
+        else:
+            transmit_diversity.combine(frame, span, plan, response, believed, elements, work.two_ports)
+            transmit_diversity.receive(
+                work.two_ports, tables.element, trusted, sent.noise, sent.symbols[: rails // 2]
+            )
+        for i in range(rails):
+            llr[version, i] += sent.rails[i] * scrambling[i]
     for version in range(2):
         for i in range(rails):
             soft[positions[version, i]] += min(max(LLR_PER_RAIL * llr[version, i], -CERTAIN_LLR), CERTAIN_LLR)
@@ -285,7 +245,16 @@ def _receive(
         fading.draw_paths(rng.draw(block.key, rng.FADING), frame.doppler_hz, work.paths)
         amplitude = 10 ** (block.snr_db / 20)
         starts_ms = plan.starts_ms[:count]
-        _fade(frame, tables, work.paths, amplitude, start_ms, starts_ms, plan.held_as, channel.response)
+        fade_slots(
+            frame,
+            tables.tap_responses,
+            work.paths,
+            amplitude,
+            start_ms,
+            starts_ms,
+            plan.held_as,
+            channel.response,
+        )
         windows = plan_windows(frame, count, plan.ends)
         means = channel.means[:windows]
         pilot_key = rng.draw(block.key, rng.PILOT_NOISE, block.attempt)
@@ -298,9 +267,8 @@ def _receive(
         _send_data(frame, tables, block, codewords, work, coded[row], soft[row])
 
 
-@cache
-def _scrambling(spacing_khz: float, rails: int) -> Floats32:
-    link = Link(spacing_khz=spacing_khz)
+@lru_cache(maxsize=32)
+def _scrambling(link: Link, rails: int) -> Floats32:
     starts_ms = range(PERIOD_MS)
     return np.array(
         [[rail_scrambling(link, bits, rails, ms, _RNTI, _CELL_ID) for ms in starts_ms] for bits in (1, 2)]
@@ -322,7 +290,7 @@ class SymbolChannel:
             units=np.array([cell.units for cell in cells]),
             bits_per_symbol=np.array([link.bits_per_symbol(cell.itbs) for cell in cells]),
             positions=np.array(positions, dtype=np.uint32),
-            scrambling=_scrambling(link.spacing_khz, rails),
+            scrambling=_scrambling(link.link, rails),
             pilot_tones=slots.pilot_tones(link),
             element=element.ravel().astype(np.uint32),
             tap_responses=fading.tap_responses(link),

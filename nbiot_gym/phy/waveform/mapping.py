@@ -7,19 +7,27 @@ A symbol has two rails, I and Q, each +-1/sqrt(2). QPSK puts a bit on each; BPSK
 import numpy as np
 
 from nbiot_gym.luts import Cell, Link
+from nbiot_gym.luts.control_link import ControlLink
 from nbiot_gym.luts.link import SLOT_PERIODS
-from nbiot_gym.phy.coding.crc import CRC_BITS
+from nbiot_gym.phy.coding.crc import CRC_BITS, DCI_CRC_BITS
 from nbiot_gym.phy.coding.rate_matching import REDUNDANCY_VERSIONS, tail_biting_positions, turbo_positions
 from nbiot_gym.phy.coding.scrambling import gold_sequence, scrambling_seed
 from nbiot_gym.phy.coding.turbo_encoder import TAIL
 from nbiot_gym.utils.arrays import Floats32, Ints
 
 FRAME_MS = 10
+MAX_CELL_ID = 503
+MAX_RNTI = 2**16 - 1
+
+
+def block_bits(link: Link, cell: Cell) -> int:
+    """The bits that are encoded: a block or a DCI, and its CRC."""
+    return cell.tbs + (DCI_CRC_BITS if isinstance(link, ControlLink) else CRC_BITS)
 
 
 def coded_length(link: Link, cell: Cell) -> int:
     """The bits in a block's three coded streams together, before rate matching."""
-    return 3 * (cell.tbs + CRC_BITS + (0 if link.downlink else TAIL))
+    return 3 * (block_bits(link, cell) + (0 if link.downlink else TAIL))
 
 
 def channel_interleave(bits: Ints, link: Link, bits_per_symbol: int) -> Ints:
@@ -30,7 +38,7 @@ def channel_interleave(bits: Ints, link: Link, bits_per_symbol: int) -> Ints:
 
 def rail_positions(link: Link, cell: Cell, rv_index: int) -> Ints:
     """For each rail of one repetition, its bit's position in the three coded streams laid end to end."""
-    k, bits_per_symbol = cell.tbs + CRC_BITS, link.bits_per_symbol(cell.itbs)
+    k, bits_per_symbol = block_bits(link, cell), link.bits_per_symbol(cell.itbs)
     e = cell.units * link.symbols_per_ru * bits_per_symbol
     if link.downlink:
         return tail_biting_positions(k, e)
@@ -46,5 +54,7 @@ def rail_scrambling(
     """The signs, float32, of a codeword that starts this long after the start of an even frame."""
     frame, in_frame_ms = divmod(start_ms, FRAME_MS)
     slot = int(in_frame_ms / (SLOT_PERIODS / link.spacing_khz))
+    if isinstance(link, ControlLink) and link.downlink:  # NPDCCH's seed has neither (10.2.5.2)
+        rnti = frame = 0
     bits = gold_sequence(scrambling_seed(rnti, cell_id, int(frame), slot), rails * bits_per_symbol // 2)
     return np.repeat(1 - 2 * bits.astype(np.float32), 2 // bits_per_symbol)

@@ -50,7 +50,8 @@ class Numerology:
     def _turns_per_sample(self, tones: Ints) -> Floats:
         return np.asarray((tones - self.carrier_tones // 2 + 0.5) / self.fft_size)
 
-    def _carriers(self, tones: Ints, samples: Ints) -> Complex64:
+    def carriers(self, tones: Ints, samples: Ints | Floats) -> Complex64:
+        """Each unmodulated tone at these times, (tones, samples). Its phase is 0 at sample 0."""
         return np.asarray(np.exp(2j * np.pi * np.outer(self._turns_per_sample(tones), samples)), np.complex64)
 
     def single_tone_rotation(self, tone: int, slots: int, bits_per_symbol: int) -> Complex128:
@@ -64,7 +65,7 @@ class Numerology:
         """(slots, 7, tones) -> complex64 (slots, samples). A symbol of magnitude 1 is a tone of amplitude 1."""
         samples = np.zeros((len(grid), self.slot_samples), dtype=np.complex64)
         for symbol, (start, prefix) in enumerate(zip(self._useful_starts, self.prefixes, strict=True)):
-            carriers = self._carriers(tones, np.arange(-prefix, self.fft_size))
+            carriers = self.carriers(tones, np.arange(-prefix, self.fft_size))
             samples[:, start - prefix : start + self.fft_size] = (
                 grid[:, symbol].astype(np.complex64) @ carriers
             )
@@ -72,7 +73,7 @@ class Numerology:
 
     def demodulate(self, samples: Complex64, tones: Ints) -> Complex64:
         """The symbol on each of these tones: (..., samples of a slot) -> (..., 7, tones)."""
-        analysis = self._carriers(tones, np.arange(self.fft_size)).conj().T / np.float32(self.fft_size)
+        analysis = self.carriers(tones, np.arange(self.fft_size)).conj().T / np.float32(self.fft_size)
         return np.stack(
             [samples[..., start : start + self.fft_size] @ analysis for start in self._useful_starts], axis=-2
         )

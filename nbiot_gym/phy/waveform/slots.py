@@ -11,12 +11,12 @@ import numpy as np
 
 from nbiot_gym.luts import Link
 from nbiot_gym.luts.link import DATA_SYMBOLS_PER_SLOT
+from nbiot_gym.phy.waveform import subframe
 from nbiot_gym.radio import timing
 from nbiot_gym.utils.arrays import Floats, Indices, Ints
 from nbiot_gym.utils.jit import inline, kernel
 
 _NEGLIGIBLE_AGEING = 0.002  # 27 dB down, far below the noise at which any grant decodes
-_NRS_TONES = {5: (0, 6), 6: (3, 9)}  # by symbol of a 0.5 ms slot, for port 0 of cell 0 (10.2.6)
 
 
 class Frame(NamedTuple):
@@ -24,7 +24,7 @@ class Frame(NamedTuple):
 
     downlink: bool
     tones: int
-    antennas: int
+    antennas: int  # the channels to follow: one for each receive antenna and each port
     slots_per_ru: int
     slot_ms: float
     run_slots: int
@@ -36,6 +36,7 @@ class Frame(NamedTuple):
     pilot_tones: int
     doppler_hz: float  # 0 without fading
     ageing: float  # the power of the estimate's error from fading within a window, over the signal's
+    ports: int = 1
 
 
 @cache
@@ -48,7 +49,7 @@ def frame_of(link: Link) -> Frame:
     return Frame(
         downlink=link.downlink,
         tones=link.subcarriers,
-        antennas=link.antennas,
+        antennas=link.antennas * link.ports,
         slots_per_ru=link.slots_per_ru,
         slot_ms=link.slot_ms,
         run_slots=1 if link.downlink else 2,
@@ -60,21 +61,20 @@ def frame_of(link: Link) -> Frame:
         pilot_tones=len(pilot_tones(link)),
         doppler_hz=link.doppler_hz * link.fades,
         ageing=ageing if matters else 0.0,
+        ports=link.ports,
     )
 
 
 def pilot_tones(link: Link) -> Ints:
     """The tones that carry pilots, rising, from 0 at the lowest allocated one."""
-    return np.sort(np.ravel(list(_NRS_TONES.values()))) if link.downlink else np.arange(link.tones)
+    return np.unique(subframe.nrs_elements(0).tones) if link.downlink else np.arange(link.tones)
 
 
 def data_tones(link: Link) -> Ints:
     """The tone of each data symbol of a slot, in the order in which they are filled."""
     if not link.downlink:
         return np.tile(np.arange(link.tones), DATA_SYMBOLS_PER_SLOT)
-    return np.array(
-        [tone for symbol in range(14) for tone in range(12) if tone not in _NRS_TONES.get(symbol % 7, ())]
-    )
+    return subframe.data_elements(link).tones
 
 
 @inline

@@ -1,6 +1,7 @@
 """The NPUSCH transmitter, and a radio channel for its samples."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,10 @@ from nbiot_gym.phy.coding.crc import attach_crc
 from nbiot_gym.phy.coding.turbo_encoder import turbo_encode
 from nbiot_gym.phy.waveform import fading
 from nbiot_gym.phy.waveform.npusch_grant import NpuschGrant
-from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ
+from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ, Numerology
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Complex64, Complex128
-from nbiot_gym.utils.checks import InputError, check_seed, check_snr_db
+from nbiot_gym.utils.checks import InputError, check_seed, check_snr_db, check_type
 
 _GAIN_STEP_SAMPLES = 64  # tap gains are interpolated between points this far apart
 _GUARD_SAMPLES = 256  # zeros that keep a delayed end from wrapping round to the start
@@ -23,12 +24,11 @@ _GUARD_SAMPLES = 256  # zeros that keep a delayed end from wrapping round to the
 
 def data_symbols(payload: ArrayLike, grant: NpuschGrant) -> Complex128:
     """The constellation points of every codeword, end to end, before the DFT and any rotation."""
+    check_type("grant", grant, NpuschGrant)
     bits = as_bits(payload, "payload")
     if bits.shape != (grant.tbs,):
         raise InputError(f"This grant carries one payload of tbs={grant.tbs} bits; got shape {bits.shape}.")
-    coded = turbo_encode(attach_crc(np.pad(bits, (0, grant.cell.tbs - grant.tbs)))).ravel()
-    rails = (1.0 - 2 * coded[grant.plan.positions]) * grant.plan.scrambling / math.sqrt(2)
-    return np.asarray(rails.ravel().view(np.complex128))
+    return grant.symbols_of(turbo_encode(attach_crc(np.pad(bits, (0, grant.cell.tbs - grant.tbs)))).ravel())
 
 
 def resource_grid(payload: ArrayLike, grant: NpuschGrant) -> Complex128:
@@ -40,15 +40,21 @@ def resource_grid(payload: ArrayLike, grant: NpuschGrant) -> Complex128:
 
 def generate_waveform(payload: ArrayLike, grant: NpuschGrant) -> Complex64:
     """Baseband samples at 1.92 MHz, complex64, with power 1 a tone. The 40 ms pauses are zeros."""
-    samples = np.zeros(grant.sample_count, dtype=np.complex64)
-    sent = grant.numerology.modulate(resource_grid(payload, grant) * grant.rotation, grant.allocated_tones)
-    samples.reshape(-1, sent.shape[1])[grant.plan.place] = sent
-    return samples
+    grid = resource_grid(payload, grant)
+    return grant.samples_of(grid)
+
+
+class HasNumerology(Protocol):
+    """A grant, or a resource of NPRACH."""
+
+    @property
+    def numerology(self) -> Numerology:
+        """That of its tones."""
 
 
 def apply_channel(
     samples: ArrayLike,
-    grant: NpuschGrant,
+    grant: HasNumerology,
     snr_db: float | None,
     channel: str = "awgn",
     doppler_hz: float = 1.0,
@@ -58,6 +64,7 @@ def apply_channel(
     """What each antenna hears, complex64 (antennas, samples).
 
     Args:
+        grant: An `NpuschGrant`, an `AckGrant` or an `NprachResource`, for the width of a tone.
         snr_db: Mean Es/N0 per modulation symbol and antenna, or None for no noise.
     """
     link = Link(channel=channel, doppler_hz=doppler_hz, antennas=antennas)

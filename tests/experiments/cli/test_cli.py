@@ -108,13 +108,6 @@ def test_precision_prints_a_loss_for_each_bler(cli, monkeypatch):
 
 
 @pytest.mark.slow
-def test_all_15_requirements_pass(cli):
-    checked = rows(cli("conformance", "--blocks", 300, "--workers", 1, "--json"))
-    assert len(checked) == 15
-    assert all(row["passed"] and 0 < row["margin_db"] < row["ideal_margin_db"] for row in checked)
-
-
-@pytest.mark.slow
 def test_estimation_costs_more_at_each_higher_nr(cli, figure_at):
     costs_db = [row["cost_db"] for row in rows(cli("estimation", "--json"))]
     assert costs_db == sorted(costs_db)

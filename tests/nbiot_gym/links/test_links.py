@@ -11,11 +11,13 @@ from nbiot_gym import FlatActions, Observation, phy, score
 from nbiot_gym.agents import POLICIES, make_policy
 from nbiot_gym.luts import BlerTable, shipped
 
+IN_BAND = {"direction": "downlink", "operation_mode": "in-band"}
 LINKS = [
     {"tones": 3},
     {"tones": 12, "antennas": 2},
     {"spacing_khz": 3.75},
     {"direction": "downlink"},
+    IN_BAND,
     {"channel_estimation": "dmrs"},
 ]
 
@@ -84,9 +86,29 @@ def test_the_downlink_passes_the_checker_and_counts_subframes(phy):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::nbiot_gym.agents.ppo.agent.AgentMismatchWarning")
 @pytest.mark.parametrize("name", sorted(POLICIES.keys() - {"random", "fixed", "give-up"}))
-@pytest.mark.parametrize("fields", [{"direction": "downlink"}, {"tones": 6}])
+@pytest.mark.parametrize(
+    "fields",
+    [{"direction": "downlink"}, IN_BAND, {"tones": 6}],
+)
 def test_every_policy_serves_the_other_links(name, fields):
     assert score(partial(make_policy, name), episodes=20, **fields).cost < 7
+
+
+def test_in_band_the_levels_stop_at_10():
+    assert gym.make("nbiot_gym/NPDSCH-v0", operation_mode="in-band").action_space.nvec.tolist() == [11, 16]
+    with pytest.raises(ValueError, match="itbs must be a whole number from 0 to 10"):
+        phy.simulate_bler(itbs=11, **IN_BAND)
+
+
+@pytest.mark.parametrize("phy", ["table", "bit"])
+def test_both_links_follow_the_fading_of_two_ports(phy):
+    fields = {"channel": "etu", "channel_estimation": "dmrs", "estimation_ms": 4, "tbs": 120, **IN_BAND}
+    envs = make_vec(4000, scenario="awgn", phy=phy, snr_db=-7, snr_estimate="dmrs", **fields)
+    envs.reset(seed=0)
+    obs, *_, info = envs.step(np.tile([4, 4], (4000, 1)))
+    expected = BlerTable.for_link(envs.scenario).bler(120, -7, 4, 16)
+    assert 0.1 < expected == pytest.approx(1 - info["ack"].mean(), abs=0.035)
+    assert np.mean(10 ** (Observation(obs).snr_db / 10)) == pytest.approx(10**-0.7, rel=0.05)
 
 
 def test_shipped_tables_stay_under_5_mb():

@@ -11,6 +11,8 @@ from nbiot_gym.phy.waveform.mapping import coded_length, rail_positions
 from nbiot_gym.radio.transmission import TRANSMISSION
 from nbiot_gym.utils import rng
 
+IN_BAND = {"direction": "downlink", "operation_mode": "in-band"}
+
 
 def test_a_tap_is_rayleigh_with_the_autocorrelation_j0():
     times_ms = np.linspace(0, 300, 31)
@@ -33,6 +35,14 @@ def test_profiles_have_the_delay_spreads_of_ts_36_104(channel, spread_ns):
     assert 1e9 * np.sqrt(np.cov(delays_s, aweights=amplitudes**2, ddof=0)) == pytest.approx(spread_ns, abs=2)
 
 
+def uncoded_error_rate(link, cell, snr, count=20_000):
+    sent = np.zeros(count, TRANSMISSION)
+    sent["key"], sent["snr_db"], sent["nr"] = rng.words(2, np.arange(count)), 10 * np.log10(snr), 1
+    soft = np.zeros((count, coded_length(link, cell)), np.float32)
+    SymbolChannel(link, [cell], count).receive(sent, np.arange(count), np.zeros(soft.shape, np.uint8), soft)
+    return (soft[:, rail_positions(link, cell, 0)] < 0).mean()
+
+
 def rayleigh_ber(snr_per_bit, antennas):
     p = (1 - np.sqrt(snr_per_bit / (1 + snr_per_bit))) / 2
     return p if antennas == 1 else p**2 * (3 - 2 * p)
@@ -51,16 +61,24 @@ def rayleigh_ber(snr_per_bit, antennas):
     ],
 )
 def test_uncoded_error_rates_match_their_closed_forms(fields, cell, antennas):
-    link, count, snr = Link(antennas=antennas, **fields), 20_000, 1.5
-    sent = np.zeros(count, TRANSMISSION)
-    sent["key"], sent["snr_db"], sent["nr"] = rng.words(2, np.arange(count)), 10 * np.log10(snr), 1
-    soft = np.zeros((count, coded_length(link, cell)), np.float32)
-    SymbolChannel(link, [cell], count).receive(sent, np.arange(count), np.zeros(soft.shape, np.uint8), soft)
+    link, snr = Link(antennas=antennas, **fields), 1.5
     per_bit = snr / link.bits_per_symbol(cell.itbs)
     expected = (
         rayleigh_ber(per_bit, antennas) if link.fades else stats.norm.sf(np.sqrt(2 * per_bit * antennas))
     )
-    assert (soft[:, rail_positions(link, cell, 0)] < 0).mean() == pytest.approx(expected, rel=0.035)
+    assert uncoded_error_rate(link, cell, snr) == pytest.approx(expected, rel=0.035)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("channel", ["awgn", "epa"])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_two_ports_are_maximum_ratio_combining_at_half_the_power(antennas, channel):
+    link, cell, snr = Link(antennas=antennas, channel=channel, **IN_BAND), Cell(120, 4, 2), 1.5
+    branches = 2 * antennas
+    p = rayleigh_ber(snr / 4, 1)
+    faded = p**branches * sum(special.comb(branches - 1 + k, k) * (1 - p) ** k for k in range(branches))
+    expected = faded if link.fades else stats.norm.sf(np.sqrt(snr * antennas))
+    assert uncoded_error_rate(link, cell, snr) == pytest.approx(expected, rel=0.035)
 
 
 @pytest.mark.slow
@@ -70,6 +88,7 @@ def test_uncoded_error_rates_match_their_closed_forms(fields, cell, antennas):
         {},
         {"tones": 12},
         {"direction": "downlink"},
+        {"channel": "etu", **IN_BAND},
         {"channel": "etu", "antennas": 2},
         {"channel": "eva", "tones": 6},
     ],
