@@ -76,12 +76,12 @@ def test_the_simulation_misses_as_many_as_the_waveform_through_fading(spacing_kh
 @pytest.mark.parametrize(("repetitions", "antennas", "snr_db"), [(1, 1, -4), (16, 2, -16.5)])
 def test_on_awgn_misses_follow_the_noncentral_chi_square(spacing_khz, repetitions, antennas, snr_db):
     estimate = phy.simulate_ack(
-        snr_db, repetitions, spacing_khz=spacing_khz, antennas=antennas, trials=40_000
+        snr_db, repetitions, spacing_khz=spacing_khz, antennas=antennas, trials=400_000
     )
     degrees = 2 * antennas * max(1, repetitions // 2)  # a window is two repetitions
     energy = 28 * repetitions * antennas * 10 ** (snr_db / 10)
     expected = stats.ncx2.cdf(stats.chi2.isf(0.008, degrees), degrees, 2 * energy)
-    assert 0.01 < estimate.missed == pytest.approx(expected, rel=0.05)
+    assert 0.01 < estimate.missed == pytest.approx(expected, rel=0.03)
     assert 0.007 < estimate.false_alarms < 0.009
 
 
