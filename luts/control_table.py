@@ -5,11 +5,20 @@ from typing import Any, Self, overload
 
 from nbiot_gym.luts import shipped
 from nbiot_gym.luts.control_link import MISSED_TARGET, ControlLink
+from nbiot_gym.luts.curve import Curve
+from nbiot_gym.luts.firmware import check_supported
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.table import BlerTable
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import InputError, check_choice, check_finite, check_snr_db
 from nbiot_gym.utils.file_reference import FileLike
+
+
+def required_snrs_db(table_name: str, curves: Mapping[int, Curve], target: float) -> dict[int, float]:
+    """From the curve of each number of repetitions, the SNR that it needs. The counts must support the target."""
+    target = check_bler_target(target)
+    check_supported(table_name, curves.values(), target)
+    return {repetitions: float(curve.required_snr_db(target)) for repetitions, curve in curves.items()}
 
 
 def fewest_repetitions(required_snr_db: Mapping[int, float], snr_db: float) -> int | None:
@@ -32,6 +41,7 @@ class ControlTable:
         self.curves = {repetitions: curve for (_, _, repetitions), curve in table.curves.items()}
         self.link = table.link
         self.made_by = table.made_by
+        self._name = table.name
 
     def __repr__(self) -> str:
         return f"<ControlTable {self.link.control}: {len(self.curves)} curves>"
@@ -61,11 +71,11 @@ class ControlTable:
         return missed if missed.ndim else float(missed)
 
     def required_snr_db(self, target: float = MISSED_TARGET) -> dict[int, float]:
-        """By repetitions, the SNR from which at most this share is missed; infinite if it is not known to be."""
-        target = check_bler_target(target)
-        return {
-            repetitions: float(curve.required_snr_db(target)) for repetitions, curve in self.curves.items()
-        }
+        """By repetitions, the SNR from which at most this share is missed; infinite if it is not known to be.
+
+        A target too low for the table's trials is refused.
+        """
+        return required_snrs_db(self._name, self.curves, target)
 
     def repetitions(self, snr_db: float, target: float = MISSED_TARGET) -> int | None:
         """The fewest repetitions that miss at most this share, or None if none do."""

@@ -1,6 +1,7 @@
 """The grants for a base station: only claims that a table's counts support, and one grant for each cost."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,14 +57,19 @@ def supported_from_db(curve: Curve, bler_target: float) -> float:
     return math.ceil(snr_db * _STEPS_PER_DB + 1e-6) / _STEPS_PER_DB if math.isfinite(snr_db) else math.inf
 
 
+def _is_unsupported(curve: Curve, bler_target: float) -> bool:
+    return bool(curve.bler(np.inf) <= bler_target) and math.isinf(supported_from_db(curve, bler_target))
+
+
 def unsupported(options: list[Option], bler_target: float) -> list[Option]:
     """The grants whose curve reaches the target, but on too few blocks to show it."""
-    return [
-        option
-        for option in options
-        if option.curve.bler(np.inf) <= bler_target
-        and math.isinf(supported_from_db(option.curve, bler_target))
-    ]
+    return [option for option in options if _is_unsupported(option.curve, bler_target)]
+
+
+def check_supported(table_name: str, curves: Iterable[Curve], bler_target: float) -> None:
+    """Refuse a target that any of these curves reaches on too few blocks to show it."""
+    if bounds := [_upper_bounds(curve)[-1] for curve in curves if _is_unsupported(curve, bler_target)]:
+        raise _too_few_blocks(table_name, max(bounds), bler_target)
 
 
 def steps(table: BlerTable, tbs: int, bler_target: float) -> list[Step]:
@@ -79,7 +85,7 @@ def steps(table: BlerTable, tbs: int, bler_target: float) -> list[Step]:
         if math.isfinite(snr_db) and (not chosen or option.ru < chosen[-1][1].ru):
             chosen.append((snr_db, option))
     if not chosen and (weak := unsupported(options, bler_target)):
-        raise _too_few_blocks(table, weak, bler_target)
+        raise _too_few_blocks(table.name, min(_upper_bounds(one.curve)[-1] for one in weak), bler_target)
     fallback = chosen[0][1] if chosen else options[most_robust(options, bler_target)]
     return [_step(table, tbs, snr_db, option) for snr_db, option in [(-math.inf, fallback), *chosen]]
 
@@ -101,12 +107,11 @@ def _step(table: BlerTable, tbs: int, snr_db: float, option: Option) -> Step:
     )
 
 
-def _too_few_blocks(table: BlerTable, weak: list[Option], bler_target: float) -> InputError:
-    lowest = min(_upper_bounds(option.curve)[-1] for option in weak)
+def _too_few_blocks(table_name: str, lowest: float, bler_target: float) -> InputError:
     digit = 10.0 ** (math.floor(math.log10(lowest)) - 1)
     blocks = math.ceil(math.log(1 - CONFIDENCE) / math.log1p(-bler_target))
     return InputError(
-        f"The table ({table.name}) has too few blocks to show a BLER of {bler_target:g} with "
+        f"The table ({table_name}) has too few blocks to show a BLER of {bler_target:g} with "
         f"{CONFIDENCE:.0%} confidence. Use a target of {math.ceil(lowest / digit) * digit:.2g} or more, "
         f"or measure a table with `lut build --max-blocks {blocks}` or more."
     )

@@ -39,8 +39,8 @@ class Link:
         doppler_hz: The largest Doppler shift of a fading channel.
         antennas: Receive antennas, 1 or 2, which fade independently.
         channel_estimation: "ideal", or "dmrs" to estimate from the pilots (on the downlink, NRS).
-        estimation_ms: The time over which pilots are averaged. None means 32 ms, or a tenth of the Doppler
-            period if that is shorter.
+        estimation_ms: The time over which pilots are averaged, to the nearest slot. None means 32 ms, or a
+            tenth of the Doppler period if that is shorter.
         receiver: The turbo decoder: "paper" (max-log-MAP) or "scaled" (the same with extrinsic scaling).
         operation_mode: Of the downlink: "standalone", with one transmit antenna, or "in-band", inside an LTE
             carrier and with two, as TS 36.101 8.12 sets them up.
@@ -158,6 +158,17 @@ class Link:
             return self.estimation_ms
         coherent_ms = 1000 * _WINDOW_DOPPLER_PERIODS / max(self.fades * self.doppler_hz, 1e-9)
         return min(self.longest_window_ms, coherent_ms)
+
+    @property
+    def idle_fields(self) -> dict[str, str]:
+        """The fields that have no effect on this link, each with the reason."""
+        reasons = {
+            "doppler_hz": (not self.fades, "the channel is awgn"),
+            "estimation_ms": (self.channel_estimation == "ideal", "the channel estimation is ideal"),
+            "receiver": (self.downlink, "the downlink has no turbo decoder"),
+            "tones": (self.downlink and self.tones == 1, "the downlink always takes 12 tones"),
+        }
+        return {name: reason for name, (is_idle, reason) in reasons.items() if is_idle}
 
     def mcs(self, itbs: int) -> int:
         """I_MCS, which for one tone lists the two BPSK levels first."""

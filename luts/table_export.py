@@ -9,6 +9,7 @@ from pathlib import Path
 from nbiot_gym.luts import firmware
 from nbiot_gym.luts.control_link import ControlLink
 from nbiot_gym.luts.formats import table_files
+from nbiot_gym.luts.link import Link
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.luts.table import BlerTable
 from nbiot_gym.utils import files
@@ -111,6 +112,13 @@ def c_header(table: BlerTable, tbs: int = 256, bler_target: float | str = 0.05, 
     )
 
 
+def _link_columns(link: Link) -> dict[str, str]:
+    """For the CSV of a table whose grants alone would pass for those of another channel or mode."""
+    if isinstance(link, ControlLink):
+        return {"physical_channel": link.control}
+    return {"direction": link.direction, "operation_mode": link.operation_mode} if link.in_band else {}
+
+
 def export(
     table: BlerTable,
     out: Path,
@@ -123,10 +131,7 @@ def export(
     with writing_file(out, overwrite) as file:
         match file.suffix.lower():
             case ".csv":
-                # So that it cannot be read back as a table of data.
-                named = (
-                    {"physical_channel": table.link.control} if isinstance(table.link, ControlLink) else {}
-                )
+                named = _link_columns(table.link)
                 write_csv(file, [row | named for row in table_files.to_rows(table.curves)])
             case ".json":
                 table_files.write_json(file, table.stored)

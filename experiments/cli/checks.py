@@ -101,10 +101,12 @@ def conformance(
     channel: Annotated[str, Option(help="npusch, npdcch, npdsch, nprach, ack or all.")] = "npusch",
 ) -> None:
     """Check a channel against the requirements of TS 36.104 8.5 or TS 36.101 8.12. Exits with 1 if any fails."""
-    from nbiot_gym.experiments.link.conformance import check_conformance
+    from nbiot_gym.experiments.link.conformance import check_conformance, is_in_doubt
 
     with output.progress("Checking") as on_progress:
         rows = check_conformance(blocks, seed, Workers(workers), on_progress, channel)
+    if doubtful := sum(map(is_in_doubt, rows)):
+        output.warn(f"The verdict on {doubtful} of {len(rows)} is within the sampling error. Raise --blocks.")
     if as_json:
         output.print_json(rows, seed=seed, blocks=blocks)
     else:

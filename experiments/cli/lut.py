@@ -40,7 +40,15 @@ def _one_of(file: Path | None, lut: Path | None) -> Path | None:
 def _open(file: Path | None, link_flags: options.Flags, tbs: int) -> BlerTable:
     if not file:
         return BlerTable.for_link(options.link_from(link_flags), None, tbs)
-    table = BlerTable.load(file, None if table_files.is_stored(file) else options.link_from(link_flags))
+    control, is_stored = link_flags.get("control"), table_files.is_stored(file)
+    if control and not is_stored:
+        raise InputError(
+            "A control channel's table loads only from .npz or .json. For data, leave --control out."
+        )
+    table = BlerTable.load(file, None if is_stored else options.link_from(link_flags))
+    held = table.link.control if isinstance(table.link, ControlLink) else "a data channel"
+    if control not in (None, held):
+        raise InputError(f"{file} is for {held}, not {control}. Leave --control out.")
     if differences := table.link.differences(options.link_from(link_flags, table.link)):
         raise InputError(f"{file} is for another link ({differences}). Leave the link's flags out.")
     return table
@@ -287,6 +295,7 @@ def export(
     tbs = _TBS if tbs is None else tbs
     target = options.bler_target_from(bler_target)
     table = _open(_one_of(file, lut), link_flags, tbs)
+    _refuse_for_control(table.link, **shaping)
     out = hold(writing_file(out, overwrite))
     table_export.export(table, out, tbs, target, _PREFIX if prefix is None else prefix, overwrite)
     if unused and out.suffix.lower() != ".h":

@@ -129,6 +129,8 @@ def _check_control_flags(flags: Flags, control: str | None) -> None:
         for name in flags.keys() & _CONTROL_FLAGS:
             raise InputError(f"{flag_of(name)} is for NPRACH. Add --control nprach, or leave it out.")
         return
+    if control in ("npusch", "npdsch"):
+        raise InputError(f"{control} carries data. Leave --control out, and choose it with --direction.")
     own = CONTROL_CHANNELS[check_choice("--control", control, CONTROL_CHANNELS)].fields
     for name in flags.keys() - {"control", *own}:
         raise InputError(
@@ -151,12 +153,7 @@ def link_from(flags: Flags, base: Link | None = None) -> Link:
 
 def _warn_of_idle_fields(link: Link, given: Mapping[str, str]) -> None:
     """`given` has the user's spelling of each field that was set."""
-    reasons = {
-        "doppler_hz": not link.fades and "the channel is awgn",
-        "estimation_ms": link.channel_estimation == "ideal" and "the channel estimation is ideal",
-        "receiver": link.downlink and "the downlink has no turbo decoder",
-        "tones": link.downlink and link.tones == 1 and "the downlink always takes 12 tones",
-    }
+    reasons: dict[str, str | bool] = {**link.idle_fields}
     if isinstance(link, Scenario):
         reasons |= {
             "max_transmissions": link.mode == "unack" and "in unack mode a block is sent once",

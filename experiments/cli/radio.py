@@ -9,7 +9,6 @@ from typer import Option
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.luts.control_link import MISSED_TARGET
-from nbiot_gym.luts.qos import check_bler_target
 
 
 @options.takes_link_flags
@@ -79,7 +78,9 @@ def repetitions(
     coupling_loss: Annotated[
         list[float] | None, Option(metavar="DB", help="Repeat for more.", show_default="144, 154, 164")
     ] = None,
-    bler_target: Annotated[float, Option(help="The share of messages that may fail.")] = MISSED_TARGET,
+    bler_target: Annotated[
+        str, Option(help="The share of messages that may fail, or good, poor or bad.")
+    ] = str(MISSED_TARGET),
     standalone_dbm: Annotated[float, Option(help="The power of a standalone carrier.")] = 43,
     in_band_dbm: Annotated[float, Option(help="The power of a carrier inside an LTE one.")] = 35,
     device_dbm: Annotated[float, Option(help="The device's power.")] = 23,
@@ -88,7 +89,8 @@ def repetitions(
     """Give the repetitions that each channel needs under fading, by coupling loss."""
     from nbiot_gym.experiments.link.repetitions import repetition_rows
 
-    losses_db, target = list(dict.fromkeys(coupling_loss or (144, 154, 164))), check_bler_target(bler_target)
+    losses_db = list(dict.fromkeys(coupling_loss or (144, 154, 164)))
+    target = options.bler_target_from(bler_target)
     rows = repetition_rows(losses_db, target, standalone_dbm, in_band_dbm, device_dbm)
     if as_json:
         output.print_json(rows, bler_target=target)

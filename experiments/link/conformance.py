@@ -1,7 +1,7 @@
 """Holding the bit-true channels and their real receivers to the standard's requirements."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -119,6 +119,12 @@ def _check(
     if isinstance(need, ControlRequirement):
         return row | _check_control(need, blocks, seed)
     return row | _check_data(need, blocks, seed)
+
+
+def is_in_doubt(row: Mapping[str, Any]) -> bool:
+    """Whether the interval of a row's throughput or misses holds the required value."""
+    low, high = row["throughput_ci95"] or row["missed_ci95"]
+    return bool(low < (REQUIRED_THROUGHPUT if row["throughput_ci95"] else MISSED_TARGET) < high)
 
 
 def check_conformance(

@@ -6,7 +6,7 @@ from typing import Any
 from nbiot_gym.cell import budget, make_cell_scenario
 from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.luts import BlerTable, ControlTable, Link
-from nbiot_gym.luts.control_table import fewest_repetitions
+from nbiot_gym.luts.control_table import fewest_repetitions, required_snrs_db
 from nbiot_gym.utils.checks import check_number
 
 _NPDSCH_BITS, _NPDSCH_ITBS = 56, 4  # one subframe, which holds a Msg2 for one device
@@ -16,8 +16,9 @@ Needs = Mapping[int, float]  # by repetitions, the SNR that meets the target
 
 
 def _data_needs(link: Link, tbs: int, itbs: int, target: float) -> Needs:
-    needed_db = BlerTable.for_link(link).required_snr_db(tbs, target)[itbs]
-    return dict(zip(link.repetitions, needed_db.tolist(), strict=True))
+    table = BlerTable.for_link(link)
+    curves = {nr: table.curve(tbs, itbs, nr) for nr in link.repetitions}
+    return required_snrs_db(table.name, curves, target)
 
 
 def _channels(target: float) -> list[tuple[str, str, Link, Needs]]:

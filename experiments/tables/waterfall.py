@@ -48,6 +48,7 @@ class Waterfall:
     seed: int
     max_blocks: int
     counts: dict[int, tuple[int, int]] = field(default_factory=dict)  # grid index: (errors, blocks)
+    _visited: set[int] = field(default_factory=set)
 
     @property
     def points_per_db(self) -> int:
@@ -70,22 +71,23 @@ class Waterfall:
 
     def measure(self, on_batch: Callable[[], None]) -> Job:
         """Stride up from the Shannon limit into the waterfall, then walk out to both of its ends."""
-        top = _HIGHEST_SNR_DB * self.points_per_db
+        bottom, top = -SNR_LIMIT_DB * self.points_per_db, _HIGHEST_SNR_DB * self.points_per_db
         worst = _CONTROL_FAILS if isinstance(self.link, ControlLink) else 1
         bits_per_symbol = self.cell.tbs / (self.cell.units * self.link.symbols_per_ru * self.nr)
         inside = round(10 * math.log10((2**bits_per_symbol - 1) / self.link.antennas) * self.points_per_db)
         while (yield from self._point(inside, on_batch)) >= worst and inside < top:
             inside += _SEARCH_STRIDE
         index = inside
-        while (
-            yield from self._point(index, on_batch)
-        ) < worst and index > -SNR_LIMIT_DB * self.points_per_db:
+        while (yield from self._point(index, on_batch)) < worst and index > bottom:
             index -= 1
         index = inside
         while (yield from self._point(index, on_batch)) > 0 and index < top:
             index += 1
+        # With fewer trials, an earlier build may have walked further than a fresh one does.
+        self.counts = {index: self.counts[index] for index in self._visited}
 
     def _point(self, index: int, on_batch: Callable[[], None]) -> Generator[Task, int, float]:
+        self._visited.add(index)
         errors, blocks = self.counts.get(index, (0, 0))
         while not self._enough(errors, blocks):
             batch = range(blocks, min(_batch_end(blocks), self.max_blocks))

@@ -60,6 +60,13 @@ def test_repetitions_are_the_fewest_that_meet_the_target():
     assert table.missed(np.array([-60.0, 60.0]), 1).tolist() == [1, 0]
 
 
+def test_a_target_that_the_trials_cannot_show_is_refused_and_the_advised_one_is_taken():
+    table = ControlTable.shipped("npdcch")
+    with pytest.raises(ValueError, match=r"too few blocks .* Use a target of 0\.00015 or more"):
+        table.repetitions(0, 1e-4)
+    assert table.repetitions(0, 0.00015) > table.repetitions(0, 0.01)
+
+
 def counts(table):
     return {key: (c.snr_db.tolist(), c.errors.tolist(), c.blocks.tolist()) for key, c in table.curves.items()}
 
@@ -83,6 +90,18 @@ def test_a_build_that_was_cut_short_resumes_to_the_same_counts(tmp_path, monkeyp
     with pytest.raises(ValueError, match=r"Finish it.*lut build --control ack --antennas 1 --max-blocks 300"):
         ControlTable.load(tmp_path / "cut.partial.npz")
     assert counts(build("cut.npz", 300)) == fresh
+
+
+def test_an_extended_build_keeps_no_point_that_a_fresh_one_lacks(tmp_path):
+    def build(name, max_blocks):
+        link = shipped.fading_control_link("ack")
+        return build_table(tmp_path / name, link, max_blocks=max_blocks, seed=2, workers=Workers(1))
+
+    # In these 30 trials noise passes for an ACK, so that build walks down to the lowest SNR there is.
+    few, extended, fresh = build("a.npz", 30), build("a.npz", 200), build("b.npz", 200)
+    lowest_db = [min(curve.snr_db[0] for curve in table.curves.values()) for table in (few, fresh)]
+    assert lowest_db[0] == -80 < lowest_db[1]
+    assert extended.digest == fresh.digest
 
 
 @pytest.mark.slow
@@ -109,12 +128,6 @@ def test_the_advised_line_builds_a_table_that_shows_and_exports(cli, control, fi
     assert "load only from .npz" in " ".join(cli("lut", "import", "points.csv", status=2).stderr.split())
 
 
-def test_a_build_ends_although_noise_passes_for_an_ack_in_its_few_trials(tmp_path):
-    link = shipped.fading_control_link("ack")
-    table = build_table(tmp_path / "ack.npz", link, max_blocks=30, seed=2, workers=Workers(1))
-    assert min(curve.snr_db[0] for curve in table.curves.values()) == -80
-
-
 def test_a_flag_that_agrees_with_a_stored_table_is_taken(cli):
     file = shipped.source(shipped.fading_control_link("npdcch", operation_mode="in-band"))[0]
     assert "2048" in cli("lut", "show", file, "--operation-mode", "in-band").stdout
@@ -122,22 +135,8 @@ def test_a_flag_that_agrees_with_a_stored_table_is_taken(cli):
 
 
 def test_a_build_can_keep_to_some_levels(cli):
-    cli(
-        "lut",
-        "build",
-        "--tbs",
-        100,
-        "--itbs",
-        4,
-        "--itbs",
-        8,
-        "--max-blocks",
-        5,
-        "--workers",
-        1,
-        "--out",
-        "t.npz",
-    )
+    line = "lut build --tbs 100 --itbs 4 --itbs 8 --max-blocks 5 --workers 1 --out t.npz"
+    cli(*line.split())
     assert {key[:2] for key in BlerTable.load("t.npz").curves} == {(120, 4), (120, 8)}
 
 
@@ -153,6 +152,10 @@ def test_a_build_can_keep_to_some_levels(cli):
         ("lut show --control nprach --preamble-format 2", "preamble_format must be one of 0, 1"),
         ("lut export --control ack --out ack.h", "has no grants"),
         ("conformance --channel pbch", "one of npusch, npdcch, npdsch, nprach, ack, all"),
+        ("lut export --control ack --tbs 1 --out ack.json", "--tbs is for data"),
+        ("lut show --control npdsch", "choose it with --direction"),
+        ("lut show --control ack --bler-target 1e-5", "Use a target of 6e-05 or more"),
+        ("repetitions --bler-target 1e-4", "too few blocks"),
         ("repetitions --coupling-loss 400", "from 0 to 200"),
     ],
 )
@@ -168,5 +171,15 @@ def test_the_two_kinds_of_table_are_not_mixed_up(cli):
         ControlTable.load(data)
     with pytest.raises(ValueError, match="repetitions must be one of 1, 2, 4, 8, 16, 32, 64, 128"):
         ControlTable.load(control).missed(0, 3)
-    for file in (control, data):
-        assert "for another link" in cli("lut", "show", file, "--control", "nprach", status=2).stderr
+    cli("lut", "export", "--out", "data.csv")
+    for file, message in (
+        (control, "for ack, not"),
+        (data, "a data channel, not"),
+        ("data.csv", "only from"),
+    ):
+        assert message in " ".join(cli("lut", "show", file, "--control", "nprach", status=2).stderr.split())
+
+
+def test_an_in_band_csv_does_not_pass_for_a_standalone_one(cli):
+    cli("lut", "export", "--direction", "downlink", "--operation-mode", "in-band", "--out", "in-band.csv")
+    assert BlerTable.load("in-band.csv").link == phy.Link(direction="downlink", operation_mode="in-band")

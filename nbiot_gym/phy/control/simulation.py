@@ -8,7 +8,7 @@ from nbiot_gym.luts.control_link import ControlLink, control_link
 from nbiot_gym.phy.control.ack_trials import AckTrials
 from nbiot_gym.phy.control.npdcch_trials import NpdcchTrials
 from nbiot_gym.phy.control.nprach_trials import NprachTrials
-from nbiot_gym.phy.simulation.bler import MAX_BLOCKS, BlerEstimate, trial_keys
+from nbiot_gym.phy.simulation.bler import MAX_BLOCKS, BlerEstimate, trial_keys, warn_of_idle_fields
 from nbiot_gym.utils.arrays import Keys
 from nbiot_gym.utils.checks import check_choice, check_integer, check_seed, check_snr_db
 from nbiot_gym.utils.threads import in_threads, scratch
@@ -138,6 +138,7 @@ def simulate_npdcch(
         channel_estimation=channel_estimation,
         estimation_ms=estimation_ms,
     )
+    warn_of_idle_fields(link)
     return _misses(link, snr_db, repetitions, trials, seed, threads)
 
 
@@ -173,6 +174,7 @@ def simulate_nprach(
         frequency_offset_hz=frequency_offset_hz,
         antennas=antennas,
     )
+    warn_of_idle_fields(link)
     return _detections(link, snr_db, repetitions, trials, seed, threads)
 
 
@@ -208,4 +210,5 @@ def simulate_ack(
         antennas=antennas,
         estimation_ms=estimation_ms,
     )
+    warn_of_idle_fields(link)
     return _detections(link, snr_db, repetitions, trials, seed, threads)

@@ -1,5 +1,6 @@
 """Monte Carlo estimates of BLER on the bit-true link."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,6 +84,13 @@ def count_errors(
     return in_threads(count, len(blocks), chunk, threads)
 
 
+def warn_of_idle_fields(link: Link) -> None:
+    """For each field that was changed in vain, such as `doppler_hz` where `channel` was forgotten."""
+    for name, reason in link.idle_fields.items():
+        if getattr(link, name) not in (getattr(Link, name), 0):
+            warnings.warn(f"{name} has no effect, since {reason}.", stacklevel=3)
+
+
 def simulate_bler(
     tbs: int = 256,
     itbs: int = 1,
@@ -108,6 +116,7 @@ def simulate_bler(
     """
     check_keywords(link_fields, LINK_FIELDS, "a link")
     link = Link(receiver=receiver, channel_estimation=channel_estimation, **link_fields)
+    warn_of_idle_fields(link)
     cell = cell_for(link, tbs, itbs)
     nr = check_choice("nr", nr, link.repetitions)
     blocks = check_integer("blocks", blocks, 1, MAX_BLOCKS)

@@ -38,6 +38,12 @@ def test_too_many_misses_fail(cli, monkeypatch):
     assert re.search(r"15 kHz, EPA 5 Hz .* -2\.\d +failed", table)
 
 
+def test_a_verdict_from_too_few_messages_gets_a_warning(cli, monkeypatch):
+    monkeypatch.setitem(requirements.BY_CHANNEL, "npdcch", requirements.BY_CHANNEL["npdcch"][2:3])
+    assert "verdict on 1 of 1" in cli("conformance", "--channel", "npdcch", "--blocks", 5).stderr
+    assert "Warning" not in cli("conformance", "--channel", "npdcch", "--blocks", 400).stderr
+
+
 def test_too_many_false_alarms_fail(cli, monkeypatch):
     monkeypatch.setitem(requirements.BY_CHANNEL, "ack", requirements.BY_CHANNEL["ack"][:1])
     monkeypatch.setattr(control_link, "_HEADROOM", 1.2)

@@ -74,3 +74,21 @@ def test_bad_input_lists_the_legal_values(simulate, arguments, message):
 def test_a_channels_own_fields_list_theirs(simulate, arguments, message):
     with pytest.raises(ValueError, match=message):
         simulate(0, 1, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("simulate", "message"),
+    [
+        (lambda: phy.simulate_ack(0, 1, doppler_hz=300, trials=1), "doppler_hz .* the channel is awgn"),
+        (lambda: phy.simulate_nprach(0, 1, doppler_hz=5, trials=1), "doppler_hz .* the channel is awgn"),
+        (
+            lambda: phy.simulate_npdcch(0, 1, channel_estimation="ideal", estimation_ms=8, trials=1),
+            "is ideal",
+        ),
+        (lambda: phy.simulate_bler(blocks=1, doppler_hz=5), "doppler_hz .* the channel is awgn"),
+    ],
+)
+def test_a_field_without_effect_gets_a_warning_at_the_users_line(simulate, message):
+    with pytest.warns(UserWarning, match=message) as caught:
+        simulate()
+    assert caught[0].filename == __file__

@@ -114,6 +114,12 @@ def test_two_devices_on_one_preamble_look_like_the_stronger(gains_db, delays_us,
     assert np.abs(np.subtract(delays_us, found.delay_us)).min() < TOLERANCE_US
 
 
+def test_two_devices_on_one_preamble_and_one_frequency_can_give_the_delay_of_neither():
+    heard = phy.nprach_waveform(3, RESOURCE, 10) - 0.5 * phy.nprach_waveform(3, RESOURCE, 25)
+    (found,) = phy.detect_nprach(heard, RESOURCE)
+    assert found.delay_us < 10 - TOLERANCE_US
+
+
 def test_silence_holds_no_preamble():
     silence = np.zeros(RESOURCE.sample_count)
     assert phy.detect_nprach(silence, RESOURCE) == []
