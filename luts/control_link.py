@@ -10,6 +10,7 @@ from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, che
 DCI_BITS = 23  # of formats N0 and N1
 NPRACH_KHZ = 3.75
 NPRACH_BLOCK = 12  # a preamble hops within this many subcarriers
+NPRACH_SUBCARRIERS = (12, 24, 36, 48)  # that a resource can have
 NPRACH_GROUPS = 4  # of symbols, in a repetition
 NPRACH_SYMBOLS = 5  # in a group
 NPRACH_PREFIX_SYMBOLS = (0.25, 1.0)  # by format: 66.7 and 266.7 microseconds

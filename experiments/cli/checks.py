@@ -1,8 +1,6 @@
 """The commands that check the project against the standard, the paper and its peers."""
 
-from collections.abc import Callable, Sequence
-from itertools import groupby
-from operator import itemgetter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +8,7 @@ from typer import Exit, Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
-from nbiot_gym.experiments.output.rows import Row
+from nbiot_gym.experiments.output.rows import Row, grouped
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.control_link import CONTROL_CHANNELS, MISSED_TARGET
@@ -63,24 +61,27 @@ def reproduce(
     )
 
 
-def _share(name: str, digits: int) -> Callable[[Row], str]:
-    """A column of a share with its interval."""
-    return lambda row: "{:.{n}%} [{:.{n}%}, {:.{n}%}]".format(row[name], *row[f"{name}_ci95"], n=digits)
-
-
 def _print_conformance(rows: Sequence[Row]) -> None:
     """The table of one channel, with the columns that apply to it."""
-    figures: dict[str, output.Columns] = {
-        "throughput": {"throughput [95%]": _share("throughput", 1)},
-        "missed": {"missed [95%]": _share("missed", 2)},
-        "false_alarms": {"false alarms [95%]": _share("false_alarms", 3)},
-        "margin_db": {"margin (dB)": "{margin_db:.1f}"},
-        "ideal_margin_db": {"if ideal": "{ideal_margin_db:.1f}"},
-        "passed": {"verdict": lambda row: "passed" if row["passed"] else "failed"},
+    figures = {
+        "throughput": (
+            "throughput [95%]",
+            "{throughput:.1%} [{throughput_ci95[0]:.1%}, {throughput_ci95[1]:.1%}]",
+        ),
+        "missed": ("missed [95%]", "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]"),
+        "false_alarms": (
+            "false alarms [95%]",
+            "{false_alarms:.3%} [{false_alarms_ci95[0]:.3%}, {false_alarms_ci95[1]:.3%}]",
+        ),
+        "margin_db": ("margin (dB)", "{margin_db:.1f}"),
+        "ideal_margin_db": ("if ideal", "{ideal_margin_db:.1f}"),
     }
-    columns = {"case": "{case}", "NR": "{nr}", "SNR (dB)": "{required_snr_db}"}
-    shown = {
-        name: cell for key, one in figures.items() if rows[0][key] is not None for name, cell in one.items()
+    columns: output.Columns = {
+        "case": "{case}",
+        "NR": "{nr}",
+        "SNR (dB)": "{required_snr_db}",
+        **dict(column for key, column in figures.items() if rows[0][key] is not None),
+        "verdict": lambda row: "passed" if row["passed"] else "failed",
     }
     channel, demand = rows[0]["channel"], "70% throughput is required"
     if channel in CONTROL_CHANNELS:
@@ -88,7 +89,7 @@ def _print_conformance(rows: Sequence[Row]) -> None:
         demand = f"at most {MISSED_TARGET:.0%} missed" + (
             f", and {100 * alarms:g}% false alarms" if alarms else ""
         )
-    output.print_table(rows, columns | shown, f"{channel.upper()}: {demand}")
+    output.print_table(rows, columns, f"{channel.upper()}: {demand}")
 
 
 def conformance(
@@ -110,8 +111,8 @@ def conformance(
     if as_json:
         output.print_json(rows, seed=seed, blocks=blocks)
     else:
-        for _, own in groupby(rows, itemgetter("channel")):
-            _print_conformance(list(own))
+        for own in grouped(rows, "channel").values():
+            _print_conformance(own)
     if not all(row["passed"] for row in rows):
         raise Exit(1)
 

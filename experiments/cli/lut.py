@@ -191,13 +191,14 @@ def show(
         return
     if every_grant and snr is None:
         output.warn("--all has no effect without --snr. Add an SNR, or leave --all out.")
-    table = _open(file, link_flags, _TBS if tbs is None else tbs)
+    bits = _TBS if tbs is None else tbs
+    table = _open(file, link_flags, bits)
     _refuse_for_control(table.link, tbs=tbs, all=every_grant or None)
     extra = {"link": dataclasses.asdict(table.link), "made_by": table.made_by}
     if isinstance(table.link, ControlLink):
         _show_control(ControlTable(table), snr, target if bler_target else MISSED_TARGET, as_json, extra)
     else:
-        _show_grants(table, _TBS if tbs is None else tbs, snr, target, every_grant, as_json, extra)
+        _show_grants(table, bits, snr, target, every_grant, as_json, extra)
     output.note(f"Table: {table.name}. Made by: {table.made_by.get('command', 'another program')}")
 
 

@@ -140,13 +140,14 @@ def _check_control_flags(flags: Flags, control: str | None) -> None:
 
 def link_from(flags: Flags, base: Link | None = None) -> Link:
     """The link that its flags describe. With a `base` of the same kind, what they make of that."""
-    base_control = base.control if isinstance(base, ControlLink) else None
-    control = flags.get("control", base_control)
+    control = base.control if isinstance(base, ControlLink) else flags.get("control")
     _check_control_flags(flags, control)
-    if base and control == base_control:
+    if base:
         link = dataclasses.replace(base, **flags)
+    elif control:
+        link = fading_control_link(**flags)
     else:
-        link = fading_control_link(**flags) if control else Link(**flags)
+        link = Link(**flags)
     _warn_of_idle_fields(link, {name: flag_of(name) for name in flags})
     return link
 

@@ -8,6 +8,7 @@ from typer import Option
 
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
+from nbiot_gym.experiments.output.rows import grouped
 from nbiot_gym.luts.control_link import MISSED_TARGET
 
 
@@ -95,16 +96,16 @@ def repetitions(
     if as_json:
         output.print_json(rows, bler_target=target)
         return
-    lines: dict[tuple[str, str], dict[str, str]] = {}
-    for row in rows:
-        line = lines.setdefault(
-            (row["channel"], row["setup"]), {"channel": row["channel"].upper(), "setup": row["setup"]}
-        )
-        line[f"{row['coupling_loss_db']:g} dB"] = f"{row['repetitions'] or 'none'} at {row['snr_db']:5.1f} dB"
-    columns: output.Columns = {heading: itemgetter(heading) for heading in line}
-    output.print_table(
-        list(lines.values()), columns, f"Repetitions for {100 * target:g}% failures, and the SNR"
-    )
+    lines = [
+        {"channel": channel.upper(), "setup": setup}
+        | {
+            f"{row['coupling_loss_db']:g} dB": f"{row['repetitions'] or 'none'} at {row['snr_db']:5.1f} dB"
+            for row in own
+        }
+        for (channel, setup), own in grouped(rows, "channel", "setup").items()
+    ]
+    columns: output.Columns = {heading: itemgetter(heading) for heading in lines[0]}
+    output.print_table(lines, columns, f"Repetitions for {100 * target:g}% failures, and the SNR")
 
 
 COMMANDS = (bler, repetitions, estimation)

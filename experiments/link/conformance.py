@@ -17,7 +17,7 @@ from nbiot_gym.experiments.link.requirements import (
 from nbiot_gym.experiments.tables.probing import action_of, still_failing
 from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts.control_link import CONTROL_CHANNELS, MISSED_TARGET, ControlLink
-from nbiot_gym.phy import MissEstimate
+from nbiot_gym.phy import BlerEstimate, MissEstimate
 from nbiot_gym.phy.control.simulation import count_false_alarms, count_misses
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.utils.checks import check_choice, check_integer, check_seed
@@ -102,13 +102,9 @@ def _check_control(need: ControlRequirement, blocks: int, seed: int) -> dict[str
     if limit is None:
         return row | {"ideal_margin_db": margin_db(channel_estimation="ideal")}
     alarms = max(count_false_alarms(link, need.nr, seed, range(silences)) for link in need.links)
-    low, high = map(float, proportion_interval(alarms, silences))
-    row["passed"] &= alarms / silences <= limit
-    return row | {
-        "false_alarms": alarms / silences,
-        "false_alarms_ci95": [low, high],
-        "ideal_margin_db": None,
-    }
+    noise = BlerEstimate(alarms, silences)
+    row["passed"] &= noise.bler <= limit
+    return row | {"false_alarms": noise.bler, "false_alarms_ci95": list(noise.ci95), "ideal_margin_db": None}
 
 
 def _check(

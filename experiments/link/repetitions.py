@@ -1,46 +1,48 @@
 """The repetitions that each channel needs over a coupling loss, by the shipped tables under fading."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from nbiot_gym.cell import budget, make_cell_scenario
 from nbiot_gym.cell.scenario import CellScenario
 from nbiot_gym.luts import BlerTable, ControlTable, Link
 from nbiot_gym.luts.control_table import fewest_repetitions, required_snrs_db
+from nbiot_gym.luts.shipped import fading_control_link
 from nbiot_gym.utils.checks import check_number
 
 _NPDSCH_BITS, _NPDSCH_ITBS = 56, 4  # one subframe, which holds a Msg2 for one device
 _NPUSCH_BITS, _NPUSCH_ITBS = 256, 1
 
-Needs = Mapping[int, float]  # by repetitions, the SNR that meets the target
+
+class _Channel(NamedTuple):
+    name: str
+    setup: str  # what tells its table from the channel's others
+    link: Link
+    needs_db: Mapping[int, float]  # by repetitions, the SNR that meets the target
 
 
-def _data_needs(link: Link, tbs: int, itbs: int, target: float) -> Needs:
+def _control(name: str, setup: str, target: float, **fields: Any) -> _Channel:
+    table = ControlTable.shipped(name, **fields)
+    return _Channel(name, setup, table.link, table.required_snr_db(target))
+
+
+def _data(name: str, setup: str, target: float, link: Link, tbs: int, itbs: int) -> _Channel:
     table = BlerTable.for_link(link)
     curves = {nr: table.curve(tbs, itbs, nr) for nr in link.repetitions}
-    return required_snrs_db(table.name, curves, target)
+    return _Channel(name, f"{setup}, {tbs} bits", link, required_snrs_db(table.name, curves, target))
 
 
-def _channels(target: float) -> list[tuple[str, str, Link, Needs]]:
-    """Each channel's name, what tells its table from its others, its link, and what it needs."""
-    channels: list[tuple[str, str, Link, Needs]] = []
-
-    def add(control: str, setup: str, **fields: Any) -> ControlTable:
-        table = ControlTable.shipped(control, **fields)
-        channels.append((control, setup, table.link, table.required_snr_db(target)))
-        return table
-
-    for table in [add("npdcch", mode, operation_mode=mode) for mode in ("standalone", "in-band")]:
-        link = table.link.data_link
-        needs = _data_needs(link, _NPDSCH_BITS, _NPDSCH_ITBS, target)
-        channels.append(("npdsch", f"{link.operation_mode}, {_NPDSCH_BITS} bits", link, needs))
-    for preamble_format in (0, 1):
-        add("nprach", f"format {preamble_format}", preamble_format=preamble_format)
-    for spacing_khz in (15, 3.75):
-        add("ack", f"{spacing_khz:g} kHz", spacing_khz=spacing_khz)
-    link = Link(channel="etu", antennas=2, channel_estimation="dmrs")
-    needs = _data_needs(link, _NPUSCH_BITS, _NPUSCH_ITBS, target)
-    return [*channels, ("npusch", f"15 kHz, {_NPUSCH_BITS} bits", link, needs)]
+def _channels(target: float) -> list[_Channel]:
+    modes = ("standalone", "in-band")
+    downlinks = {mode: fading_control_link("npdcch", operation_mode=mode).data_link for mode in modes}
+    uplink = Link(channel="etu", antennas=2, channel_estimation="dmrs")
+    return [
+        *(_control("npdcch", mode, target, operation_mode=mode) for mode in modes),
+        *(_data("npdsch", mode, target, downlinks[mode], _NPDSCH_BITS, _NPDSCH_ITBS) for mode in modes),
+        *(_control("nprach", f"format {one}", target, preamble_format=one) for one in (0, 1)),
+        *(_control("ack", f"{khz:g} kHz", target, spacing_khz=khz) for khz in (15, 3.75)),
+        _data("npusch", "15 kHz", target, uplink, _NPUSCH_BITS, _NPUSCH_ITBS),
+    ]
 
 
 def _snr_db(cell: CellScenario, link: Link, coupling_loss_db: float) -> float:
@@ -63,10 +65,10 @@ def repetition_rows(
         device_dbm=device_dbm, diversity_gain_db=0, implementation_loss_db=0, control_margin_db=0
     )
     rows = []
-    for channel, setup, link, needs in _channels(target):
+    for channel, setup, link, needs_db in _channels(target):
         cell = bare.replace(downlink_dbm=in_band_dbm if link.in_band else standalone_dbm)
         for loss_db in losses_db:
             snr_db = _snr_db(cell, link, loss_db)
             row = {"channel": channel, "setup": setup, "coupling_loss_db": loss_db, "snr_db": snr_db}
-            rows.append(row | {"repetitions": fewest_repetitions(needs, snr_db)})
+            rows.append(row | {"repetitions": fewest_repetitions(needs_db, snr_db)})
     return rows

@@ -72,12 +72,8 @@ class ControlRequirement:
     required_snr_db: float
 
 
-def _fading(link: Link) -> str:
-    return f"{link.channel.upper()} {link.doppler_hz:g} Hz" if link.fades else "AWGN"
-
-
 def _carrier(link: Link) -> str:
-    return f"{link.operation_mode}, {_fading(link)}"
+    return f"{link.operation_mode}, {link.channel.upper()} {link.doppler_hz:g} Hz"
 
 
 def _npdcch(operation_mode: str, channel: str, doppler_hz: float) -> ControlLink:

@@ -20,6 +20,7 @@ from nbiot_gym import InputError, phy
 from nbiot_gym.agents import make_policy
 from nbiot_gym.experiments.speed.timing import Work, rate
 from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.luts.control_link import control_link
 
 ENV_ID = "nbiot_gym/NPUSCH-v0"
 CELL_ID = "nbiot_gym/Cell-v0"
@@ -90,8 +91,11 @@ def air_time(channel: str, trials: int = 2000) -> Work:
         "npusch": (partial(data, tones=12, antennas=2), 1),
         "npdsch": (partial(data, direction="downlink", operation_mode="in-band"), 1),
         "npdcch": (partial(phy.simulate_npdcch, **control), 1),
-        "nprach": (partial(phy.simulate_nprach, frequency_offset_hz=200, **control), 2 * 5.6),
-        "ack": (partial(phy.simulate_ack, **control), 2 * 2),
+        "nprach": (
+            partial(phy.simulate_nprach, frequency_offset_hz=200, **control),
+            2 * control_link("nprach").ru_ms,
+        ),
+        "ack": (partial(phy.simulate_ack, **control), 2 * control_link("ack").ru_ms),
     }
     simulate, repetition_ms = simulations[channel]
 

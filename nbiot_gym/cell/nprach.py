@@ -8,10 +8,11 @@ import numpy as np
 from nbiot_gym.cell.kernels.state import TONES
 from nbiot_gym.cell.kernels.uplink import GROUPS
 from nbiot_gym.cell.scenario import CellScenario
+from nbiot_gym.luts.control_link import control_link
 from nbiot_gym.utils.arrays import Bools, Ints32
 from nbiot_gym.utils.checks import InputError
 
-REPETITION_MS = 5.6  # format 0
+REPETITION_MS = control_link("nprach", preamble_format=0).ru_ms
 _SUBCARRIERS_PER_TONE = 4
 _STARTS_MS = (8, 16, 32, 64, 128, 256, 512, 1024)
 _ALWAYS_MS = 2**30

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.luts import Link
+from nbiot_gym.luts.control_link import NPRACH_SUBCARRIERS
 from nbiot_gym.luts.grants import check_payload
 from nbiot_gym.luts.qos import check_bler_target
 from nbiot_gym.scenarios.lookup import look_up
@@ -52,7 +53,7 @@ _WHOLE_RANGES = {
 }
 # What TS 36.331 lets a cell choose from.
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "nprach_subcarriers": (12, 24, 36, 48),
+    "nprach_subcarriers": NPRACH_SUBCARRIERS,
     "max_attempts": (3, 4, 5, 6, 7, 8, 10, 20, 50, 100, 200),
     "backoff_ms": (0, *(256 * 2**power for power in range(12))),
     "search_space_factor": (1.5, 2, 4, 8, 16, 32, 48, 64),

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from nbiot_gym.luts import Link
+from nbiot_gym.luts.control_link import control_link
 
 BURST_MS = 256  # the uplink pauses after this long (TS 36.211 10.1.3.6)
 PAUSE_MS = 40
 GRANT_MS = 1  # one NPDCCH subframe; its repetitions are not modelled
-ACK_MS = 2  # NPUSCH format 2, which answers the downlink
+ACK_MS = round(control_link("ack").ru_ms)  # NPUSCH format 2, which answers the downlink
 TURNAROUND_MS = 3
 GRANT_TO_DOWNLINK_MS = 4
 _GRANT_TO_UPLINK_MS = 8

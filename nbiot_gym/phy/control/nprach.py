@@ -10,6 +10,7 @@ from nbiot_gym.luts.control_link import (
     NPRACH_GROUPS,
     NPRACH_KHZ,
     NPRACH_PREFIX_SYMBOLS,
+    NPRACH_SUBCARRIERS,
     NPRACH_SYMBOLS,
     ControlLink,
     control_link,
@@ -24,7 +25,6 @@ from nbiot_gym.utils.checks import InputError, check_choice, check_integer, chec
 NUMEROLOGY = Numerology(NPRACH_KHZ)
 TONE_SAMPLES = NPRACH_SYMBOLS * NUMEROLOGY.fft_size  # of a group, without its prefix
 BURST_GROUPS = 64 * NPRACH_GROUPS  # a pause follows
-_SUBCARRIER_COUNTS = (12, 24, 36, 48)
 _SUBCARRIER_OFFSETS = (0, 2, 12, 18, 24, 34, 36)
 
 
@@ -63,7 +63,7 @@ class NprachResource:
         checked = {
             "preamble_format": self.link.preamble_format,
             "repetitions": check_choice("repetitions", self.repetitions, self.link.repetitions),
-            "subcarriers": check_choice("subcarriers", self.subcarriers, _SUBCARRIER_COUNTS),
+            "subcarriers": check_choice("subcarriers", self.subcarriers, NPRACH_SUBCARRIERS),
             "subcarrier_offset": check_choice(
                 "subcarrier_offset", self.subcarrier_offset, _SUBCARRIER_OFFSETS
             ),

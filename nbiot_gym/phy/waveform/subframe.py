@@ -7,10 +7,10 @@ import numpy as np
 
 from nbiot_gym.luts import Link
 from nbiot_gym.phy.coding.scrambling import gold_sequence
+from nbiot_gym.phy.waveform.sc_fdma import SYMBOLS_PER_SLOT
 from nbiot_gym.utils.arrays import Complex128, Ints
 
 SHAPE = (14, 12)
-_SLOT_SYMBOLS = 7
 _NRS_SYMBOLS = np.array([5, 6, 12, 13])
 _NRS_SKIPPED_BITS = 218  # the sequence is LTE's, taken at the middle of the widest carrier
 # An LTE carrier as the requirements of TS 36.101 8.12 set it up: its control region, and pilots of four ports.
@@ -27,7 +27,7 @@ class Elements(NamedTuple):
 
 def nrs_elements(port: int, cell_id: int = 0) -> Elements:
     """The 8 pilots of a port: on the same four tones in both slots."""
-    lower = (3 * (_NRS_SYMBOLS % _SLOT_SYMBOLS - 5 + port) + cell_id) % 6
+    lower = (3 * (_NRS_SYMBOLS % SYMBOLS_PER_SLOT - 5 + port) + cell_id) % 6
     return Elements(np.repeat(_NRS_SYMBOLS, 2), np.stack([lower, lower + 6], axis=1).ravel())
 
 
