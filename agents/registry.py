@@ -15,6 +15,7 @@ from nbiot_gym.agents.baselines.filter_rule import FilterRule
 from nbiot_gym.agents.baselines.give_up import GiveUp
 from nbiot_gym.agents.baselines.optimum import Optimum
 from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy, shipped_file
+from nbiot_gym.agents.cell.compiled import CompiledRule
 from nbiot_gym.agents.cell.policy import CellPolicy
 from nbiot_gym.agents.cell.scheduled import Scheduled
 from nbiot_gym.agents.cell.schedulers import SCHEDULERS
@@ -108,6 +109,7 @@ CELL_POLICIES: dict[str, Callable[..., CellPolicy]] = {
     TUNED: tuned_pair,
     "ppo": shipped_cell_agent,
     "ppo-start": starting_rule,
+    "compiled": CompiledRule,
 }
 
 
@@ -199,7 +201,7 @@ def make_policy(
 
     Args:
         name: A key of `POLICIES`, a run's folder, an agent's .npz file, or a table that `luts-online` learned.
-            For `Cell-v0`: "SCHEDULER+LINK", "tuned", "ppo", or the folder of a run of `cell train`.
+            For `Cell-v0`: "SCHEDULER+LINK", "tuned", "compiled", "ppo", or the folder of a run of `cell train`.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
         parameters: Those of the policy's class. Others keep the shipped tuned values, with a

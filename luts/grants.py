@@ -70,6 +70,7 @@ class Grants:
         cell_index: `cell_index[first, itbs]` is the index into `cells` of a transmission at `itbs`, for a
             block first sent at level `first`; `NO_CELL` where that level has no cell of the block's size.
         first_cell: The diagonal of `cell_index`: the cell of a new block at each level.
+        same_size_itbs: For each level, the lowest that pads the payload alike, and so has the same retransmissions.
         first_ru: RUs of each action for a new block, of shape `shape`.
         units: RUs a repetition, for each of `cells`.
         shape: The numbers of levels and of repetition counts.
@@ -91,6 +92,7 @@ class Grants:
                 if size == cell.tbs:
                     self.cell_index[first, cell.itbs] = index
         self.first_cell = self.cell_index.diagonal().copy()
+        self.same_size_itbs = (self.cell_index[:, None] == self.cell_index).all(axis=2).argmax(axis=1)
         self.first_ru = grant_ru(self.units[self.first_cell, None], self.repetitions)
 
     def flatten(self, actions: Ints) -> Ints:

@@ -12,6 +12,7 @@ from nbiot_gym.agents.ppo.network import Layers, logits_of
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels.clock import ACTION_COUNTS
 from nbiot_gym.cell.kernels.layout import SLOTS
+from nbiot_gym.cell.settings import coverage
 from nbiot_gym.cell.settings.carrier import (
     DATA,
     GRANT,
@@ -21,7 +22,6 @@ from nbiot_gym.cell.settings.carrier import (
     MAX_COUPLING_LOSS_DB,
     TONES,
 )
-from nbiot_gym.cell.settings.coverage import covered_range_db
 from nbiot_gym.cell.settings.nprach import place_resources
 from nbiot_gym.cell.settings.tables import make_tables
 from nbiot_gym.envs import NbiotVectorEnv
@@ -135,11 +135,11 @@ def _snr_bounds_db(scenario: CellScenario) -> Floats:
 
     Each of the two tells of the true loss only where it follows that without error, as in an ideal cell.
     """
-    least_db, most_db = covered_range_db(scenario)
+    least_db, most_db = coverage.covered_range_db(scenario)
     most_db = MAX_COUPLING_LOSS_DB if scenario.power_control else most_db  # a quiet device seems further off
     rules = make_tables(scenario).rules[0]
     repetitions = rules["length"][rules["format"][DATA + GRANT]]  # each loss stands for the step up to it
-    edges_db = np.clip([least_db, *scenario.level_edges_db, most_db], least_db, most_db)
+    edges_db = np.clip([least_db, *coverage.edges_db(scenario), most_db], least_db, most_db)
     has_true_level = not (scenario.rsrp_error_db or scenario.attempts_per_level or scenario.power_control)
     bounds_db = np.empty((LEVELS, _CONTROL_DOUBLINGS, 2))
     for level, doublings in np.ndindex(LEVELS, _CONTROL_DOUBLINGS):

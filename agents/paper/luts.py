@@ -13,9 +13,6 @@ class Luts(Policy):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         setting.table.options(setting.scenario.tbs)  # refuses a table with nothing for this size
-        cells = setting.grants.cell_index
-        # Levels that pad the payload alike share their retransmission grants.
-        self._same_size_itbs = (cells[:, None] == cells).all(axis=2).argmax(axis=1)
 
     def act(self, obs: Observation, memory: Records) -> Ints:
         """Actions (n, 2) that meet the BLER target if the estimate is right."""
@@ -25,7 +22,7 @@ class Luts(Policy):
         """`BlerTable.select` at these SNRs. A retransmission chooses among grants of its block's size."""
         table = self.setting.table
         scenario = self.setting.scenario
-        first_itbs = np.where(obs.is_new_block, -1, self._same_size_itbs[obs.block_itbs])
+        first_itbs = np.where(obs.is_new_block, -1, self.setting.grants.same_size_itbs[obs.block_itbs])
         actions = np.empty((len(snr_db), 2), dtype=np.int64)
         for first in set(first_itbs.tolist()):
             schedule = table.schedule(scenario.tbs, scenario.bler_target, None if first < 0 else first)

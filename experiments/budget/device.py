@@ -1,14 +1,10 @@
 """A device that reports at fixed times, and the arithmetic of its blocks and its battery."""
 
-import math
 from dataclasses import dataclass
 
 from nbiot_gym.cell.settings.checks import MAX_BLOCKS
-from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.cell.settings.traffic import HOURS_PER_YEAR, MAX_BLOCK_BYTES, split_report
 from nbiot_gym.utils.checks import InputError, check_integer, check_number
-
-HOURS_PER_YEAR = 365.25 * 24
-MAX_BLOCK_BYTES = CellScenario.tbs // 8  # as in `meters`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,12 +57,12 @@ class Device:
     @property
     def blocks(self) -> int:
         """The fewest that hold a report."""
-        return math.ceil(self.total_bytes / self.block_bytes)
+        return split_report(self.total_bytes, self.block_bytes)[0]
 
     @property
     def bytes_per_block(self) -> int:
         """A cell's blocks are all of one size, so the report is shared out evenly."""
-        return math.ceil(self.total_bytes / self.blocks)
+        return split_report(self.total_bytes, self.block_bytes)[1]
 
     @property
     def padding_bytes(self) -> int:

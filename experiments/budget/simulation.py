@@ -34,12 +34,19 @@ _SURE_ERRORS = 5  # standard errors
 # Arrivals this far apart fall evenly over NPRACH's period.
 _RATE_PER_S = 0.01
 _FIXED_FIELDS = {
-    "--coupling-loss sets it": ("coupling_loss_db", "coupling_loss_normal_db", "coupling_losses_db"),
+    "--coupling-loss sets it": (
+        "coupling_loss_db",
+        "coupling_loss_normal_db",
+        "coupling_losses_db",
+        "rsrp_dbm",
+    ),
     "--bytes, --header-bytes and --block-bytes set it": ("blocks", "tbs"),
     "it does nothing for a lone device": (
         "name",
         "reports",
         "rate_per_s",
+        "devices",
+        "traffic",
         "burst_s",
         "arrivals_s",
         "energy_penalty",
@@ -55,7 +62,8 @@ def lone_cell(device: Device, base: CellScenario, /, **fields: Any) -> CellScena
             if name in fields:
                 raise InputError(f"A budget takes no field {name}: {reason}. Leave it out.")
     cell = base.replace(
-        **dict.fromkeys(("burst_s", "arrivals_s", "coupling_loss_normal_db", "coupling_losses_db")),
+        **dict.fromkeys(("burst_s", "arrivals_s", "devices", "traffic")),
+        **dict.fromkeys(("coupling_loss_normal_db", "coupling_losses_db", "rsrp_dbm")),
         reports=1,
         rate_per_s=_RATE_PER_S,
         deadline_s=MAX_DEADLINE_S,

@@ -22,11 +22,15 @@ _ROUGH_EPISODES = 24
 
 def has_rate(scenario: CellScenario) -> bool:
     """Whether its reports are a Poisson process."""
-    return scenario.burst_s is None and scenario.arrivals_s is None
+    return scenario.burst_s is None and scenario.arrivals_s is None and not scenario.is_on_the_hour
 
 
 def check_has_rate(scenario: CellScenario) -> None:
     """Refuse a cell that has no steady state."""
+    if scenario.is_on_the_hour:
+        raise InputError(
+            f"Capacity is a Poisson rate, but some traffic of {scenario.name} reports on the hour. Use nbiot-gym plan."
+        )
     if given := [name for name in ("arrivals_s", "burst_s") if getattr(scenario, name) is not None]:
         raise InputError(
             f"Capacity is a Poisson rate, but the reports of {scenario.name} arrive by {given[0]}. Score it with "
@@ -101,7 +105,9 @@ class Steady:
         span = min(self.span, longest_span(self.scenario, step))
         warm_up = math.ceil(_WARM_UP * per_deadline)
         end = warm_up + max(FEWEST_COUNTED, math.ceil(span * per_deadline))
-        loaded = self.scenario.replace(rate_per_s=rate_at(step), reports=end + math.ceil(per_deadline))
+        loaded = self.scenario.replace(
+            devices=None, rate_per_s=rate_at(step), reports=end + math.ceil(per_deadline)
+        )
         return [
             Batch(self.candidate, loaded, seeds, slice(warm_up, end))
             for seeds in batches_of(loaded, self.seeds)

@@ -82,7 +82,7 @@ def _near_capacity(trial: Trial, scenario: CellScenario, seeds: range) -> CellSc
     steady = Steady(trial.candidate(scenario), scenario, seeds)
     if not has_rate(scenario) or (step := steady.rough_step()) == IDLE_STEP:
         return scenario
-    return _shortened(scenario.replace(rate_per_s=round(rate_at(step + _STEPS_ABOVE), 3)))
+    return _shortened(scenario.replace(devices=None, rate_per_s=round(rate_at(step + _STEPS_ABOVE), 3)))
 
 
 def _shortened(scenario: CellScenario) -> CellScenario:

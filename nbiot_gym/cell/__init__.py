@@ -15,6 +15,7 @@ __all__ = [
     "CellVectorEnv",
     "CoverageWarning",
     "Modem",
+    "TrafficClass",
     "make_cell_scenario",
 ]
 
@@ -24,6 +25,7 @@ _HOMES = {
     "CellObservation": "cell.observation",
     "CoverageWarning": "cell.settings.coverage",
     "Modem": "cell.settings.modem",
+    "TrafficClass": "cell.settings.traffic",
 }
 
 if TYPE_CHECKING:
@@ -32,5 +34,6 @@ if TYPE_CHECKING:
     from nbiot_gym.cell.settings.coverage import CoverageWarning
     from nbiot_gym.cell.settings.modem import Modem
     from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, CellScenario, make_cell_scenario
+    from nbiot_gym.cell.settings.traffic import TrafficClass
 else:
     __getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "cell.settings.scenario") | _HOMES)

@@ -37,26 +37,29 @@ def redraw_future(tables: Tables, batch: Batch, seed: int) -> None:
         )
     _redraw_reports(tables, batch, np.empty(to_come, np.int64))
 
-    used = reports["connection"][reports["connection"] != NOBODY]
+    connected = reports[reports["connection"] != NOBODY]
+    used = connected["connection"]
     in_harq = is_retransmission(sending["attempt"][used])
     episodes["key"][used] = forking.forked(episodes["key"][used], seed)
     fresh = used[~in_harq]
     sending["key"][fresh] = rng.block_keys(episodes["key"][fresh], episodes["block"][fresh])
-    for index in used[in_harq]:
-        sending["key"][index] = _redrawn_block_key(tables, connections[index : index + 1], seed)
+    for index, traffic_class in connected[["connection", "traffic"]][in_harq].tolist():
+        sending["key"][index] = _redrawn_block_key(
+            tables, traffic_class, connections[index : index + 1], seed
+        )
 
 
-def _redrawn_block_key(tables: Tables, own: Records, seed: int) -> rng.Key:
+def _redrawn_block_key(tables: Tables, traffic_class: int, own: Records, seed: int) -> rng.Key:
     """Of a connection whose block has failed, from the grants that the connection noted."""
     count = own["sent"]["attempt"][0]
     failed = np.repeat(own["sent"], count)
     widths, failed["cell"], failed["repetition_index"] = own["history"][0, :count].T
     failed["attempt"] = np.arange(count)
-    failed["nr"] = tables.harq_rules["repetitions"][0, failed["repetition_index"]]
+    failed["nr"] = tables.harq_rules["repetitions"][0, 0, failed["repetition_index"]]
     failed["snr_db"] = own["history_db"][0, :count]
 
     def transmit(width: int, sent: Records) -> None:
-        thresholds_db = tables.multi_tone_db if width > ONE_TONE else tables.one_tone_db
+        thresholds_db = tables.thresholds_db[tables.first_cell[traffic_class, int(width > ONE_TONE)] :]
         table_link.transmit(sent[0], thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, own["block"][0])
 
     transmitters = [partial(transmit, width) for width in widths]

@@ -9,18 +9,21 @@ from nbiot_gym.cell import forking, observation
 from nbiot_gym.cell.events import events_of
 from nbiot_gym.cell.kernels import clock, layout, state
 from nbiot_gym.cell.settings.carrier import MOST_SENDS, SUBCARRIERS_PER_TONE
+from nbiot_gym.cell.settings.checks import MAX_ARRIVAL_S, MAX_RATE_PER_S
 from nbiot_gym.cell.settings.coverage import warn_of_uncovered
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.settings.tables import make_tables
+from nbiot_gym.cell.settings.traffic import warn_of_silent_devices
 from nbiot_gym.cell.settings.uplink import books_acks
 from nbiot_gym.luts import Grants, Link
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
+from nbiot_gym.utils.arrays import Bools, Bytes, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
 
 MAX_REPORTS_AT_ONCE = 10_000_000  # over all cells of a batch
 MAX_LOGGED_MESSAGES = 200_000_000
 _NO_ACTIONS, _NO_RESULTS = np.zeros((0, len(clock.ACTION_COUNTS)), np.int64), np.zeros(0, clock.RESULT)
+_NO_RULE = np.zeros((0, 0, 0, 0), np.uint8)
 
 REPORT_RESULT = np.dtype(
     [("fate", f"U{max(map(len, state.FATES))}"), ("coupling_loss_db", np.float64), ("energy_mj", np.float64)]
@@ -28,7 +31,7 @@ REPORT_RESULT = np.dtype(
         (name, np.int64)
         for name in ("level", "arrival_ms", "connected_ms", "end_ms", "attempts", "transmissions", "ru")
     ]
-    + [(name, np.int64) for name in ("transmit_ms", "receive_ms", "preamble_ms", "asleep_ms")]
+    + [(name, np.int64) for name in ("transmit_ms", "receive_ms", "preamble_ms", "asleep_ms", "traffic")]
 )
 
 
@@ -41,6 +44,19 @@ def _most_messages(scenario: CellScenario) -> int:
     in_attempt = 5 * sends + books_acks(scenario)  # Msg2 to Msg4, with their grants and Msg4's ACKs
     in_release = 11 * MOST_SENDS * scenario.releases  # four messages, with their grants and three ACKs
     return in_attempt * attempts + (sends + 1) * scenario.blocks * scenario.max_transmissions + in_release
+
+
+def _check_load(scenario: CellScenario) -> None:
+    """A scenario may hold any fleet, for `plan`. Its episodes have the limits of `rate_per_s`."""
+    if scenario.devices is None:
+        return
+    rate = f"{scenario.devices:,} devices send {scenario.rate_per_s:.3g} reports a second"
+    if scenario.rate_per_s > MAX_RATE_PER_S:
+        raise InputError(f"{rate}, and the limit is {MAX_RATE_PER_S:,g}. Lower devices.")
+    if scenario.reports > MAX_ARRIVAL_S * scenario.rate_per_s:
+        raise InputError(
+            f"{rate}, so {scenario.reports:,} reports take over {MAX_ARRIVAL_S:,.0f} s, the limit. Lower reports."
+        )
 
 
 def limits_of(scenario: CellScenario, log_events: bool = False) -> Limits:
@@ -68,6 +84,7 @@ class Cells:
         state: The cells' records. Other kernels read them through `kernels.inspection`, and never write.
         observations: The current observations. They change in place: copy before handing them out.
         ended: How many episodes the last step ended.
+        hour_ms: When, in the episodes to come, the classes that report on the hour do so together.
     """
 
     def __init__(
@@ -77,9 +94,12 @@ class Cells:
         self.log_events = check_flag("log_events", log_events)
         self.count = check_count(count, limits_of(scenario, log_events))
         reports = scenario.reports
+        _check_load(scenario)
         self.tables = make_tables(scenario)
         warn_of_uncovered(scenario)
         scenario.warn_if_too_long_for_early_data()
+        if scenario.traffic:
+            warn_of_silent_devices(scenario.traffic)
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
         )
@@ -94,7 +114,7 @@ class Cells:
         )
         self._lowest_itbs = Grants(Link(), scenario.block_bits).lowest_itbs
         self.observations = np.zeros((count, layout.SIZE), np.float32)
-        self.ended = 0
+        self.ended = self.hour_ms = 0
         self._rows = np.arange(count)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -127,10 +147,10 @@ class Cells:
         fresh = np.zeros(len(rows), state.CARRIER)
         fresh["seed"], fresh["number"] = self._carriers["seed"][rows], self._carriers["number"][rows]
         fresh["queue_first"] = fresh["free_connection"] = state.NOBODY
-        fresh["running"], fresh["steps_left"] = True, self._step_limit
+        fresh["running"], fresh["steps_left"], fresh["hour_ms"] = True, self._step_limit, self.hour_ms
         self._carriers[rows] = fresh
         clock.start_episodes(self.tables, self.state, rows)
-        clock.play(self.tables, self.state, rows, _NO_ACTIONS, self.observations, _NO_RESULTS)
+        clock.play(self.tables, self.state, rows, _NO_ACTIONS, self.observations, _NO_RESULTS, _NO_RULE)
 
     def known_at_start(self, rows: Ints) -> dict[str, Any]:
         """By info key, what is not zero in these rows when their episodes have just begun."""
@@ -147,7 +167,7 @@ class Cells:
 
         If any action is refused, no cell moves.
         """
-        ended = clock.play(self.tables, self.state, self._rows, actions, self.observations, results)
+        ended = clock.play(self.tables, self.state, self._rows, actions, self.observations, results, _NO_RULE)
         if ended == clock.REFUSED:
             refused = int(((actions < 0) | (actions >= clock.ACTION_COUNTS)).any(axis=1).argmax())
             where = f" of environment {refused}" * (self.count > 1)
@@ -156,6 +176,16 @@ class Cells:
                 f"log2 NR] must each be at least 0, and below {list(clock.ACTION_COUNTS)}."
             )
         self.ended = ended
+
+    def play_by_rule(self, rule_grants: Bytes) -> None:
+        """Play each episode to its end within the kernel, with the grants of `rule.grants_of`."""
+        actions, results = (
+            np.zeros((self.count, len(clock.ACTION_COUNTS)), np.int64),
+            np.zeros(self.count, clock.RESULT),
+        )
+        self.ended = clock.play(
+            self.tables, self.state, self._rows, actions, self.observations, results, rule_grants
+        )
 
     def redraw_future(self, seed: int) -> None:
         """In a batch of one, keep the state, and draw all that is not booked yet from this 64-bit seed."""

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from nbiot_gym.utils.checks import InputError, check_choice, suggestion
 from nbiot_gym.utils.files import PathLike, existing_file, expanded
-from nbiot_gym.utils.sheets.text import encoding_in, plain_text
+from nbiot_gym.utils.sheets.text import plain_text, read_text
 
-MAX_BYTES = 2**20
+MAX_MIB = 1
 
 _BASE = "base"
-_PATHS = ("lut", "snr_trace", "coupling_losses_db", "arrivals_s")
+_PATHS = ("lut", "snr_trace", "coupling_losses_db", "arrivals_s", "sib2", "rsrp_dbm")
 _TEXTS = ("name", "snr_column", "trace_device")
 _WORDS = {"true": True, "false": False}
 _QUOTED_OR_NOT = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)|([^"'#]+)""")
@@ -33,12 +33,7 @@ def load_fields(
     kind: Any = type(named[default])
     keys = (_BASE, *(field.name for field in dataclasses.fields(kind)))
     file = existing_file(path, "scenario")
-    if file.stat().st_size > MAX_BYTES:
-        raise InputError(f"{file} is larger than a scenario's limit of 1 MiB. Check the path.")
-    try:
-        text = file.read_text(encoding_in(file.read_bytes())).removeprefix("\ufeff")
-    except UnicodeError as error:
-        raise InputError(f"{file} is no text file. Save it as UTF-8.") from error
+    text = read_text(file, "a scenario", MAX_MIB)
     fields: dict[str, Any] = {}
     for written, value in _parse(file, text).items():
         key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())

@@ -17,6 +17,7 @@ Words32 = NDArray[np.uint32]  # patterns of bits: a CRC's remainder, or a flag f
 Bools = NDArray[np.bool_]
 Bits = NDArray[np.uint8]  # each element 0 or 1
 Pixels = NDArray[np.uint8]  # (height, width, red green blue)
+Bytes = NDArray[np.uint8]  # small whole numbers
 Keys = NDArray[np.uint64]  # random words, see `rng`
 Records = NDArray[np.void]  # a structured array, whose dtype the docstring names
 

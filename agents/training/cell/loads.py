@@ -13,7 +13,10 @@ def scenarios_to_play(scenario: CellScenario) -> list[CellScenario]:
     scenario.check_has_decisions()
     if scenario.burst_s or scenario.arrivals_s:
         return [scenario]
-    return [scenario.replace(rate_per_s=min(load * scenario.rate_per_s, MAX_RATE_PER_S)) for load in LOADS]
+    return [
+        scenario.replace(devices=None, rate_per_s=min(load * scenario.rate_per_s, MAX_RATE_PER_S))
+        for load in LOADS
+    ]
 
 
 def limits_over_loads(scenario: CellScenario) -> Limits:

@@ -4,7 +4,7 @@ import math
 
 from nbiot_gym.agents.cell import offers
 from nbiot_gym.cell.kernels import state
-from nbiot_gym.cell.kernels.inspection import PendingReport, pending_report
+from nbiot_gym.cell.kernels.inspection import PendingReport, oldest_open, pending_report
 from nbiot_gym.cell.kernels.state import PENDING, Cell
 from nbiot_gym.cell.settings.carrier import TONES
 from nbiot_gym.cell.settings.tables import Tables
@@ -67,7 +67,7 @@ def _add_to_bins(slack_ms: float, is_connected: bool, work_ms: float, subframes:
 def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
     carrier = cell.carrier
     now_ms, risks, connected_ms, control = carrier.now_ms, 0.0, 0.0, 0.0
-    for device in range(carrier.expired, len(cell.reports)):
+    for device in range(oldest_open(cell), len(cell.reports)):
         if cell.reports[device].arrival_ms > now_ms + _LOOKAHEAD_MS:
             break
         if cell.reports[device].fate != PENDING:
@@ -91,7 +91,7 @@ def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
         if report.is_connected:
             connected_ms += work_ms
             control += subframes
-        stretch = max(cell.rules.deadline_ms / _SLACKS_DEADLINE_MS, 1.0)
+        stretch = max(cell.rules.deadline_ms[cell.reports[device].traffic] / _SLACKS_DEADLINE_MS, 1.0)
         _add_to_bins((left_ms - needed_ms) / stretch, report.is_connected, work_ms, subframes, out)
     booked_ms = clean_ms = 0.0
     for tone in range(TONES):

@@ -26,6 +26,7 @@ class WatchedCells(Screen, Cells):
         log_events: bool,
         step_limit: int | None = None,
     ) -> None:
+        scenario.check_has_one_block_size()
         logged = check_flag("log_events", log_events) or render_mode is not None
         check_count(count, {**limits_of(scenario, logged), **limits_of_mode(render_mode)})
         Cells.__init__(self, scenario, count, logged, step_limit)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nbiot_gym.cell.kernels import connection, queues, random_access, release, state, traffic, uplink
+from nbiot_gym.cell.kernels import connection, queues, random_access, release, rule, state, traffic, uplink
 from nbiot_gym.cell.kernels import device as own
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import FOR_MSG2, FOR_RELEASE, NEVER_MS, NOBODY, PENDING, QUEUES, Cell
@@ -12,7 +12,7 @@ from nbiot_gym.luts.tbs import NPUSCH_REPETITIONS, NPUSCH_TBS
 from nbiot_gym.radio import timing
 from nbiot_gym.sim import observation as link_ob
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Floats32, Ints, Records
+from nbiot_gym.utils.arrays import Bytes, Floats32, Ints, Records
 from nbiot_gym.utils.jit import Record, inline, kernel, pasted
 
 INFO_KEYS = ("delivered", "missed", "time_ms", "device", "tones", "itbs", "nr", "ru")
@@ -33,9 +33,7 @@ def _handle_alarm(tables: Tables, cell: Cell) -> None:
     report = cell.reports[device]
     alarm = report.alarm
     if report.fate == PENDING:
-        fate = (
-            state.LATE if time_ms > report.arrival_ms + cell.rules.deadline_ms else state.FATE_AT_ALARM[alarm]
-        )
+        fate = state.LATE if time_ms > report.deadline_ms else state.FATE_AT_ALARM[alarm]
         if fate != PENDING:
             own.finish(cell, report, time_ms, fate)
         if fate == state.DELIVERED and report.message == MSG3:
@@ -57,6 +55,20 @@ def _handle_alarm(tables: Tables, cell: Cell) -> None:
 
 
 @inline
+def _expire(cell: Cell, traffic_class: int) -> int:
+    """Make a class's reports late whose deadlines have come. Gives its next deadline."""
+    carrier = cell.carrier
+    while carrier.oldest[traffic_class] < carrier.arrived:
+        report = cell.reports[carrier.oldest[traffic_class]]
+        if report.fate == PENDING:
+            if carrier.now_ms < report.deadline_ms:
+                return int(report.deadline_ms)
+            own.finish(cell, report, carrier.now_ms, state.LATE)
+        carrier.oldest[traffic_class] = report.next_in_class
+    return NEVER_MS
+
+
+@inline
 def _catch_up(tables: Tables, cell: Cell) -> int:
     """Let all happen that is due by now: arrivals, alarms and deadlines. Gives the time of the next of them."""
     rules, carrier, reports = cell.rules, cell.carrier, cell.reports
@@ -66,16 +78,10 @@ def _catch_up(tables: Tables, cell: Cell) -> int:
     while state.next_alarm_ms(cell) <= carrier.now_ms:
         _handle_alarm(tables, cell)
     next_ms = NEVER_MS
-    while carrier.expired < carrier.arrived:
-        report = reports[carrier.expired]
-        if report.fate == PENDING:
-            if carrier.now_ms < report.arrival_ms + rules.deadline_ms:
-                next_ms = report.arrival_ms + rules.deadline_ms
-                break
-            own.finish(cell, report, carrier.now_ms, state.LATE)
-        if carrier.waiting and queues.waiting_device(cell, 0) == carrier.expired:
-            connection.end(cell, queues.leave_waiting(cell, 0), carrier.now_ms)
-        carrier.expired += 1
+    for traffic_class in range(rules.classes):
+        next_ms = min(next_ms, _expire(cell, traffic_class))
+    while carrier.waiting and reports[queues.waiting_device(cell, 0)].fate != PENDING:
+        connection.end(cell, queues.leave_waiting(cell, 0), carrier.now_ms)
     if carrier.arrived < len(reports):
         next_ms = min(next_ms, reports[carrier.arrived].arrival_ms)
     return min(next_ms, state.next_alarm_ms(cell))
@@ -136,7 +142,7 @@ def _decision_ms(cell: Cell) -> int:
 
 @inline
 def _is_over(cell: Cell) -> bool:
-    return bool(cell.carrier.expired == cell.carrier.asleep == len(cell.reports))
+    return bool(cell.carrier.delivered + cell.carrier.missed == cell.carrier.asleep == len(cell.reports))
 
 
 @pasted
@@ -177,9 +183,7 @@ def _observe(cell: Cell, obs: Floats32) -> None:
             shown_slot[field] = known[field]
         shown_slot[ob.OCCUPIED] = 1
         shown_slot[ob.LEVEL] = report.level / ob.LEVEL_SCALE
-        shown_slot[ob.TIME_LEFT] = (
-            report.arrival_ms + cell.rules.deadline_ms - carrier.now_ms
-        ) / ob.TIME_LEFT_SCALE_MS
+        shown_slot[ob.TIME_LEFT] = (report.deadline_ms - carrier.now_ms) / ob.TIME_LEFT_SCALE_MS
         repetitions = cell.connections[report.connection].control_repetitions
         shown_slot[ob.CONTROL] = repetitions / ob.CONTROL_SCALE
         shown_slot[ob.LAST_WIDTH] = cell.connections[report.connection].last_width / ob.WIDTH_SCALE
@@ -209,12 +213,19 @@ def start_episodes(tables: Tables, batch: state.Batch, rows: Ints) -> None:
 
 @kernel
 def play(
-    tables: Tables, batch: state.Batch, rows: Ints, actions: Ints, observations: Floats32, results: Records
+    tables: Tables,
+    batch: state.Batch,
+    rows: Ints,
+    actions: Ints,
+    observations: Floats32,
+    results: Records,
+    rule_grants: Bytes,
 ) -> int:
     """Run these rows to their next decisions. With actions (n, 4), carry those out first, and fill `RESULT`s.
 
+    With the grants of a `rule` for each class, that rule writes the actions, and plays each episode to its end.
     Gives how many episodes ended. If an action lies outside the action space it gives `REFUSED`, and nothing moves.
-    Resets and steps share this kernel, so that the procedures are compiled once.
+    Resets, steps and the rule share this kernel, so that the procedures are compiled once.
     """
     for row in range(len(actions)):
         for head in range(len(ACTION_COUNTS)):
@@ -223,13 +234,19 @@ def play(
     ended = 0
     for row in rows:
         cell = state.one_cell(tables, batch, row)
-        if cell.carrier.running:
+        while cell.carrier.running:
+            if len(rule_grants) and cell.carrier.waiting:
+                report = cell.reports[queues.waiting_device(cell, rule.SLOT)]
+                known = cell.connections[report.connection].observation
+                rule.choose(rule_grants[report.traffic], known, actions[row])
             if len(actions):
                 _decide(tables, cell, actions[row], results[row])
             _run_to_decision(tables, cell)
             if len(actions):
                 _end_step(cell, results[row])
             ended += not cell.carrier.running
+            if not len(rule_grants):
+                break
         _observe(cell, observations[row])
     return ended
 

@@ -45,10 +45,11 @@ def connect(tables: Tables, cell: Cell, device: int, time_ms: int) -> None:
     connection.block.progress = connection.last_width = 0
     episode, sent, conditions = connection.episode, connection.sent, tables.conditions[0]
     episode.seed, episode.number = traffic.device_word(carrier, device, traffic.HARQ, 0), 0
-    harq.begin_episode(tables.harq_rules[0], conditions, tables.no_trace_db, episode, sent)
+    one_tone = tables.harq_rules[report.traffic, 0]
+    harq.begin_episode(one_tone, conditions, tables.no_trace_db, episode, sent)
     episode.snr.bias_db = report.bias_db
     _show_snr(cell.rules, report, episode)
-    harq.write_first_observation(tables.harq_rules[0], conditions, episode, sent, connection.observation)
+    harq.write_first_observation(one_tone, conditions, episode, sent, connection.observation)
 
 
 @inline
@@ -89,12 +90,15 @@ def _one_tone_itbs(one_tone: Record, episode: Record, sent: Record, itbs: int) -
 @inline
 def _decode(tables: Tables, cell: Cell, report: Record, width: int, apparent_db: float) -> None:
     """The station receives a transmission of the grant that was issued, and fills `carrier.outcome`."""
-    connection, harq_rules = cell.connections[report.connection], tables.harq_rules[int(width > ONE_TONE)]
+    connection, harq_rules = (
+        cell.connections[report.connection],
+        tables.harq_rules[report.traffic, int(width > ONE_TONE)],
+    )
     episode, sent = connection.episode, connection.sent
     connection.history_db[sent.attempt] = sent.snr_db = cell.rules.snr_at_no_loss_db[width] - apparent_db
     noted = connection.history[sent.attempt]
     noted[0], noted[1], noted[2] = width, sent.cell, sent.repetition_index
-    thresholds_db = tables.multi_tone_db if width > ONE_TONE else tables.one_tone_db
+    thresholds_db = tables.thresholds_db[tables.first_cell[report.traffic, int(width > ONE_TONE)] :]
     table_link.transmit(sent, thresholds_db, tables.log_nr, table_link.SECOND_CHANCE, connection.block)
     _show_snr(cell.rules, report, episode)
     harq.conclude_transmission(
@@ -113,7 +117,7 @@ def _send_grant(tables: Tables, cell: Cell, device: int, width: int) -> tuple[bo
     """Gives whether the device takes it; and the widest width up to this one that it reaches, its place and start."""
     rules, carrier, report = cell.rules, cell.carrier, cell.reports[device]
     narrowest, reach_ms = rules.single_width[report.level], uplink.SOONEST_REACH_MS
-    if cell.connections[report.connection].episode.block_itbs >= tables.harq_rules[0].levels:
+    if cell.connections[report.connection].episode.block_itbs >= tables.harq_rules[report.traffic, 0].levels:
         narrowest, reach_ms = THREE_TONES, uplink.REACH_MS  # the block began at a level that one tone lacks
     has_grant, grant_end_ms = messages.send_grant(
         cell, device, uplink.in_reach_ms(rules, carrier, narrowest, reach_ms)
@@ -137,7 +141,7 @@ def grant(tables: Tables, cell: Cell, device: int, action: tuple[int, int, int],
     rules, report, outcome = cell.rules, cell.reports[device], cell.carrier.outcome
     connection, (width, itbs, repetition_index) = cell.connections[report.connection], action
     has_grant, width, place, start_ms = _send_grant(tables, cell, device, width)
-    harq_rules, sent = tables.harq_rules[int(width > ONE_TONE)], connection.sent
+    harq_rules, sent = tables.harq_rules[report.traffic, int(width > ONE_TONE)], connection.sent
     if width <= ONE_TONE:
         itbs = _one_tone_itbs(harq_rules, connection.episode, sent, itbs)
     harq.issue_grant(harq_rules, connection.episode, sent, itbs, repetition_index)

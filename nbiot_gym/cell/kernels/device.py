@@ -76,17 +76,16 @@ def sleep(cell: Cell, report: Record, time_ms: int) -> None:
 def finish(cell: Cell, report: Record, time_ms: int, fate: int) -> None:
     """Give a pending report its fate. Whatever comes after its deadline makes it late."""
     rules, carrier = cell.rules, cell.carrier
-    latency_ms = time_ms - report.arrival_ms
-    if latency_ms > rules.deadline_ms:
-        fate, latency_ms = LATE, rules.deadline_ms
+    if time_ms > report.deadline_ms:
+        fate = LATE
     report.fate = fate if is_covered(rules, report) else OUT_OF_COVERAGE
-    report.end_ms = report.arrival_ms + latency_ms
+    report.end_ms = min(time_ms, report.deadline_ms)
     awaits_release = report.message == DATA and rules.releases
     awaits_msg4 = report.message == MSG3 and fate == DELIVERED
     if not (awaits_release or awaits_msg4):
         sleep(cell, report, report.end_ms)
     if fate == DELIVERED:
         carrier.delivered += 1
-        carrier.reward += 1 - 0.5 * latency_ms / rules.deadline_ms
+        carrier.reward += 1 - 0.5 * (time_ms - report.arrival_ms) / rules.deadline_ms[report.traffic]
     else:
         carrier.missed += 1

@@ -45,6 +45,15 @@ class PendingReport(NamedTuple):
 
 
 @inline
+def oldest_open(cell: Cell) -> int:
+    """Every report before this one has a fate."""
+    oldest = len(cell.reports)
+    for traffic in range(cell.rules.classes):
+        oldest = min(oldest, cell.carrier.oldest[traffic])
+    return oldest
+
+
+@inline
 def pending_report(tables: Tables, cell: Cell, device: int) -> PendingReport:
     """At a decision, a report whose fate is `PENDING`."""
     rules, carrier, report = tables.rules[0], cell.carrier, cell.reports[device]
@@ -59,11 +68,11 @@ def pending_report(tables: Tables, cell: Cell, device: int) -> PendingReport:
         is_decided=has_arrived and state.FATE_AT_ALARM[report.alarm] != state.PENDING,
         is_complete=has_arrived and report.alarm == state.COMPLETES,
         ready_ms=max(report.alarm_ms, carrier.now_ms) if has_arrived else report.arrival_ms,
-        deadline_ms=report.arrival_ms + rules.deadline_ms,
+        deadline_ms=report.deadline_ms,
         snr_db=rules.snr_at_no_loss_db[width] - report.coupling_loss_db,
         ru_ms=rules.ru_ms[width],
         control_repetitions=rules.length[dci],
-        blocks_left=tables.harq_rules[0].blocks
+        blocks_left=tables.harq_rules[report.traffic, 0].blocks
         - (cell.connections[index].episode.block if is_connected else 0),
         is_retransmission=is_connected and is_retransmission(cell.connections[index].sent.attempt),
         progress=cell.connections[index].block.progress if is_connected else 0.0,

@@ -50,27 +50,34 @@ def _queue_index(cell: Cell, place: int) -> int:
 
 @inline
 def waiting_device(cell: Cell, place: int) -> int:
-    """The waiting device at this place. The oldest report's is at 0."""
+    """The waiting device at this place. The one with the earliest deadline is at 0."""
     return int(np.int64(cell.waiting[_queue_index(cell, place)]))
 
 
 @inline
+def _goes_before(cell: Cell, device: int, other: int) -> bool:
+    """Devices are numbered by arrival, so of two reports with one deadline the older goes first."""
+    own_ms, other_ms = cell.reports[device].deadline_ms, cell.reports[other].deadline_ms
+    return bool(own_ms < other_ms or (own_ms == other_ms and device < other))
+
+
+@inline
 def join_waiting(cell: Cell, device: int) -> None:
-    """Devices are numbered by arrival, so sorting by number puts the oldest report first.
+    """The earliest deadline stays in front.
 
     A new device belongs near the back, and one that has just sent near the front. Making room from the nearer
     end keeps the work from growing with the queue.
     """
     carrier = cell.carrier
-    if carrier.waiting and device < waiting_device(cell, carrier.waiting >> 1):
+    if carrier.waiting and _goes_before(cell, device, waiting_device(cell, carrier.waiting >> 1)):
         carrier.first_waiting = _queue_index(cell, len(cell.waiting) - 1)
         place = 0
-        while waiting_device(cell, place + 1) < device:
+        while _goes_before(cell, waiting_device(cell, place + 1), device):
             cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place + 1)
             place += 1
     else:
         place = carrier.waiting
-        while place > 0 and waiting_device(cell, place - 1) > device:
+        while place > 0 and _goes_before(cell, device, waiting_device(cell, place - 1)):
             cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place - 1)
             place -= 1
     cell.waiting[_queue_index(cell, place)] = device

@@ -9,7 +9,7 @@ import numpy as np
 from nbiot_gym.cell.kernels import device as own
 from nbiot_gym.cell.kernels import downlink, messages, power, queues, state, traffic, uplink
 from nbiot_gym.cell.kernels.state import DELIVERED, FOR_MSG2, NEVER_MS, NOBODY, PENDING, Cell
-from nbiot_gym.cell.settings.carrier import DATA, GRANT, LEVELS, MOST_SENDS, MSG2, MSG3, MSG4, PREAMBLES
+from nbiot_gym.cell.settings.carrier import DATA, GRANT, MOST_SENDS, MSG2, MSG3, MSG4, PREAMBLES
 from nbiot_gym.cell.settings.nprach import CYCLE_MS
 from nbiot_gym.cell.settings.uplink import UNKNOWN_DB
 from nbiot_gym.radio import timing
@@ -52,7 +52,10 @@ def _begin(cell: Cell, device: int, time_ms: int) -> None:
 def wake(cell: Cell, device: int) -> None:
     """A report has arrived. Its device wakes, finds the cell, reads its system information, and begins."""
     report = cell.reports[device]
-    wake_ms = min(cell.rules.wake_ms[traffic.loss_point(report.coupling_loss_db)], cell.rules.deadline_ms)
+    wake_ms = min(
+        cell.rules.wake_ms[traffic.loss_point(report.coupling_loss_db)],
+        report.deadline_ms - report.arrival_ms,
+    )
     report.listening_ms = NEVER_MS
     own.receive(cell, report, wake_ms)
     _begin(cell, device, report.arrival_ms + wake_ms)
@@ -64,11 +67,14 @@ def _fail(cell: Cell, device: int, known_ms: int) -> None:
     rules, report = cell.rules, cell.reports[device]
     if not own.is_awake(report):
         return
-    deadline_ms = report.arrival_ms + rules.deadline_ms if report.fate == PENDING else NEVER_MS
+    deadline_ms = report.deadline_ms if report.fate == PENDING else NEVER_MS
     own.stop_listening(cell, report, min(known_ms, report.due_ms, deadline_ms))
     if report.tries < rules.max_attempts:
         report.unanswered += report.message == MSG2
-        if report.unanswered == rules.attempts_per_level[report.level] and report.level < LEVELS - 1:
+        if (
+            report.unanswered == rules.attempts_per_level[report.level]
+            and report.level < cell.nprach.levels - 1
+        ):
             report.level, report.unanswered = report.level + 1, 0
         share = rng.uniform(traffic.device_word(cell.carrier, device, traffic.BACKOFF, report.attempts))
         _attempt(cell, device, known_ms + _READY_AGAIN_MS + int(share * report.backoff_ms))

@@ -6,6 +6,7 @@ import numpy as np
 
 from nbiot_gym.cell.settings.carrier import LEVELS, MAX_TRANSMISSIONS, SUBCARRIERS, TONES
 from nbiot_gym.cell.settings.tables import Tables
+from nbiot_gym.cell.settings.traffic import MAX_CLASSES
 from nbiot_gym.links import table_link
 from nbiot_gym.radio.transmission import TRANSMISSION
 from nbiot_gym.sim import harq
@@ -34,6 +35,7 @@ REPORT = np.dtype(
         ("coupling_loss_db", np.float64),
         ("energy_mj", np.float64),
         ("arrival_ms", np.int64),
+        ("deadline_ms", np.int64),  # the time at which it is late
         ("preamble_ms", np.int64),  # the start of its latest
         ("connected_ms", np.int64),
         ("end_ms", np.int64),
@@ -52,6 +54,7 @@ REPORT = np.dtype(
         ("message", np.int64),  # the one that it is at
         ("misses", np.int64),  # of that message
         # Counts and links.
+        ("traffic", np.uint8),  # its class
         ("fate", np.uint8),
         ("alarm", np.uint8),
         ("tries", np.uint8),  # preambles since its access began, or began again
@@ -65,6 +68,7 @@ REPORT = np.dtype(
         ("next_in_queue", np.int64),
         ("next_on_preamble", np.int64),
         ("connection", np.int32),
+        ("next_in_class", np.int32),  # the next to arrive, or the number of reports
     ],
     align=True,
 )
@@ -101,7 +105,7 @@ _COUNTERS = (
     *USAGE,
     "steps_left",  # until it is truncated; with no limit it counts down from 0
     "arrived",
-    "expired",  # every report before this one has a fate
+    "hour_ms",  # a time at which all classes that report on the hour do so
     "alarms",
     "waiting",
     "first_waiting",  # where the circular queue `Cell.waiting` starts
@@ -122,6 +126,9 @@ CARRIER = np.dtype(
         ("key", np.uint64),
         ("reward", np.float64),  # since the last step
         *((name, np.int64) for name in _COUNTERS),
+        ("oldest", np.int64, (MAX_CLASSES,)),  # in each class, every report before this one has a fate
+        ("drawn", np.int64, (MAX_CLASSES,)),  # while reports are drawn: how many each class has had
+        ("coming_ms", np.float64, (MAX_CLASSES,)),  # and for one on the hour, when its next comes
         ("free_connection", np.int32),
         ("running", np.bool_),
         ("level_free_ms", np.int64, (LEVELS,)),  # when the station may book each level's next DCI
@@ -169,7 +176,7 @@ class Cell(NamedTuple):
         carrier: A `CARRIER`.
         reports: A `REPORT` for each device, in order of arrival.
         alarms: A binary heap of each device's next event, see `set_alarm`.
-        waiting: The devices that can take a grant for data, oldest first, in a circular queue.
+        waiting: The devices that can take a grant for data, by deadline, in a circular queue.
         connections: An array of `CONNECTION`.
         log: An array of `LOGGED`, which is empty unless events are logged.
     """

@@ -1,4 +1,4 @@
-"""An episode's reports: when each arrives, and its device's coupling loss."""
+"""An episode's reports: when each arrives, its class, and its device's coupling loss."""
 
 import math
 
@@ -11,7 +11,7 @@ from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.jit import Record, inline
 
 # What a device draws for, each from a stream of its own. Add to these, never reorder them.
-ARRIVAL, COUPLING_LOSS, PREAMBLE, BACKOFF, MSG3_DECODING, HARQ, RSRP = range(7)
+ARRIVAL, COUPLING_LOSS, PREAMBLE, BACKOFF, MSG3_DECODING, HARQ, RSRP, CLASS, ON_THE_HOUR = range(9)
 DECODING, ACK_DECODING, ESTIMATE = 100, 200, 300  # each plus a message
 
 
@@ -71,28 +71,92 @@ def _coupling_loss_db(rules: Record, given_db: Floats, carrier: Record, device: 
 
 
 @inline
-def draw_reports(tables: Tables, cell: Cell, earliest_ms: int, heap: Ints) -> None:
-    """Draw the reports that have not arrived, given that none comes before `earliest_ms`.
+def _poisson_gap_ms(rules: Record, carrier: Record, number: int) -> float:
+    if rules.mean_gap_ms == math.inf:
+        return math.inf
+    return float(-rules.mean_gap_ms * math.log(1 - rng.uniform(device_word(carrier, number, ARRIVAL, 0))))
 
-    `heap` is scratch space with room for them, in which a burst's arrivals are sorted.
-    """
+
+@inline
+def _random_class(rules: Record, carrier: Record, device: int) -> int:
+    share, traffic = rng.uniform(device_word(carrier, device, CLASS, 0)), 0
+    while share >= rules.random_until[traffic]:
+        traffic += 1
+    return traffic
+
+
+@inline
+def _next_on_the_hour_ms(rules: Record, carrier: Record, traffic: int, from_ms: float) -> float:
+    """The least of the uniform times of those of a class's devices that have yet to report in this period."""
+    together, period_ms = rules.together[traffic], rules.period_ms[traffic]
+    if not together:
+        return math.inf
+    periods, reported = divmod(carrier.drawn[traffic], together)
+    start_ms = carrier.hour_ms % period_ms + periods * period_ms
+    from_ms = max(from_ms, start_ms)
+    left_ms = max(start_ms + rules.spread_ms[traffic] - from_ms, 0.0)
+    share = rng.uniform(device_word(carrier, carrier.drawn[traffic], ON_THE_HOUR, traffic))
+    return float(from_ms + left_ms * (1 - share ** (1 / (together - reported))))
+
+
+@inline
+def _draw_arrivals(tables: Tables, cell: Cell, earliest_ms: int, heap: Ints) -> None:
+    """The times and classes. Each class on the hour is a stream of its own, and the others share one."""
     rules, carrier, count = tables.rules[0], cell.carrier, len(cell.reports)
-    first = carrier.arrived
+    first = random_number = carrier.arrived
+    carrier.drawn[:] = 0
+    for device in range(first):
+        carrier.drawn[cell.reports[device].traffic] += 1
+    for traffic in range(rules.classes):
+        carrier.coming_ms[traffic] = _next_on_the_hour_ms(rules, carrier, traffic, float(earliest_ms))
     if rules.burst_ms:
         for device in range(first, count):
             heap_push(heap, device - first, _burst_arrival_ms(rules, carrier, device, earliest_ms))
-    poisson_ms = float(earliest_ms)
+    random_ms = earliest_ms + _poisson_gap_ms(rules, carrier, random_number)
     for device in range(first, count):
-        report = cell.reports[device]
+        report, soonest = cell.reports[device], 0
+        for traffic in range(1, rules.classes):
+            soonest = traffic if carrier.coming_ms[traffic] < carrier.coming_ms[soonest] else soonest
+        if carrier.coming_ms[soonest] < random_ms:
+            report.arrival_ms, report.traffic = int(carrier.coming_ms[soonest]), soonest
+            carrier.drawn[soonest] += 1
+            carrier.coming_ms[soonest] = _next_on_the_hour_ms(
+                rules, carrier, soonest, carrier.coming_ms[soonest]
+            )
+            continue
+        report.traffic = _random_class(rules, carrier, random_number)
+        random_number += 1
         if len(tables.given_arrival_ms):
             report.arrival_ms = tables.given_arrival_ms[device]
         elif rules.burst_ms:
             report.arrival_ms = heap_pop(heap, count - device)
         else:
-            poisson_ms -= rules.mean_gap_ms * math.log(
-                1 - rng.uniform(device_word(carrier, device, ARRIVAL, 0))
-            )
-            report.arrival_ms = int(poisson_ms)
+            report.arrival_ms = int(random_ms)
+            random_ms += _poisson_gap_ms(rules, carrier, random_number)
+
+
+@inline
+def _link_classes(cell: Cell) -> None:
+    """Within a class, deadlines come in the order of arrival."""
+    oldest = cell.carrier.oldest
+    oldest[:] = len(cell.reports)
+    for device in range(len(cell.reports) - 1, -1, -1):
+        report = cell.reports[device]
+        report.next_in_class, oldest[report.traffic] = oldest[report.traffic], device
+
+
+@inline
+def draw_reports(tables: Tables, cell: Cell, earliest_ms: int, heap: Ints) -> None:
+    """Draw the reports that have not arrived, given that none comes before `earliest_ms`.
+
+    `heap` is scratch space with room for them, in which a burst's arrivals are sorted.
+    """
+    rules, carrier = tables.rules[0], cell.carrier
+    _draw_arrivals(tables, cell, earliest_ms, heap)
+    _link_classes(cell)
+    for device in range(carrier.arrived, len(cell.reports)):
+        report = cell.reports[device]
+        report.deadline_ms = report.arrival_ms + rules.deadline_ms[report.traffic]
         report.coupling_loss_db = _coupling_loss_db(rules, tables.given_loss_db, carrier, device)
         report.rsrp_error_db = rules.rsrp_error_db * rng.normal(device_word(carrier, device, RSRP, 0))
         episode_key = rng.episode_key(device_word(carrier, device, HARQ, 0), 0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from nbiot_gym.cell.kernels.state import NEVER_MS, NOBODY
 from nbiot_gym.cell.settings.carrier import (
+    GROUPS,
     ONE_SUBCARRIER,
     SUBCARRIERS_PER_TONE,
     THREE_TONES,
@@ -32,7 +33,8 @@ def group(place: int, width: int) -> int:
 
 @inline
 def _clear_ms(nprach: Record, place: int, width: int, time_ms: int) -> int:
-    return int(nprach.clear_ms[group(place, width), np.uint64(time_ms) % np.uint64(CYCLE_MS)])
+    row = group(place, width) if width >= THREE_TONES else len(GROUPS) + place // SUBCARRIERS_PER_TONE
+    return int(nprach.clear_ms[row, np.uint64(time_ms) % np.uint64(CYCLE_MS)])
 
 
 @inline

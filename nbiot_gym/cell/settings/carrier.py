@@ -12,7 +12,7 @@ MAX_TRANSMISSIONS = 16  # of a block
 ONE_SUBCARRIER, ONE_TONE, THREE_TONES = range(3)
 WIDTH_SUBCARRIERS = np.array([1, 4, 12, 24, 48])
 WIDTH_TONES = -(-WIDTH_SUBCARRIERS // SUBCARRIERS_PER_TONE)
-# NPRACH takes tones by threes, so these (first tone, tones) stand for every group.
+# The (first tone, tones) that a transmission on several can have.
 GROUPS = ((0, 3), (3, 3), (6, 3), (9, 3), (0, 6), (6, 6), (0, 12))
 
 # A report's messages in order, each after its grant. RLC's status acknowledges the report, the core network

@@ -31,7 +31,14 @@ MAX_DEADLINE_S = 3600.0
 MAX_ARRIVAL_S = 1e8
 NPRACH_PERIODS_MS = (40, 80, 160, 240, 320, 640, 1280, 2560)
 NPRACH_STARTS_MS = (8, 16, 32, 64, 128, 256, 512, 1024)
-LISTS = {"coupling_losses_db": MAX_COUPLING_LOSS_DB, "arrivals_s": MAX_ARRIVAL_S}
+NPRACH_OFFSETS = (0, 12, 24, 36, 2, 18, 34)
+MAX_DEVICES = 10_000_000_000
+# The fields that hold a user's own values, and the range of those.
+LISTS = {
+    "coupling_losses_db": (0, MAX_COUPLING_LOSS_DB),
+    "rsrp_dbm": (-180, -10),
+    "arrivals_s": (0, MAX_ARRIVAL_S),
+}
 
 _RANGES = {
     "rate_per_s": (0.01, MAX_RATE_PER_S),
@@ -44,7 +51,7 @@ _RANGES = {
     "device_noise_figure_db": (0, 20),
     "diversity_gain_db": (0, 20),
     "implementation_loss_db": (0, 20),
-    "downlink_dbm": (0, 60),
+    "downlink_dbm": (-50, 61),
     "control_margin_db": (0, 40),
     "snr_bias_db": (0, 20),
     "snr_noise_db": (0, 20),
@@ -54,6 +61,7 @@ _RANGES = {
 }
 _WHOLE_RANGES = {
     "reports": (1, MAX_REPORTS),
+    "devices": (1, MAX_DEVICES),
     "blocks": (1, MAX_BLOCKS),
     "max_transmissions": (1, MAX_TRANSMISSIONS),
     "p0_dbm": (-126, 24),
@@ -70,12 +78,12 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "msg3_offset_db": tuple(range(-2, 13, 2)),
     "alpha": (0, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1),
 }
-_CHOICES_BY_LEVEL: dict[str, tuple[Any, ...]] = {
+CHOICES_BY_LEVEL: dict[str, tuple[Any, ...]] = {
     "nprach_period_ms": NPRACH_PERIODS_MS,
     "nprach_repetitions": CONTROL_CHANNELS["nprach"].repetitions,
     "nprach_subcarriers": NPRACH_SUBCARRIERS,
     "nprach_start_ms": NPRACH_STARTS_MS,
-    "nprach_offset": (0, 12, 24, 36),
+    "nprach_offset": NPRACH_OFFSETS,
     "attempts_per_level": (3, 4, 5, 6, 7, 8, 10),
     "r_max": CONTROL_CHANNELS["npdcch"].repetitions,
     "search_space_factor": (1.5, 2, 4, 8, 16, 32, 48, 64),
@@ -85,16 +93,24 @@ _CHOICES_BY_LEVEL: dict[str, tuple[Any, ...]] = {
     "ack_repetitions": CONTROL_CHANNELS["ack"].repetitions,
     "subcarrier_khz": (15, 3.75),
 }
-_ALWAYS_THREE = ("nprach_period_ms", "nprach_repetitions")  # the others keep a single number as one
-_GAP_PARTS = {
+_ALWAYS_BY_LEVEL = ("nprach_period_ms", "nprach_repetitions")  # the others keep a single number as one
+_EDGES_DB = (-20, 200)  # all that SIB2's thresholds and powers can give
+GAP_PARTS = {
     "least R_max": (32, 64, 128, 256),
     "period in ms": (64, 128, 256, 512),
     "share": (0.125, 0.25, 0.375, 0.5),
 }
 
 
-def checked(name: str, given: Any) -> Any:
-    """A field's value in the form that a scenario keeps, whatever the other fields are."""
+def legal_values(name: str) -> Sequence[Any]:
+    """Those of a field that has few, or of each level of it."""
+    if name in _WHOLE_RANGES:
+        return range(_WHOLE_RANGES[name][0], _WHOLE_RANGES[name][1] + 1)
+    return (_CHOICES | CHOICES_BY_LEVEL)[name]
+
+
+def checked(name: str, given: Any, levels: int = LEVELS) -> Any:
+    """A field's value in the form that a scenario with this many coverage levels keeps."""
     if name == "signalling" and given is None:  # which is what --set and TOML files make of the word
         return "none"
     if name in _RANGES:
@@ -103,28 +119,41 @@ def checked(name: str, given: Any) -> Any:
         return check_integer(name, given, *_WHOLE_RANGES[name])
     if name in _CHOICES:
         return check_choice(name, given, _CHOICES[name])
-    if name in _CHOICES_BY_LEVEL:
-        return _by_level(name, given)
+    if name in CHOICES_BY_LEVEL:
+        return _by_level(name, given, levels)
     return _OTHERS[name](name, given)
 
 
-def _by_level(name: str, given: Any) -> Any:
+def _by_level(name: str, given: Any, levels: int) -> Any:
     if not isinstance(given, tuple | list):
-        value = check_choice(name, given, _CHOICES_BY_LEVEL[name])
-        return LEVELS * (value,) if name in _ALWAYS_THREE else value
-    if len(given) != LEVELS:
-        raise InputError(f"{name} must be one number, or three, one for each coverage level; got {given!r}.")
-    return tuple(check_choice(name, value, _CHOICES_BY_LEVEL[name]) for value in given)
+        value = check_choice(name, given, CHOICES_BY_LEVEL[name])
+        return levels * (value,) if name in _ALWAYS_BY_LEVEL else value
+    if len(given) != levels:
+        count = ("a list of one", "two", "three")[levels - 1]
+        raise InputError(
+            f"{name} must be one number, or {count}, one for each coverage level; got {given!r}."
+        )
+    return tuple(check_choice(name, value, CHOICES_BY_LEVEL[name]) for value in given)
 
 
-def check_rising_repetitions(repetitions: tuple[int, ...]) -> None:
+def check_rising_repetitions(repetitions: tuple[int, ...], name: str = "nprach_repetitions") -> None:
     """TS 36.331 6.7.3.2."""
     if not (np.diff(repetitions) > 0).all():
-        legal = ", ".join(map(str, _CHOICES_BY_LEVEL["nprach_repetitions"]))
+        legal = ", ".join(map(str, CHOICES_BY_LEVEL["nprach_repetitions"]))
         raise InputError(
-            f"nprach_repetitions must rise with the coverage level; got {repetitions}. Give three of {legal}, "
+            f"{name} must rise with the coverage level; got {repetitions}. Give each level one of {legal}, "
             "in that order."
         )
+
+
+def _edges(name: str, given: Any) -> tuple[float, ...]:
+    if isinstance(given, tuple | list) and len(given) < LEVELS:
+        edges_db = [check_number(name, value, *_EDGES_DB) for value in given]
+        if edges_db == sorted(edges_db):
+            return tuple(edges_db)
+    raise InputError(
+        f"{name} must be a pair (low, high) in dB, low first, or a shorter list for fewer levels; got {given!r}."
+    )
 
 
 def _rising_pair(name: str, given: Any) -> tuple[float, float]:
@@ -150,27 +179,27 @@ def _normal(name: str, given: Any) -> tuple[float, float]:
 
 
 def _gap(name: str, given: Any) -> tuple[Any, ...]:
-    if not isinstance(given, tuple | list) or len(given) != len(_GAP_PARTS):
+    if not isinstance(given, tuple | list) or len(given) != len(GAP_PARTS):
         raise InputError(
-            f"{name} must be ({', '.join(_GAP_PARTS)}), such as (128, 128, 0.25), or None; got {given!r}."
+            f"{name} must be ({', '.join(GAP_PARTS)}), such as (128, 128, 0.25), or None; got {given!r}."
         )
     return tuple(
         check_choice(f"The {part} of {name}", value, choices)
-        for (part, choices), value in zip(_GAP_PARTS.items(), given, strict=True)
+        for (part, choices), value in zip(GAP_PARTS.items(), given, strict=True)
     )
 
 
 def _own_values(name: str, given: Any) -> tuple[float, ...]:
-    most = LISTS[name]
+    least, most = LISTS[name]
     if isinstance(given, str | os.PathLike | Mapping):
-        from nbiot_gym.cell.settings.own_files import read_arrivals_s, read_coupling_losses_db
+        from nbiot_gym.cell.settings import own_files
 
-        is_times = name == "arrivals_s"
-        given = (
-            read_arrivals_s(given, MAX_REPORTS)
-            if is_times
-            else read_coupling_losses_db(given, most, MAX_REPORTS)
-        )
+        if name == "arrivals_s":
+            given = own_files.read_arrivals_s(given, MAX_REPORTS)
+        elif name == "rsrp_dbm":
+            given = own_files.read_rsrp_dbm(given, least, most, MAX_REPORTS)
+        else:
+            given = own_files.read_coupling_losses_db(given, most, MAX_REPORTS)
     if isinstance(given, Sequence) and len(given) > MAX_REPORTS:
         raise InputError(f"{name} has {len(given):,} values, and the limit is {MAX_REPORTS:,}. Give fewer.")
     values = check_finite(name, given)
@@ -178,9 +207,9 @@ def _own_values(name: str, given: Any) -> tuple[float, ...]:
         raise InputError(
             f"{name} must be a list of 1 to {MAX_REPORTS:,} numbers; got the shape {values.shape}."
         )
-    if (outside := (values < 0) | (values > most)).any():
+    if (outside := (values < least) | (values > most)).any():
         raise InputError(
-            f"{name} must lie from 0 to {most:g}; entry {outside.argmax() + 1} is {values[outside][0]:g}."
+            f"{name} must lie from {least:g} to {most:g}; entry {outside.argmax() + 1} is {values[outside][0]:g}."
         )
     return tuple(values.tolist())
 
@@ -209,7 +238,7 @@ _OTHERS: dict[str, Any] = {
     "tbs": lambda _, given: check_payload(Link(), given),
     "bler_target": lambda _, given: check_bler_target(given),
     "modem": lambda _, given: checked_modem(given),
-    "level_edges_db": _rising_pair,
+    "level_edges_db": _edges,
     "coupling_loss_db": _loss_or_pair,
     "coupling_loss_normal_db": _normal,
     "downlink_gap": _gap,

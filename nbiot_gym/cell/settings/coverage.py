@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from nbiot_gym.cell.settings import formats
+from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.utils.arrays import Floats
 
@@ -16,7 +17,7 @@ class CoverageWarning(UserWarning):
     """Some of a cell's devices lie beyond its coverage, or beyond what its settings reach."""
 
 
-def _reach_db(scenario: CellScenario) -> float:
+def reach_db(scenario: CellScenario) -> float:
     """Where the deepest level's preamble, or its longest DCI, fails 10% of the time. Ideal ones never do."""
     dcis = [
         one for one in formats.of_dci(scenario) if one.length <= (scenario.by_level("r_max")[-1] or np.inf)
@@ -33,43 +34,45 @@ def coverage_db(scenario: CellScenario) -> float:
     if scenario.coverage_db is not None:
         return scenario.coverage_db
     if scenario.is_simulated and scenario.r_max is not None:
-        return max(_reach_db(scenario), STANDARD_COVERAGE_DB)
+        return max(reach_db(scenario), STANDARD_COVERAGE_DB)
     # The cell is sized for its worst device, which a stray row of a survey must not be.
-    return max(0.0 if scenario.coupling_losses_db else scenario.loss_range_db[1], STANDARD_COVERAGE_DB)
+    return max(0.0 if len(scenario.own_losses_db) else scenario.loss_range_db[1], STANDARD_COVERAGE_DB)
 
 
 def covered_range_db(scenario: CellScenario) -> tuple[float, float]:
     """The least and the most coupling loss that a device within coverage can have."""
     edge_db = coverage_db(scenario)
-    losses_db = [loss_db for loss_db in scenario.coupling_losses_db or () if loss_db <= edge_db]
-    losses_db = losses_db or [min(end_db, edge_db) for end_db in scenario.loss_range_db]
-    return min(losses_db), max(losses_db)
+    losses_db = scenario.own_losses_db[scenario.own_losses_db <= edge_db]
+    losses_db = losses_db if len(losses_db) else np.minimum(scenario.loss_range_db, edge_db)
+    return float(losses_db.min()), float(losses_db.max())
+
+
+def edges_db(scenario: CellScenario) -> Floats:
+    """Those of levels 1 and 2. No device reaches that of a level which the cell lacks."""
+    return np.array([*scenario.level_edges_db, np.inf, np.inf][: LEVELS - 1])
 
 
 def worst_of_levels_db(scenario: CellScenario) -> Floats:
     """The most coupling loss that each level is meant for."""
-    most_db = covered_range_db(scenario)[1]
-    return np.asarray(np.minimum([*scenario.level_edges_db, most_db], most_db))
+    return np.asarray(np.minimum([*edges_db(scenario), np.inf], covered_range_db(scenario)[1]))
 
 
 def warn_of_uncovered(scenario: CellScenario) -> None:
     """Give a `CoverageWarning`, if a device can lie beyond coverage, or beyond what the settings reach."""
-    edge_db, most_db, reach_db = coverage_db(scenario), covered_range_db(scenario)[1], _reach_db(scenario)
-    if most_db > reach_db:
+    edge_db, most_db, reached_db = coverage_db(scenario), covered_range_db(scenario)[1], reach_db(scenario)
+    if most_db > reached_db:
         warnings.warn(
-            f"Devices lie at up to {most_db:g} dB, but from {reach_db:g} dB the deepest level's preambles or DCIs fail "
-            "more than 10% of the time, so reports are missed at any load. Raise nprach_repetitions, r_max or a "
-            f"power; or set coverage_db={reach_db:g}, which counts those devices apart.",
+            f"Devices lie at up to {most_db:g} dB, but from {reached_db:g} dB the deepest level's preambles or DCIs "
+            "fail more than 10% of the time, so reports are missed at any load. Raise nprach_repetitions, r_max or a "
+            f"power; or set coverage_db={reached_db:g}, which counts those devices apart.",
             CoverageWarning,
             stacklevel=1,
         )
     if scenario.loss_range_db[1] <= edge_db:
         return
     which = f"Coupling losses of up to {scenario.loss_range_db[1]:g} dB"
-    if losses_db := scenario.coupling_losses_db:
-        which = (
-            f"{sum(loss_db > edge_db for loss_db in losses_db):,} of the {len(losses_db):,} coupling losses"
-        )
+    if len(losses_db := scenario.own_losses_db):
+        which = f"{(losses_db > edge_db).sum():,} of the {len(losses_db):,} coupling losses"
     warnings.warn(
         f"{which} lie beyond the cell's coverage of {edge_db:g} dB. Those devices are never heard, and their "
         "reports count as out of coverage. To have the cell try to serve them, raise coverage_db.",

@@ -154,7 +154,7 @@ def _of_detector(scenario: CellScenario, control: str, **fields: Any) -> dict[in
 def of_preamble(scenario: CellScenario) -> list[Format]:
     """Each level's."""
     formats = _of_detector(scenario, "nprach", preamble_format=scenario.preamble_format)
-    return [formats[repetitions] for repetitions in scenario.nprach_repetitions]
+    return [formats[repetitions] for repetitions in scenario.by_level("nprach_repetitions")]
 
 
 def of_ack(scenario: CellScenario, spacing_khz: float) -> dict[int, Format]:

@@ -79,7 +79,7 @@ def _ack(scenario: CellScenario, level: int) -> Format:
     if scenario.ack_repetitions is not None:
         return acks[scenario.by_level("ack_repetitions")[level]]
     if not scenario.is_simulated:
-        return acks[scenario.nprach_repetitions[level]]
+        return acks[scenario.by_level("nprach_repetitions")[level]]
     options = [*acks.values()]
     return options[formats.shortest(options, worst_of_levels_db(scenario)[level])]
 
@@ -133,6 +133,7 @@ def rules_of(scenario: CellScenario) -> dict[str, Any]:
         "msg3_sends": carrier.MOST_SENDS if is_simulated else 1,
         "capture_ratio": 10 ** (_CAPTURE_DB / 10) if is_simulated else np.inf,
         "window_delay_ms": [
-            _WINDOW_DELAYS_MS[nr >= _LONG_PREAMBLE_REPETITIONS] for nr in scenario.nprach_repetitions
+            _WINDOW_DELAYS_MS[int(nr >= _LONG_PREAMBLE_REPETITIONS)]
+            for nr in scenario.by_level("nprach_repetitions")
         ],
     }

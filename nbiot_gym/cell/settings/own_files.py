@@ -1,4 +1,4 @@
-"""A user's coupling losses and arrival times. A row is a report, so the rows of all devices count, as they stand."""
+"""A user's coupling losses, RSRPs and arrival times. The rows of all devices count, as they stand."""
 
 import re
 
@@ -11,6 +11,7 @@ from nbiot_gym.utils.sheets.grids import MAX_ROWS
 from nbiot_gym.utils.sheets.sheet import Column, Sheet, open_sheet
 
 _LOSS_NAMES = re.compile(r"(couplingloss(es)?|m?cl)(in)?(db)?")
+_RSRP_NAMES = re.compile(r"(avg|mean|median|serving|nb|nbiot|lte)?(n?rsrp|signalpower)(in)?(dbm)?")
 _ARRIVAL_NAMES = re.compile(
     r"(arrival(s|times?)?|arrived(at)?|time(stamp)?|datetime)(utc)?|t([mun]?s|sec|min|h)"
 )
@@ -31,10 +32,42 @@ def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX
     values, unit = numbers.ratios(sheet, column)
     cells, losses_db = sheet.cells[column], to_db(values, unit)
     sheet.refuse(values.isna(), cells, "there is a gap: {} is no loss. Mend or remove the row.")
-    fix = "For an RSRP, give scale=-1, and the reference signal's power in dBm as offset."
+    fix = "Give an RSRP as rsrp_dbm."
     cause = f"a coupling loss lies from 0 to {most_db:g} dB; got {{}}. {fix}"
     sheet.refuse(~losses_db.between(0, most_db), cells, cause)
     return _announced(sheet, column, losses_db, f"in {UNIT_NAMES[unit or 'db']}", "dB")
+
+
+def read_rsrp_dbm(path: FileLike, least_dbm: float, most_dbm: float, most_rows: int = MAX_ROWS) -> Floats:
+    """The column `rsrp_dbm`, or a file's only one."""
+    source = FileReference.of("rsrp_dbm", path)
+    source.refuse("a survey's dates are not read", "dayfirst", "timezone")
+    needs = "a column of RSRP, such as rsrp_dbm"
+    sheet = open_sheet(
+        source, "survey", lambda row: bool(headings.fitting(row, _RSRP_NAMES)), needs, "rsrp_dbm", most_rows
+    )
+    column = sheet.chosen(headings.fitting(sheet.header, _RSRP_NAMES), "RSRP")
+    units = ["dbm", "db"]  # many a log says dB for dBm
+    numbers.unit_of(sheet, column, units)
+    values = numbers.read(sheet, column, "any" if "scale" in source.keys else "below 1000")
+    numbers.cell_units(sheet, column, values, units)
+    cells, rsrp_dbm = sheet.cells[column], numbers.scaled(sheet, values)
+    no_signal = (
+        f"For a place without signal, write what stands for {least_dbm:g} dBm: it is then out of coverage."
+    )
+    sheet.refuse(
+        values.isna(), cells, f"there is a gap: {{}} is no RSRP. Mend or remove the row. {no_signal}"
+    )
+    is_outside, keys = ~rsrp_dbm.between(least_dbm, most_dbm), {}
+    cause = f"an RSRP lies from {least_dbm:g} to {most_dbm:g} dBm; got {{}}."
+    if is_outside.mean() < 0.5 or source.keys.keys() & {"scale", "offset"}:
+        cause += f" {no_signal}"
+    elif rsrp_dbm.median() < least_dbm:
+        cause, keys = f"{cause} These could be tenths of a dBm.", {"scale": 0.1}
+    else:
+        cause += " If the signs are missing, give scale=-1. For the index that AT+CESQ gives, offset=-140.5."
+    sheet.refuse(is_outside, cells, cause, **keys)
+    return _announced(sheet, column, rsrp_dbm, "in dBm", "dBm")
 
 
 def read_arrivals_s(path: FileLike, most_rows: int = MAX_ROWS) -> Floats:
@@ -104,7 +137,7 @@ def _announced(sheet: Sheet, column: int, values: Column, details: str, unit: st
     if headings.fitting(unused, _SETTING_NAMES):
         sheet.note(
             f"{sheet.source.field} takes one column, so these are not used: {listed(unused, 30)}. "
-            "Every report has the scenario's size and deadline."
+            "A report has the size and the deadline of its scenario, or of its class of traffic."
         )
     span = f"{values.min():,.10g} to {values.max():,.10g} {unit}"
     announce(sheet.summary(len(values), column, f"{details}: {span}"), sheet.notes)

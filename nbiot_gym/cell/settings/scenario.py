@@ -3,7 +3,9 @@
 import dataclasses
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,17 @@ import numpy as np
 from nbiot_gym.cell.settings import checks
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.modem import MODEMS, Modem
+from nbiot_gym.cell.settings.sib2 import NRS_TO_CARRIER_DB, Sib2, read_sib2
+from nbiot_gym.cell.settings.traffic import HOUR_S, TrafficClass, checked_classes
 from nbiot_gym.luts import BlerTable, Link
 from nbiot_gym.scenarios.lookup import look_up
 from nbiot_gym.scenarios.scenario import Scenario, changes_from, fingerprint
-from nbiot_gym.utils.arrays import Array
+from nbiot_gym.utils.arrays import Array, Floats
 from nbiot_gym.utils.checks import InputError, check_keywords
 from nbiot_gym.utils.files import PathLike
 
-ByLevel = int | tuple[int, int, int]
-FloatsByLevel = float | tuple[float, float, float]
+ByLevel = int | tuple[int, ...]
+FloatsByLevel = float | tuple[float, ...]
 
 MSG3_BITS = 88
 _MSG5_BITS = 200  # the headers of MAC, RLC, RRC and NAS around a report
@@ -31,6 +35,9 @@ _OF_POWER_CONTROL = ("preamble_target_dbm", "power_step_db", "msg3_offset_db", "
 _OVERRULED = {
     "arrivals_s": ("rate_per_s", "burst_s", "reports"),
     "burst_s": ("rate_per_s",),
+    "devices": ("rate_per_s",),
+    "traffic": ("blocks", "tbs", "deadline_s"),
+    "rsrp_dbm": ("coupling_losses_db", "coupling_loss_db", "coupling_loss_normal_db"),
     "coupling_losses_db": ("coupling_loss_db", "coupling_loss_normal_db"),
 }
 
@@ -39,7 +46,7 @@ _OVERRULED = {
 class CellScenario:
     """One 180 kHz carrier and the devices on it. Each field is also a keyword of `gym.make`.
 
-    A field that is by level takes one number for all, or three, for the coverage levels 0, 1 and 2.
+    A field that is by level takes one number for all, or one for each coverage level, from level 0 on.
 
     Attributes:
         name: The label in results.
@@ -48,6 +55,9 @@ class CellScenario:
         burst_s: If given, all reports arrive within this time, by Beta(3, 4), in place of `rate_per_s`.
         arrivals_s: A user's own arrival times, in order, in place of both. `reports` is then their number.
             A list, or a path or a file reference, which is read at once: the field then holds its values.
+        devices: The size of a fleet, which then sets `rate_per_s`. Without `traffic`, each reports once an hour.
+        traffic: Up to eight classes of reports, each a `TrafficClass` or a table of its keys. `blocks` and `tbs` are
+            then those of the largest report, and `deadline_s` is the longest.
         blocks: Blocks in a report.
         tbs: Payload bits of a block.
         max_transmissions: After this many failures a block is lost, and its report with it.
@@ -59,7 +69,11 @@ class CellScenario:
             ends of `coupling_loss_db`.
         coupling_losses_db: A user's own coupling losses, in place of both. Each report draws one of them; with
             as many `arrivals_s`, they go in order. A list or a file, likewise.
-        level_edges_db: The measured coupling losses from which devices use coverage levels 1 and 2.
+        rsrp_dbm: A survey of RSRP, in place of all three: a list or a file. A loss is nrs-Power less an RSRP.
+        sib2: The file of a decoded SIB2-NB, which sets each field that it has a value for. A field that is given
+            with it, or later, takes the place of that value.
+        level_edges_db: The measured coupling losses from which devices use coverage levels 1 and 2. A cell with
+            fewer edges has fewer levels.
         rsrp_error_db: Standard deviation of that measurement, which also sets a device's power.
         coverage_db: A device beyond this loss is never heard, and its report is out of coverage. None means 164 dB,
             or more: with simulated control and an `r_max`, up to where the deepest level's preamble or DCI fails
@@ -121,6 +135,8 @@ class CellScenario:
     rate_per_s: float = 4.0
     burst_s: float | None = None
     arrivals_s: tuple[float, ...] | None = None
+    devices: int | None = None
+    traffic: tuple[TrafficClass, ...] | None = None
     blocks: int = 3
     tbs: int = 680
     max_transmissions: int = 4
@@ -130,7 +146,9 @@ class CellScenario:
     coupling_loss_db: float | tuple[float, float] = (144.0, 164.0)
     coupling_loss_normal_db: tuple[float, float] | None = None
     coupling_losses_db: tuple[float, ...] | None = None
-    level_edges_db: tuple[float, float] = (150.0, 157.0)
+    rsrp_dbm: tuple[float, ...] | None = None
+    sib2: Sib2 | None = None
+    level_edges_db: tuple[float, ...] = (150.0, 157.0)
     rsrp_error_db: float = 0.0
     coverage_db: float | None = None
     device_dbm: float = 23.0
@@ -161,7 +179,7 @@ class CellScenario:
     preamble_format: int = 0
     nprach_period_ms: ByLevel = 640
     nprach_start_ms: ByLevel | None = None
-    nprach_repetitions: tuple[int, int, int] = (2, 8, 32)
+    nprach_repetitions: tuple[int, ...] = (2, 8, 32)
     nprach_subcarriers: ByLevel = 12
     nprach_offset: ByLevel | None = None
     max_attempts: int = 10
@@ -175,18 +193,45 @@ class CellScenario:
     modem: str | Modem = "ideal"
 
     def __post_init__(self) -> None:
+        if self.sib2 is not None and not isinstance(self.sib2, Sib2):
+            changed = {name: value for name, value in vars(self).items() if _is_changed(name, value)}
+            vars(self).update(vars(CellScenario().replace(**changed)))
+            return
+        self._set(level_edges_db=checks.checked("level_edges_db", self.level_edges_db))
+        unchecked = ("sib2", "traffic", "rate_per_s" if self.devices else "")
         for field in dataclasses.fields(CellScenario):
             given = getattr(self, field.name)
-            if given is not None or field.default is not None:
-                object.__setattr__(self, field.name, checks.checked(field.name, given))
+            if field.name not in unchecked and (given is not None or field.default is not None):
+                self._set(**{field.name: checks.checked(field.name, given, self.levels)})
         checks.check_rising_repetitions(self.nprach_repetitions)
         self._check_normal()
+        self._check_fleet()
         self._check_arrivals()
         if self.block_bits > (most_bits := Link().sizes[-1][-1]):
             raise InputError(
                 f"tbs={self.tbs} makes blocks of {self.block_bits} bits with Msg5's headers, and the limit is "
                 f"{most_bits}. Use more blocks of fewer bits."
             )
+
+    def _set(self, **fields: Any) -> None:
+        vars(self).update(fields)
+
+    def _check_fleet(self) -> None:
+        if self.traffic is not None:
+            classes = checked_classes(self.traffic)
+            largest, deadline_s = (
+                max(classes, key=lambda one: one.bytes),
+                max(one.deadline_s for one in classes),
+            )
+            self._set(traffic=classes, blocks=largest.blocks, tbs=largest.tbs, deadline_s=deadline_s)
+        timing = "devices" if self.devices else "traffic on the hour" if self.is_on_the_hour else None
+        for name in ("arrivals_s", "burst_s"):
+            if timing and getattr(self, name) is not None:
+                raise InputError(
+                    f"{timing} and {name} each say when reports arrive. Set one of them to None."
+                )
+        if self.devices:
+            self._set(rate_per_s=self.devices * self.rate_per_device_s)
 
     def _check_normal(self) -> None:
         if (given := self.coupling_loss_normal_db) is None:
@@ -212,12 +257,39 @@ class CellScenario:
             return
         if (steps := np.diff(self.arrivals_s) < 0).any():
             raise InputError(f"arrivals_s must not fall, but does after entry {steps.argmax() + 1}. Sort it.")
-        object.__setattr__(self, "reports", len(self.arrivals_s))
+        self._set(reports=len(self.arrivals_s))
+
+    @property
+    def levels(self) -> int:
+        """How many coverage levels it has."""
+        return len(self.level_edges_db) + 1
+
+    @property
+    def is_on_the_hour(self) -> bool:
+        """Whether the devices of some class report together."""
+        return any(one.is_on_the_hour for one in self.traffic or ())
+
+    @property
+    def rate_per_device_s(self) -> float:
+        """A device's reports a second, in the mean over the fleet."""
+        return sum(one.rate_per_device_s for one in self.traffic) if self.traffic else 1 / HOUR_S
+
+    @property
+    def nrs_dbm(self) -> float:
+        """The reference signal's power, under which a survey was made."""
+        return self.sib2.nrs_dbm if self.sib2 else round(self.downlink_dbm - NRS_TO_CARRIER_DB, 6)
+
+    @cached_property
+    def own_losses_db(self) -> Floats:
+        """Those of `rsrp_dbm` or `coupling_losses_db`, or none."""
+        if self.rsrp_dbm:
+            return np.asarray(self.nrs_dbm - np.array(self.rsrp_dbm))
+        return np.array(self.coupling_losses_db or (), dtype=np.float64)
 
     @property
     def loss_range_db(self) -> tuple[float, float]:
         """The least and the most coupling loss that a device can have."""
-        losses_db = np.atleast_1d(self.coupling_losses_db or self.coupling_loss_db)
+        losses_db = self.own_losses_db if len(self.own_losses_db) else np.atleast_1d(self.coupling_loss_db)
         return float(losses_db.min()), float(losses_db.max())
 
     @property
@@ -249,7 +321,31 @@ class CellScenario:
     @property
     def block_bits(self) -> int:
         """What a block carries: `tbs`, and in whole bytes its share of Msg5's headers."""
-        return self.tbs + 8 * math.ceil(_MSG5_BITS / 8 / self.blocks) * self.releases
+        return self._with_headers(self.blocks, self.tbs)
+
+    def _with_headers(self, blocks: int, tbs: int) -> int:
+        return tbs + 8 * math.ceil(_MSG5_BITS / 8 / blocks) * self.releases
+
+    @property
+    def classes(self) -> Sequence["TrafficClass | CellScenario"]:
+        """What has the `blocks`, `tbs` and `deadline_s` of each kind of report: its traffic, or else itself."""
+        return self.traffic or (self,)
+
+    @property
+    def block_bits_by_class(self) -> list[int]:
+        """`block_bits` of each of `classes`."""
+        return [self._with_headers(one.blocks, one.tbs) for one in self.classes]
+
+    def check_has_one_block_size(self) -> None:
+        """For a policy that sees only the observation."""
+        if len(set(sizes := self.block_bits_by_class)) > 1:
+            listed = ", ".join(
+                f"{bits} for {one.name!r}" for one, bits in zip(self.classes, sizes, strict=True)
+            )
+            raise InputError(
+                f"Cell-v0's observation has no block size, and this traffic needs different ones, in bits: {listed}. "
+                "Give the classes the same bytes, or use nbiot-gym plan."
+            )
 
     @property
     def modem_values(self) -> Modem:
@@ -274,8 +370,8 @@ class CellScenario:
             )
 
     def by_level(self, name: str) -> Array:
-        """A field's value for each coverage level."""
-        return np.array(np.broadcast_to(getattr(self, name), LEVELS))
+        """A field's value for each of three coverage levels. One that the cell lacks repeats its deepest."""
+        return np.pad(np.broadcast_to(getattr(self, name), self.levels), (0, LEVELS - self.levels), "edge")
 
     def own_table(self, tones: int) -> BlerTable | None:
         """`lut`, if it is for this many tones."""
@@ -290,7 +386,17 @@ class CellScenario:
     def replace(self, /, **fields: Any) -> "CellScenario":
         """A copy with these fields changed. A field that would have no effect is refused."""
         check_keywords(fields, CELL_FIELDS, "a cell")
-        changed = dataclasses.replace(self, **fields)
+        taken = fields
+        if fields.get("sib2") is not None:
+            sib2 = read_sib2(fields["sib2"])
+            taken = sib2.fields | fields | {"sib2": sib2}
+        if "level_edges_db" in taken:  # the levels that go take their values with them
+            levels = len(checks.checked("level_edges_db", taken["level_edges_db"])) + 1
+            kept = {
+                name: taken.get(name, getattr(self, name)) for name in checks.CHOICES_BY_LEVEL.keys() - fields
+            }
+            taken = taken | {name: value[:levels] for name, value in kept.items() if isinstance(value, tuple)}
+        changed = dataclasses.replace(self, **taken)
         for name, (reason, fix) in changed._idle.items():
             if fields.get(name) is not None:
                 raise InputError(f"{name} does nothing {reason}. Leave it out, or set {fix}.")
@@ -306,9 +412,7 @@ class CellScenario:
         if self.is_simulated:
             idle["control_margin_db"] = ("with simulated control", 'control="ideal"')
         if not self.power_control:
-            changed = (
-                name for name in _OF_POWER_CONTROL if getattr(self, name) != getattr(CellScenario, name)
-            )
+            changed = (name for name in _OF_POWER_CONTROL if _is_changed(name, getattr(self, name)))
             idle |= dict.fromkeys(changed, ("without power control", "power_control=True"))
         if self.inactivity_s and not self.releases:
             idle["inactivity_s"] = ("where no connection is released", 'signalling="connection"')
@@ -318,7 +422,8 @@ class CellScenario:
 
     def _plain_fields(self) -> dict[str, Any]:
         modem = self.modem if isinstance(self.modem, str) else dataclasses.asdict(self.modem)
-        return {name: getattr(self, name) for name in CELL_FIELDS} | {"modem": modem}
+        traffic = self.traffic and [dataclasses.asdict(one) for one in self.traffic]
+        return {name: getattr(self, name) for name in CELL_FIELDS} | {"modem": modem, "traffic": traffic}
 
     def keywords(self) -> dict[str, Any]:
         """The keywords of `gym.make` that turn "meters" into a cell like this one."""
@@ -331,6 +436,8 @@ class CellScenario:
         for name in checks.LISTS:
             if values := described[name]:
                 described[name] = fingerprint(f"{len(values)} values", np.array(values))
+        if self.sib2:
+            described["sib2"] = self.sib2.file
         if self.lut:
             described["lut"] = self.lut.fingerprint
         return {name: list(value) if isinstance(value, tuple) else value for name, value in described.items()}
@@ -339,6 +446,10 @@ class CellScenario:
     def changes(self) -> str:
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
         return changes_from(CELL_SCENARIOS, self)
+
+
+def _is_changed(name: str, value: Any) -> bool:
+    return not np.array_equal(value, getattr(CellScenario, name))
 
 
 CELL_FIELDS = tuple(field.name for field in dataclasses.fields(CellScenario))

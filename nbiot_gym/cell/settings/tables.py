@@ -1,5 +1,6 @@
 """A cell's scenario as the tables that the kernels read."""
 
+import dataclasses
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -7,17 +8,21 @@ import numpy as np
 
 from nbiot_gym.cell.settings import budget, downlink, messages, nprach, uplink
 from nbiot_gym.cell.settings.carrier import LEVELS, LOSSES_DB, TONES
-from nbiot_gym.cell.settings.coverage import coverage_db
+from nbiot_gym.cell.settings.coverage import coverage_db, edges_db
 from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.cell.settings.sib2 import with_sib2_names
+from nbiot_gym.cell.settings.traffic import MAX_CLASSES
 from nbiot_gym.links.table_link import thresholds_db
 from nbiot_gym.luts import BlerTable, ControlTable, Grants, Link
+from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import harq
 from nbiot_gym.sim.conditions import Conditions
 from nbiot_gym.utils.arrays import Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.records import one_record
+from nbiot_gym.utils.records import one_record, padded
 
 _NEVER = 2**40  # attempts or milliseconds
+_NO_LOAD: dict[str, Any] = {"devices": None, "rate_per_s": 1, "reports": 1, "arrivals_s": None}
 _NSSS_PERIOD_MS = 20
 _NPBCH_PERIOD_MS = 10
 _BROADCAST_FAILURE = 0.1  # a device stops once it has read a broadcast, so the typical need counts
@@ -29,11 +34,11 @@ class Tables(NamedTuple):
     Attributes:
         rules: The scenario's numbers, as one record.
         nprach: The layouts of NPRACH that a cell can have, see `nprach.layout_record`.
-        harq_rules: Those of one tone, then those of several.
+        harq_rules: By (class of traffic, whether on several tones).
         conditions: One record of `CONDITIONS`, with the errors of the estimate.
         no_trace_db: Empty, since a device's SNR follows no trace.
-        one_tone_db: The table link's thresholds for one tone.
-        multi_tone_db: Those for several.
+        thresholds_db: The table link's, for each of `harq_rules` in turn.
+        first_cell: Where in them those of each of `harq_rules` begin.
         log_nr: The logarithm of each NR.
         given_loss_db: A user's coupling losses, or none.
         given_arrival_ms: A user's arrival times, or none.
@@ -44,8 +49,8 @@ class Tables(NamedTuple):
     harq_rules: Records
     conditions: Records
     no_trace_db: Floats
-    one_tone_db: Floats
-    multi_tone_db: Floats
+    thresholds_db: Floats
+    first_cell: Ints
     log_nr: Floats
     given_loss_db: Floats
     given_arrival_ms: Ints
@@ -54,37 +59,62 @@ class Tables(NamedTuple):
 @lru_cache(maxsize=32)
 def make_tables(scenario: CellScenario) -> Tables:
     """Raises `InputError` for a scenario that no carrier can serve."""
-    layout = nprach.layout_record(nprach.place_resources(scenario))
+    try:
+        layout, carrier_rules = _carrier(dataclasses.replace(scenario, **_NO_LOAD))
+    except InputError as error:
+        if scenario.sib2:
+            raise InputError(f"With {scenario.sib2.file}: {with_sib2_names(str(error))}") from error
+        raise
     conditions = Conditions(scenario.link_scenario(), 1)
-    parts = (_traffic, _access, _modem, downlink.rules_of, uplink.rules_of, messages.rules_of)
-    rules = {name: value for part in parts for name, value in part(scenario).items()}
-    (one_rules, one_tone_db), (multi_rules, multi_tone_db) = (_harq(scenario, tones) for tones in (1, TONES))
-    harq_rules = np.empty(2, one_rules.dtype)
-    harq_rules[:1], harq_rules[1:] = one_rules, multi_rules
+    harq_rules, thresholds, first_cell = _harq(scenario)
     return Tables(
-        rules=one_record(rules),
+        rules=one_record(_arrivals(scenario) | _devices(scenario) | carrier_rules),
         nprach=layout,
         conditions=conditions.values,
         no_trace_db=conditions.traces_db[0],
         harq_rules=harq_rules,
-        one_tone_db=one_tone_db,
-        multi_tone_db=multi_tone_db,
+        thresholds_db=thresholds,
+        first_cell=first_cell,
         log_nr=np.log(Link().repetitions),
-        given_loss_db=np.array(scenario.coupling_losses_db or (), dtype=np.float64),
+        given_loss_db=scenario.own_losses_db,
         given_arrival_ms=np.rint(1000 * np.array(scenario.arrivals_s or ())).astype(np.int64),
     )
 
 
-def _harq(scenario: CellScenario, tones: int) -> tuple[Records, Floats]:
+@lru_cache(maxsize=8)
+def _carrier(scenario: CellScenario) -> tuple[Records, dict[str, Any]]:
+    """Its NPRACH and its rules, which a search for capacity needs at many loads."""
+    layout = nprach.layout_record(nprach.place_resources(scenario))
+    parts = (_access, _modem, downlink.rules_of, uplink.rules_of, messages.rules_of)
+    return layout, {name: value for part in parts for name, value in part(scenario).items()}
+
+
+def _harq(scenario: CellScenario) -> tuple[Records, Floats, Ints]:
     """On AWGN, 3, 6 and 12 tones share one table: an RU holds as many symbols on each."""
-    report = scenario.link_scenario(tones)
+    sizes = zip(scenario.classes, scenario.block_bits_by_class, strict=True)
+    reports = [
+        scenario.link_scenario(tones, blocks=one.blocks, tbs=bits)
+        for one, bits in sizes
+        for tones in (1, TONES)
+    ]
+    each_rules, thresholds = zip(*(_of_report(scenario, report) for report in reports), strict=True)
+    rules = np.empty(
+        len(reports), each_rules[0].dtype
+    )  # which keeps the padding that `concatenate` would drop
+    rules[:] = np.concatenate(each_rules)
+    first_cell = np.cumsum([0, *map(len, thresholds[:-1])])
+    return rules.reshape(-1, 2), np.ascontiguousarray(np.concatenate(thresholds)), first_cell.reshape(-1, 2)
+
+
+def _of_report(scenario: CellScenario, report: Scenario) -> tuple[Records, Floats]:
+    tones = report.tones
     table, grants = (
         BlerTable.for_link(report.link, scenario.own_table(tones)),
         Grants(report.link, report.tbs),
     )
     available = table.covers(grants)
     if scenario.own_table(tones) and not available.all():
-        headers = f" (tbs={scenario.tbs}, and Msg5's headers)" * scenario.releases
+        headers = f" (tbs={scenario.tbs}, and Msg5's headers)" * (scenario.releases and not scenario.traffic)
         raise InputError(
             f"A cell needs every I_TBS and NR for its blocks of {report.tbs} bits{headers}, and the lut {table.name} "
             f"lacks {(~available).sum()} of those {available.size} curves. To take them from the shipped table, give "
@@ -99,22 +129,39 @@ def _harq(scenario: CellScenario, tones: int) -> tuple[Records, Floats]:
     return harq.rules_of(report, grants, available), thresholds_db(table, report.tbs)
 
 
-def _traffic(scenario: CellScenario) -> dict[str, Any]:
+def _arrivals(scenario: CellScenario) -> dict[str, Any]:
+    """The classes that report at random form one stream, in which `random_until` gives each its share."""
+    classes, devices = scenario.traffic or (), scenario.rate_per_s / scenario.rate_per_device_s
+    at_random = np.cumsum([one.rate_per_device_s * (not one.is_on_the_hour) for one in classes] or [1.0])
+    rate_per_s = devices * at_random[-1] if classes else scenario.rate_per_s
+    by_class = {
+        "deadline_ms": np.array([round(1000 * one.deadline_s) for one in scenario.classes]),
+        "random_until": at_random / (at_random[-1] or 1),
+        "together": np.array(
+            [max(round(devices * one.share), 1) * one.is_on_the_hour for one in classes], int
+        ),
+        "period_ms": np.array([1000 * one.period_s for one in classes], float),
+        "spread_ms": np.array([1000 * (one.spread_s or 0) for one in classes], float),
+    }
+    return {name: padded(values, (MAX_CLASSES,)) for name, values in by_class.items()} | {
+        "classes": len(scenario.classes),
+        "mean_gap_ms": 1000 / rate_per_s if rate_per_s else np.inf,
+        "burst_ms": 0.0 if scenario.arrivals_s else 1000 * (scenario.burst_s or 0.0),
+    }
+
+
+def _devices(scenario: CellScenario) -> dict[str, Any]:
     least_db, most_db = scenario.loss_range_db
     mean_db, deviation_db = scenario.coupling_loss_normal_db or (0.0, 0.0)
-    arrivals_s = scenario.arrivals_s or ()
     return {
-        "deadline_ms": round(1000 * scenario.deadline_s),
-        "mean_gap_ms": 1000 / scenario.rate_per_s,
-        "burst_ms": 0.0 if arrivals_s else 1000 * (scenario.burst_s or 0.0),
         "least_loss_db": least_db,
         "most_loss_db": most_db,
         "mean_loss_db": mean_db,
         "loss_deviation_db": deviation_db,
-        "losses_in_order": len(scenario.coupling_losses_db or ()) == len(arrivals_s),
+        "losses_in_order": len(scenario.own_losses_db) == len(scenario.arrivals_s or ()),
         "coverage_db": coverage_db(scenario),
         "rsrp_error_db": scenario.rsrp_error_db,
-        "level_edges_db": scenario.level_edges_db,
+        "level_edges_db": edges_db(scenario),
         "penalty_per_mj": scenario.energy_penalty / 1000,
     }
 
@@ -123,7 +170,9 @@ def _access(scenario: CellScenario) -> dict[str, Any]:
     """Getting a connection, and ending it."""
     return {
         "max_attempts": scenario.max_attempts,
-        "attempts_per_level": np.broadcast_to(scenario.attempts_per_level or _NEVER, LEVELS),
+        "attempts_per_level": scenario.by_level("attempts_per_level")
+        if scenario.attempts_per_level
+        else LEVELS * [_NEVER],
         "backoff_ms": scenario.backoff_ms,
         "retry_ms": _NEVER if scenario.retry_s is None else round(1000 * scenario.retry_s),
         "sends_early": scenario.sends_early,

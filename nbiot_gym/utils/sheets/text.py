@@ -2,6 +2,9 @@
 
 import re
 import unicodedata
+from pathlib import Path
+
+from nbiot_gym.utils.checks import InputError
 
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "latin-1")
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
@@ -14,6 +17,17 @@ def encoding_in(data: bytes) -> str:
 
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, prefer_superset=True)
     return found["encoding"] or "utf-8"
+
+
+def read_text(file: Path, what: str, most_mib: int, encoding: str | None = None) -> str:
+    """A small file that is read whole. `what` names its kind in an error."""
+    if file.stat().st_size > most_mib * 2**20:
+        raise InputError(f"{file} is larger than {what}'s limit of {most_mib} MiB. Check the path.")
+    try:
+        return file.read_text(encoding or encoding_in(file.read_bytes())).removeprefix("\ufeff")
+    except (UnicodeError, LookupError) as error:
+        in_encoding = f" in the encoding {encoding!r}" * bool(encoding)
+        raise InputError(f"{file} is no text file{in_encoding}. Save it as UTF-8.") from error
 
 
 def plain_text(text: str) -> str:
