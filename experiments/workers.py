@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -72,6 +72,20 @@ def _next_task(job: Job, result: Any) -> Task | None:
         return None
 
 
+class _Backlog:
+    """The jobs of one round after another."""
+
+    def __init__(self, rounds: Iterable[Iterable[Job]]) -> None:
+        self._rounds = iter(rounds)
+        self._waiting: dict[Job, Task] = {}
+
+    def waiting(self) -> dict[Job, Task]:
+        """Each job's unanswered task, which a runner keeps up to date. It is empty only after the last round."""
+        while not self._waiting and (jobs := next(self._rounds, None)) is not None:
+            self._waiting = {job: task for job in jobs if (task := _next_task(job, None))}
+        return self._waiting
+
+
 @dataclass(frozen=True)
 class Workers:
     """Where tasks run: `count` local processes, by default one a core. One worker is this process.
@@ -90,11 +104,17 @@ class Workers:
 
     def run(self, jobs: Iterable[Job]) -> None:
         """Run every job to its end. Jobs stay in this process; only their tasks go to the workers."""
-        waiting = {job: task for job in jobs if (task := _next_task(job, None))}
+        self.run_rounds([jobs])
+
+    def run_rounds(self, rounds: Iterable[Iterable[Job]]) -> None:
+        """`run` each round on the same workers. The next is taken only once its jobs have all ended."""
+        backlog = _Backlog(rounds)
         if self.scheduler is not None:
-            _run_on_cluster(waiting, self.scheduler)
+            _run_on_cluster(backlog, self.scheduler)
             return
-        count = min(self.count or local_cores(), len(waiting))
+        count = self.count or local_cores()
+        if isinstance(rounds, Sized):  # otherwise a later round may be larger
+            count = min(count, len(backlog.waiting()))
         if sys.platform == "win32" and count > _MAX_WINDOWS_PROCESSES:
             if self.count:
                 warnings.warn(
@@ -102,12 +122,13 @@ class Workers:
                 )
             count = _MAX_WINDOWS_PROCESSES
         if count > 1:
-            _run_on_processes(waiting, count)
+            _run_on_processes(backlog, count)
             return
-        for job, first in waiting.items():
-            result = first()
-            while task := _next_task(job, result):
-                result = task()
+        while waiting := backlog.waiting():
+            for job in [*waiting]:
+                result = waiting.pop(job)()
+                while task := _next_task(job, result):
+                    result = task()
 
     def map(
         self, tasks: Sequence[Task], on_progress: Callable[[int, int], None] = lambda done, total: None
@@ -124,12 +145,14 @@ class Workers:
         return [results[index] for index in range(len(tasks))]
 
 
-def _run_on_processes(waiting: dict[Job, Task], count: int) -> None:
+def _run_on_processes(backlog: _Backlog, count: int) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which have a core each
     for _ in range(_MAX_RESTARTS):
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _serve_parent)
+        waiting: dict[Job, Task] = {}
         try:
-            _drain(pool, waiting, in_flight=3 * count)
+            while waiting := backlog.waiting():
+                _drain(pool, waiting, in_flight=3 * count)
         except BrokenProcessPool:
             continue  # A worker was killed. Its task is still waiting, and runs again on fresh ones.
         finally:
@@ -141,7 +164,7 @@ def _run_on_processes(waiting: dict[Job, Task], count: int) -> None:
     )
 
 
-def _run_on_cluster(waiting: dict[Job, Task], address: str) -> None:
+def _run_on_cluster(backlog: _Backlog, address: str) -> None:
     """Dask itself runs the tasks of a killed worker again."""
     try:
         from distributed import Client, KilledWorker
@@ -160,7 +183,8 @@ def _run_on_cluster(waiting: dict[Job, Task], address: str) -> None:
                 f"The scheduler has no workers yet. Waiting for: dask worker {address}", stacklevel=1
             )
         try:
-            _drain(client.get_executor(pure=False), waiting, in_flight=len(waiting))
+            while waiting := backlog.waiting():
+                _drain(client.get_executor(pure=False), waiting, in_flight=len(waiting))
         except KilledWorker as error:
             raise InputError(
                 "One task ended several of the cluster's workers. See their logs: memory may be short."

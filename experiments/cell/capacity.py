@@ -15,9 +15,9 @@ from nbiot_gym.cell.settings.messages import control_repetitions
 from nbiot_gym.experiments.bench import pooling
 from nbiot_gym.experiments.bench.benchmark import checked_and_packed, row_key
 from nbiot_gym.experiments.bench.candidates import Candidate
+from nbiot_gym.experiments.cell import limit
 from nbiot_gym.experiments.cell.crossing import (
     IDLE_STEP,
-    MISSED_LIMIT,
     crossing,
     measure_around,
     rate_at,
@@ -32,8 +32,6 @@ from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import InputError
 
 _AT_CAPACITY = ("latency_ms", "energy_mj", "uplink_busy", "downlink_busy", "control_taken", "collided")
-_OVERLOAD_STEPS = 4  # 19% above the capacity, at least
-_OVERLOAD_MISSED = 3 * MISSED_LIMIT  # nearer to the limit, any small relief would pass for the cure
 _ALONE = {
     "late": "deadline",
     "released": "releases",
@@ -172,45 +170,27 @@ def _at_capacity(found: Capacity) -> Row:
     return {name: means[name] for name in _AT_CAPACITY}
 
 
-def limited_by(idle: Row, over: Row | None, over_with_free_downlink: float | None) -> str:
-    """The limit, from `CellScore.means` of an idle cell and of one loaded beyond its capacity.
-
-    If devices that have the cell to themselves use up half of the allowed misses, it is whatever they fail of.
-    Otherwise it is the downlink, if a free one carries the overload. Otherwise it is the stage in which the
-    overload's further reports are missed: before they connect, or after.
-    """
-    if over is None or over_with_free_downlink is None or idle["missed"] >= MISSED_LIMIT / 2:
+def limited_by(idle: Row, over: Row | None, relief: limit.Relief | None) -> str:
+    """From `CellScore.means`: what devices fail of even alone, or else `limit.limit_under_load`."""
+    if over is None or relief is None or limit.fails_alone(idle):
         return _ALONE[max(_ALONE, key=lambda cause: idle[cause])]
-    if over_with_free_downlink <= MISSED_LIMIT:
-        return "downlink"
-    further_in_access = _in_access(over) - _in_access(idle)
-    return "random access" if 2 * further_in_access >= over["missed"] - idle["missed"] else "uplink"
-
-
-def _in_access(means: Row) -> float:
-    return float(means["no_access"] + means["late_in_access"])
-
-
-def _with_free_downlink(scenario: CellScenario) -> CellScenario:
-    """The same devices, with every downlink message as short as their search spaces allow."""
-    margin = {} if scenario.is_simulated else {"control_margin_db": 0}
-    return scenario.replace(downlink_dbm=60, coverage_db=coverage_db(scenario), **margin)
+    return limit.limit_under_load(idle, over, relief)
 
 
 def diagnose(steady: Steady, capacity_per_s: float) -> Row:
     """`limited_by` and the evidence for it. Without a capacity there is no overload to play."""
-    idle, over, freed = steady.at(IDLE_STEP).means(), None, None
+    idle, over, relief = steady.at(IDLE_STEP).means(), None, None
     if capacity_per_s:
-        step, brief = step_at(capacity_per_s) + _OVERLOAD_STEPS, steady.briefly()
-        while brief.at(step).missed < _OVERLOAD_MISSED:
-            step += _OVERLOAD_STEPS // 2
+        brief = steady.briefly()
+        step = limit.overload_step(lambda step: brief.at(step).missed, step_at(capacity_per_s))
         over = brief.at(step).means()
-        freed = replace(brief, scenario=_with_free_downlink(steady.scenario)).at(step).missed
+        relief = limit.relieved(steady.scenario, lambda cell: replace(brief, scenario=cell).at(step).missed)
     return {
-        "limited_by": limited_by(idle, over, freed),
+        "limited_by": limited_by(idle, over, relief),
         "out_of_coverage": idle["out_of_coverage"],
         "idle_missed": idle["missed"],
         "overload_missed": None if over is None else over["missed"],
-        "overload_missed_in_access": None if over is None else _in_access(over),
-        "overload_missed_with_free_downlink": freed,
+        "overload_missed_in_access": None if over is None else limit.in_access(over),
+        "overload_missed_with_free_downlink": relief and relief.with_free_downlink,
+        "overload_missed_with_more_preambles": relief and relief.with_more_preambles,
     }

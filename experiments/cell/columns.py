@@ -74,8 +74,8 @@ COLUMNS = {
     "limited_by": Column(
         "limited by",
         "If an idle cell misses 0.5% or more: the deadline, lost blocks, releases or random access, whichever "
-        "takes most. Else the downlink, if a free one carries the overload. Else random access or the uplink, "
-        "by whether the overload's reports are missed before or after they connect.",
+        "takes most. Else the downlink, if a free one carries the overload and more preambles do no better. "
+        "Else random access or the uplink, by whether the overload's reports are missed before or after they connect.",
     ),
     "idle_missed": _share("missed when idle", "At 0.01 reports a second, where each device is alone."),
     "overload_missed": _share("missed in overload", "At least 19% above the capacity, and 3% missed."),
@@ -83,7 +83,11 @@ COLUMNS = {
         "in access", "The part of the overload's misses that never connected."
     ),
     "overload_missed_with_free_downlink": _share(
-        "with a free downlink", "Missed in that overload if every downlink message is as short as can be."
+        "with a free downlink", "Missed in that overload if downlink messages are short, and seldom wait."
+    ),
+    "overload_missed_with_more_preambles": _share(
+        "with more preambles",
+        "Missed in it with twice the preambles. Tried only if a free downlink carries it.",
     ),
     "control_repetitions": Column("control repetitions", "Of a grant to the cell's deepest device."),
 }

@@ -1,7 +1,7 @@
 """Where a noisy, rising share of missed reports crosses the limit, and how sure that is.
 
 Rates lie on a grid of 16 steps to a doubling. Every rate is played on the same seeds, so a bootstrap draws whole
-episodes, each with its share at every rate.
+episodes, each with its share at every rate. With several groups of reports, the one that misses most counts.
 """
 
 import math
@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.statistics import non_increasing
 
 MISSED_LIMIT = 0.01
@@ -26,7 +26,7 @@ _CLOSE_STEPS = 3
 _CLOSE_RATIO = 1.6  # of the shares on either side of the limit
 _LOG_OFFSET = MISSED_LIMIT / 10  # keeps the logarithm of no misses finite
 
-Curve = Mapping[int, Floats]  # by step, each episode's share of missed reports
+Curve = Mapping[int, Floats]  # by step, the share of missed reports by episode, or by (group, episode)
 
 
 def rate_at(step: float) -> float:
@@ -57,9 +57,15 @@ def rough_step(missed_at: Callable[[int], float], start: int) -> int:
     return (low + high) // 2
 
 
+def _worst(missed: Floats) -> float:
+    return float(missed.mean(axis=-1).max())
+
+
 def _surely(missed: Floats, side: int) -> bool:
-    error = missed.std(ddof=1) / math.sqrt(len(missed))
-    return bool(side * (missed.mean() - MISSED_LIMIT) >= _SURE_ERRORS * error)
+    """Whether some group is surely above the limit, for the side 1, or each surely below it, for -1."""
+    errors = missed.std(axis=-1, ddof=1) / math.sqrt(missed.shape[-1])
+    is_sure = side * (missed.mean(axis=-1) - MISSED_LIMIT) >= _SURE_ERRORS * errors
+    return bool(is_sure.any() if side > 0 else is_sure.all())
 
 
 def measure_around(missed_at: Callable[[int], Floats], near: int) -> dict[int, Floats]:
@@ -79,7 +85,7 @@ def measure_around(missed_at: Callable[[int], Floats], near: int) -> dict[int, F
 def _gap_to_fill(curve: Curve) -> int | None:
     """The middle of the gap in which the crossing lies, if a straight line across it would be a guess."""
     steps = sorted(curve)
-    shares = _rising(np.array([curve[step].mean() for step in steps]))
+    shares = _rising(np.array([_worst(curve[step]) for step in steps]))
     for (low, below), (high, above) in pairwise(zip(steps, shares, strict=True)):
         is_wide = high - low > (_CLOSE_STEPS if above > _CLOSE_RATIO * below else STEPS_PER_DOUBLING)
         if below <= MISSED_LIMIT < above and is_wide:
@@ -92,7 +98,8 @@ def _rising(shares: Floats) -> Floats:
     return -non_increasing(-shares, np.ones(len(shares)))
 
 
-def _crossing_per_s(steps: list[int], shares: Floats) -> float:
+def crossing_per_s(steps: list[int], shares: Floats) -> float:
+    """The rate at the limit, from the shares missed at these steps, which rise."""
     rising = _rising(shares)
     above = int(np.searchsorted(rising, MISSED_LIMIT, side="right"))
     if above == 0:
@@ -110,10 +117,10 @@ def crossing(curve: Curve) -> tuple[float, Floats]:
     The draws depend only on the number of episodes, so those of two policies are paired.
     """
     steps = sorted(curve)
-    missed = np.array([curve[step] for step in steps])
-    generator, count = np.random.default_rng(0), missed.shape[1]
-    resampled = (missed[:, generator.integers(count, size=count)].mean(axis=1) for _ in range(RESAMPLES))
-    return (
-        _crossing_per_s(steps, missed.mean(axis=1)),
-        np.array([_crossing_per_s(steps, shares) for shares in resampled]),
-    )
+    missed = np.array([np.atleast_2d(curve[step]) for step in steps])
+    generator, count = np.random.default_rng(0), missed.shape[-1]
+    drawn: list[Ints] = [np.arange(count), *(generator.integers(count, size=count) for _ in range(RESAMPLES))]
+    rates_per_s = [
+        crossing_per_s(steps, missed[..., episodes].mean(axis=-1).max(axis=-1)) for episodes in drawn
+    ]
+    return rates_per_s[0], np.array(rates_per_s[1:])

@@ -33,7 +33,8 @@ class _NotPlayedError(Exception):
         self.batch = batch
 
 
-def _digest(*parts: Any) -> str:
+def digest(*parts: Any) -> str:
+    """A short name for JSON values and bytes."""
     text = json.dumps(parts, sort_keys=True, default=lambda raw: hashlib.sha256(raw).hexdigest())
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -51,7 +52,7 @@ def digest_of(searches: Sequence[Steady]) -> str:
         ]
         for steady in searches
     ]
-    return _digest(settings, files.versions())
+    return digest(settings, files.versions())
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Progress:
 
 def _name_of(batch: Batch) -> str:
     """Within one search."""
-    return _digest(batch.scenario.describe(), batch.seeds.start, batch.seeds.stop)
+    return digest(batch.scenario.describe(), batch.seeds.start, batch.seeds.stop)
 
 
 def _searching(search: Callable[[Steady], T], steady: Steady, progress: Progress) -> Generator[Task, Any, T]:
@@ -107,7 +108,7 @@ def _searching(search: Callable[[Steady], T], steady: Steady, progress: Progress
     # that has changed where no digest sees it, as in a file that its code reads, finds none of them.
     first = steady.briefly().batches(steady.first_step)[0]
     known[_name_of(first)] = yield first.play
-    own = _digest(digest_of([steady]), known[_name_of(first)].episodes.tobytes())
+    own = digest(digest_of([steady]), known[_name_of(first)].episodes.tobytes())
     if progress.holds(own):
         progress.on_resumed(steady)
     while True:

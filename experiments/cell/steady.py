@@ -16,7 +16,7 @@ from nbiot_gym.utils.checks import InputError
 
 SPAN = 5.0  # the deadlines in which arrivals count, by default
 FEWEST_COUNTED = 200
-_WARM_UP = 2  # deadlines. No report stays longer than one, so a cell soon forgets that it began empty.
+WARM_UP = 2  # deadlines. No report stays longer than one, so a cell soon forgets that it began empty.
 _ROUGH_EPISODES = 24
 
 
@@ -46,10 +46,10 @@ def reports_per_deadline(scenario: CellScenario, step: int) -> float:
 def longest_span(scenario: CellScenario, step: int) -> int:
     """The most deadlines that an episode at this step can count, beside its warm-up and its tail."""
     # Each of the three parts is rounded up to whole reports.
-    span = math.floor((MAX_REPORTS - 3) / reports_per_deadline(scenario, step)) - _WARM_UP - 1
+    span = math.floor((MAX_REPORTS - 3) / reports_per_deadline(scenario, step)) - WARM_UP - 1
     if span < 1:
         raise InputError(
-            f"At {rate_at(step):.3g} reports a second, the {_WARM_UP + 2} deadlines of the shortest episode of "
+            f"At {rate_at(step):.3g} reports a second, the {WARM_UP + 2} deadlines of the shortest episode of "
             f"{scenario.name} hold more than the limit of {MAX_REPORTS:,} reports. Lower its deadline_s."
         )
     return span
@@ -103,7 +103,7 @@ class Steady:
         """The episodes at a step. Arrivals go on until each counted report has met its fate."""
         per_deadline = reports_per_deadline(self.scenario, step)
         span = min(self.span, longest_span(self.scenario, step))
-        warm_up = math.ceil(_WARM_UP * per_deadline)
+        warm_up = math.ceil(WARM_UP * per_deadline)
         end = warm_up + max(FEWEST_COUNTED, math.ceil(span * per_deadline))
         loaded = self.scenario.replace(
             devices=None, rate_per_s=rate_at(step), reports=end + math.ceil(per_deadline)

@@ -12,6 +12,7 @@ from typer import Option, Typer
 from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, CellScenario, make_cell_scenario
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cli import comparing, options, output
+from nbiot_gym.experiments.cli.planning import plan
 from nbiot_gym.experiments.cli.training import train_and_show, tune_into
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.rows import Row
@@ -37,7 +38,7 @@ Fields = Annotated[list[str] | None, options.set_option("Any field of a cell, su
 Policies = Annotated[
     list[str] | None,
     Option(
-        help="SCHEDULER+LINK, tuned, ppo, a run's or study's folder, or module:name. Repeat for more.",
+        help="SCHEDULER+LINK, tuned, compiled, ppo, a run's or study's folder, or module:name. Repeat for more.",
         show_default=f"{_PLAIN_PAIR}, tuned, ppo",
     ),
 ]
@@ -408,8 +409,8 @@ def budget(
         int, Option(help="Added to each report. IPv4 and UDP take 28.")
     ] = Device.header_bytes,
     block_bytes: Annotated[int, Option(help="The most that one block carries.")] = Device.block_bytes,
-    battery_wh: Annotated[float, Option(help="The energy that the battery can give.")] = Device.battery_wh,
-    sleep_mw: Annotated[float, Option(help="The power drawn between reports.")] = Device.sleep_mw,
+    battery_wh: options.BatteryWh = Device.battery_wh,
+    sleep_mw: options.SleepMw = Device.sleep_mw,
     fields: Annotated[
         list[str] | None, options.set_option("A field of the cell, such as inactivity_s=20.")
     ] = None,
@@ -468,4 +469,4 @@ def _with_interval(name: str, scale: float = 1) -> Callable[[Row], str]:
     return text
 
 
-COMMANDS = (budget,)
+COMMANDS = (plan, budget)

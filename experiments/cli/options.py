@@ -55,6 +55,8 @@ RecipeValues = Annotated[
     list[str] | None,
     Option(metavar="FIELD=VALUE", help="A value of PPO, such as gamma=0.9. Repeat for more."),
 ]
+BatteryWh = Annotated[float, Option(help="The energy that the battery can give.")]
+SleepMw = Annotated[float, Option(help="The power drawn between reports.")]
 Tbs = Annotated[int, Option(help="Payload bits.")]
 BlerTarget = Annotated[
     str | None,

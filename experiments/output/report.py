@@ -25,6 +25,9 @@ _CAPTIONS = {
     "-latency": "The time to deliver a block. A policy that loses its hard blocks looks fast.",
     "-frontier": "Resource units against losses. No policy beats those on the line in both.",
     "-grants": "The coding level and repetitions that each policy uses most.",
+    "most-devices": "The most devices that the cell holds, against the fleet.",
+    "share-missed": "The share of reports that each class misses as the fleet grows. Level lines are the targets.",
+    "survey": "The signal levels of the fleet's devices, by coverage level.",
 }
 
 
@@ -32,7 +35,7 @@ def _text(value: Any, scale: float) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return " to ".join(_text(end, scale) for end in value)
+        return "" if value == [None, None] else " to ".join(_text(end, scale) for end in value)
     if isinstance(value, int | float):
         return number_text(value * scale, 4)
     return "" if value is None else str(value)
@@ -58,7 +61,7 @@ def _columns_of(rows: Rows, known: Mapping[str, Column]) -> dict[str, Column]:
     columns = {
         name: known.get(name, Column(name.replace("_", " "), ""))
         for name in rows[0]
-        if any(row[name] not in (None, "") for row in rows)
+        if any(row[name] not in (None, "", [None, None]) for row in rows)
     }
     unit, unit_ms = latency_unit(row.get("latency_ms") for row in rows)
     for name in columns.keys() & _LATENCIES:
@@ -81,6 +84,7 @@ def write_report(
     details: Mapping[str, Rows],
     findings: Sequence[str] = (),
     columns: Mapping[str, Column] | None = None,
+    assumptions: Sequence[str] = (),
 ) -> None:
     """report.html, with every PNG file of the folder. `details`, if any, has folded tables for the first tables.
 
@@ -103,6 +107,7 @@ def write_report(
         .render(
             title=title,
             findings=findings,
+            assumptions=assumptions,
             warnings=made_by.get("warnings", ()),
             command=made_by["command"],
             made_by=json.dumps(made_by, indent=2, ensure_ascii=False),

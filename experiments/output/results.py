@@ -164,11 +164,14 @@ def publishing(
     findings: Sequence[str] = (),
     columns: Mapping[str, Column] | None = None,
     leaderboard: Sequence[Row] = (),
+    tables: Mapping[str, Sequence[Row]] | None = None,
+    assumptions: Sequence[str] = (),
 ) -> Iterator[Path]:
     """Yields a draft folder for figures and data. Once all are written, they replace the earlier results.
 
     The report opens with `findings`, by default those of `findings.of_rows`. `columns` defines further columns.
     If some rows are the runs of a study, `leaderboard` has their mean in their place, and it leads.
+    `tables`, by title, take the place of the rows' own in the report, and `assumptions` follow its plots.
     """
     from nbiot_gym.experiments.output.findings import of_rows
     from nbiot_gym.experiments.output.report import write_report
@@ -181,7 +184,7 @@ def publishing(
         save_rows(draft / "results.csv", rows)
         yield draft
         made_by = {**made_by, "versions": files.versions(), "warnings": sorted(given_warnings)}
-        tables = _by_scenario(leaderboard or rows)
+        tables = dict(tables or _by_scenario(leaderboard or rows))
         if over_seeds:
             save_rows(draft / "over-seeds.csv", over_seeds)
             tables |= {f"Over seeds: {name}": own for name, own in _by_scenario(over_seeds).items()}
@@ -189,7 +192,7 @@ def publishing(
             save_rows(draft / "leaderboard.csv", leaderboard)
             tables |= {f"Each run: {name}": own for name, own in _by_scenario(rows).items()}
         findings = findings or of_rows(leaderboard or rows)
-        write_report(draft, title, made_by, tables, _by_scenario(by_snr), findings, columns)
+        write_report(draft, title, made_by, tables, _by_scenario(by_snr), findings, columns, assumptions)
         own = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
         parts = {"leaderboard": leaderboard, "over_seeds": over_seeds, "results": rows, "by_snr": by_snr}
         header = {**made_by, "files": own}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -112,12 +112,9 @@ def read_sib2(given: FileLike | Sib2) -> Sib2:
         raise InputError(f"{text.file} holds {len(copies)} different SIB2s. Keep that of your cell alone.")
     (sib2,) = copies
     levels = len(sib2.fields["nprach_repetitions"])
-    left_out = f" Not modelled: {', '.join(one.partition(':')[0] for one in sib2.unmodelled)}."
-    announce(
-        f"Read {sib2.file}: a SIB2 with {levels} coverage level{'s' * (levels > 1)}."
-        + left_out * bool(sib2.unmodelled),
-        [],
-    )
+    names = ", ".join(one.partition(":")[0] for one in sib2.unmodelled)
+    left_out = f" Not modelled: {names}." if names else ""
+    announce(f"Read {sib2.file}: a SIB2 with {levels} coverage level{'s' * (levels > 1)}.{left_out}", [])
     return sib2
 
 
@@ -188,6 +185,11 @@ def words_of(fields: Mapping[str, Any], nrs_dbm: float) -> Words:
     words[_NRS_POWER] = math.floor(fields["downlink_dbm"] - NRS_TO_CARRIER_DB + 0.5)
     parts = zip(_GAP.items(), fields["downlink_gap"] or (), strict=False)
     return words | {name: word(value) for (name, word), value in parts}
+
+
+def names_of(fields: Iterable[str]) -> list[str]:
+    """What SIB2 calls these fields."""
+    return [_NAMES_OF_FIELDS[field] for field in fields]
 
 
 def with_sib2_names(message: str) -> str:

@@ -1,0 +1,126 @@
+"""The most devices that a cell holds with every class within its target, and what limits them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nbiot_gym.experiments.cell import limit
+from nbiot_gym.experiments.cell.crossing import (
+    IDLE_STEP,
+    MISSED_LIMIT,
+    crossing,
+    measure_around,
+    rough_step,
+    step_at,
+)
+from nbiot_gym.experiments.output.rows import Row
+from nbiot_gym.experiments.plan.playing import Loads
+from nbiot_gym.utils.arrays import Floats, Records
+
+FIRST_STEP = step_at(4)  # whatever the fleet's size, so that neither the answer nor the work depends on that
+BRIEF_SHARE = 1 / 8
+_AHEAD_RATIO = 1.5
+_SHARES = ("missed", "no_access", "late_in_access", "block_lost")
+
+
+def lot_shares(tally: Records, name: str, over: int) -> Floats:
+    """Each lot's part in a share of the reports, by (class or level, lot), so that their mean is that share.
+
+    `over` is the axis of the tally that is added up: 1 for the classes, 2 for the levels.
+    """
+    reports = tally["reports"].sum(axis=over).mean(axis=0)
+    return np.asarray(tally[name].sum(axis=over) / np.where(reports, reports, 1)).T
+
+
+def strain(loads: Loads, tally: Records, name: str = "missed") -> Floats:
+    """`lot_shares` by class, scaled so that each class's target is the limit of the search for capacity."""
+    targets = np.array([one.missed_target for one in loads.classes])
+    return np.asarray(lot_shares(tally, name, over=2) * MISSED_LIMIT / targets[:, None])
+
+
+def _worst(loads: Loads, step: int) -> float:
+    return float(strain(loads, loads.at(step)).mean(axis=1).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Capacity:
+    """What a search found.
+
+    Attributes:
+        resampled: Bootstrap values of `devices`, paired with those of other searches on the same seeds and lots.
+        loads: What it played.
+        steps: Where.
+        limited_by: "preambles", "downlink", "uplink" or "coverage".
+        binding: The index of the class that misses its target first.
+        is_ahead: Whether it does so clearly before the others.
+        idle: The shares that this class misses in an idle cell, in all and by cause.
+    """
+
+    devices: int
+    resampled: Floats
+    loads: Loads
+    steps: list[int]
+    limited_by: str
+    binding: int = 0
+    is_ahead: bool = False
+    idle: Row | None = None
+
+    @property
+    def ci95(self) -> list[int]:
+        """Of `devices`."""
+        low, high = np.quantile(self.resampled, [0.025, 0.975])
+        return [min(int(low), self.devices), max(int(high), self.devices)]
+
+    def by_level(self, name: str) -> Floats:
+        """The mean of one of a tally's sums near the capacity, over all classes. It is 0 for a level without reports."""
+        return np.asarray(lot_shares(self.loads.at(self.step), name, over=1).mean(axis=1))
+
+    @property
+    def step(self) -> int:
+        """The step that was played nearest to the capacity."""
+        return min(self.steps, key=lambda step: abs(step - self.loads.step_of(self.devices)))
+
+
+def search(loads: Loads, first_step: int = FIRST_STEP) -> Capacity:
+    """Find the capacity roughly on few reports, then play all of them at the sizes around it."""
+    if not loads.fleet.covered:
+        return Capacity(0, np.zeros(1), loads, [], "coverage")
+    brief = loads.briefly(BRIEF_SHARE)
+    near = rough_step(lambda step: _worst(brief, step), first_step)
+    loads = loads.fitted_to(near)
+    curve = measure_around(lambda step: strain(loads, loads.at(step)), near)
+    peak_per_s, resampled_per_s = crossing(curve)
+    devices = int(loads.devices_at(peak_per_s))
+    found = Capacity(devices, resampled_per_s * loads.devices_at(1), loads, [*curve], "coverage")
+    return _diagnosed(found, brief)
+
+
+def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
+    """By the class that misses its target first, as `cell capacity` judges all reports."""
+    loads = found.loads
+    strains = strain(loads, loads.at(found.step)).mean(axis=1)
+    binding = int(strains.argmax())
+    is_ahead = len(strains) > 1 and strains[binding] > _AHEAD_RATIO * np.sort(strains)[-2]
+
+    def means(played: Loads, step: int) -> Row:
+        return {name: float(strain(played, played.at(step), name)[binding].mean()) for name in _SHARES}
+
+    idle = means(loads, IDLE_STEP)
+    target = loads.classes[binding].missed_target
+    found = replace(
+        found,
+        binding=binding,
+        is_ahead=is_ahead,
+        idle={name: one * target / MISSED_LIMIT for name, one in idle.items()},
+    )
+    if not found.devices or limit.fails_alone(idle):
+        return found
+    step = limit.overload_step(lambda step: min(_worst(brief, step) * _headroom(brief), 1), found.step)
+    evidence = limit.relieved(brief.fleet.cell, lambda cell: means(brief.in_cell(cell), step)["missed"])
+    cause = limit.limit_under_load(idle, means(brief, step), evidence)
+    return replace(found, limited_by="preambles" if cause == "random access" else cause)
+
+
+def _headroom(loads: Loads) -> float:
+    """No share exceeds 1, so a class whose target is a third or more never misses three times that."""
+    return max(4 * max(one.missed_target for one in loads.classes), 1)
