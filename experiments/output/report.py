@@ -4,7 +4,7 @@ import base64
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment
 
@@ -31,20 +31,34 @@ _CAPTIONS = {
 }
 
 
-def _text(value: Any, scale: float) -> str:
+class Handout(NamedTuple):
+    """For a page that goes to a customer: its plots come first, and its numbers have a digit less.
+
+    Attributes:
+        tables: By title, in place of those that the results' rows make.
+    """
+
+    tables: Mapping[str, Rows]
+    assumptions: Sequence[str]
+
+
+def _text(value: Any, scale: float, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return "" if value == [None, None] else " to ".join(_text(end, scale) for end in value)
+        return "" if value == [None, None] else " to ".join(_text(end, scale, digits) for end in value)
     if isinstance(value, int | float):
-        return number_text(value * scale, 4)
+        return number_text(value * scale, digits)
     return "" if value is None else str(value)
 
 
-def _cell(value: Any, scale: float) -> dict[str, Any]:
+def _cell(value: Any, scale: float, digits: int) -> dict[str, Any]:
     """A number keeps all its digits for sorting."""
     key = value[0] if isinstance(value, list) else value
-    return {"text": _text(value, scale), "number": float(key) if isinstance(key, int | float) else None}
+    return {
+        "text": _text(value, scale, digits),
+        "number": float(key) if isinstance(key, int | float) else None,
+    }
 
 
 def _judged(row: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -84,12 +98,13 @@ def write_report(
     details: Mapping[str, Rows],
     findings: Sequence[str] = (),
     columns: Mapping[str, Column] | None = None,
-    assumptions: Sequence[str] = (),
+    handout: Handout | None = None,
 ) -> None:
     """report.html, with every PNG file of the folder. `details`, if any, has folded tables for the first tables.
 
     It opens with the paragraphs of `findings` and the `warnings` of `made_by`. `columns` adds to `COLUMNS`.
     """
+    digits = 3 if handout else 4
     headings_of: dict[str, dict[str, None]] = {}  # by meaning, as latency may stand under two units
 
     def laid_out(rows: Rows) -> dict[str, Any]:
@@ -97,7 +112,8 @@ def write_report(
         for column in shown.values():
             headings_of.setdefault(column.meaning, {})[column.heading] = None
         cells = [
-            [_cell(row[name], column.scale) for name, column in shown.items()] for row in map(_judged, rows)
+            [_cell(row[name], column.scale, digits) for name, column in shown.items()]
+            for row in map(_judged, rows)
         ]
         return {"columns": shown.values(), "rows": cells}
 
@@ -107,7 +123,7 @@ def write_report(
         .render(
             title=title,
             findings=findings,
-            assumptions=assumptions,
+            handout=handout,
             warnings=made_by.get("warnings", ()),
             command=made_by["command"],
             made_by=json.dumps(made_by, indent=2, ensure_ascii=False),

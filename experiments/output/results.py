@@ -9,13 +9,16 @@ import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nbiot_gym.experiments.output.columns import Column
 from nbiot_gym.experiments.output.rows import Row, board_title, by_board, policy_label, ranked
 from nbiot_gym.utils import claims, files
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.csv_output import write_csv
+
+if TYPE_CHECKING:
+    from nbiot_gym.experiments.output.report import Handout
 
 KIND = "result"
 INDEX = "results.json"  # holds the rows, and lists the other files
@@ -164,14 +167,12 @@ def publishing(
     findings: Sequence[str] = (),
     columns: Mapping[str, Column] | None = None,
     leaderboard: Sequence[Row] = (),
-    tables: Mapping[str, Sequence[Row]] | None = None,
-    assumptions: Sequence[str] = (),
+    handout: "Handout | None" = None,
 ) -> Iterator[Path]:
     """Yields a draft folder for figures and data. Once all are written, they replace the earlier results.
 
     The report opens with `findings`, by default those of `findings.of_rows`. `columns` defines further columns.
     If some rows are the runs of a study, `leaderboard` has their mean in their place, and it leads.
-    `tables`, by title, take the place of the rows' own in the report, and `assumptions` follow its plots.
     """
     from nbiot_gym.experiments.output.findings import of_rows
     from nbiot_gym.experiments.output.report import write_report
@@ -184,7 +185,7 @@ def publishing(
         save_rows(draft / "results.csv", rows)
         yield draft
         made_by = {**made_by, "versions": files.versions(), "warnings": sorted(given_warnings)}
-        tables = dict(tables or _by_scenario(leaderboard or rows))
+        tables = dict(handout.tables) if handout else _by_scenario(leaderboard or rows)
         if over_seeds:
             save_rows(draft / "over-seeds.csv", over_seeds)
             tables |= {f"Over seeds: {name}": own for name, own in _by_scenario(over_seeds).items()}
@@ -192,7 +193,7 @@ def publishing(
             save_rows(draft / "leaderboard.csv", leaderboard)
             tables |= {f"Each run: {name}": own for name, own in _by_scenario(rows).items()}
         findings = findings or of_rows(leaderboard or rows)
-        write_report(draft, title, made_by, tables, _by_scenario(by_snr), findings, columns, assumptions)
+        write_report(draft, title, made_by, tables, _by_scenario(by_snr), findings, columns, handout)
         own = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
         parts = {"leaderboard": leaderboard, "over_seeds": over_seeds, "results": rows, "by_snr": by_snr}
         header = {**made_by, "files": own}

@@ -72,7 +72,7 @@ class Capacity:
         return [min(int(low), self.devices), max(int(high), self.devices)]
 
     def by_level(self, name: str) -> Floats:
-        """The mean of one of a tally's sums near the capacity, over all classes. It is 0 for a level without reports."""
+        """One of a tally's sums near the capacity, as a mean over all reports. It is 0 for a level without any."""
         return np.asarray(lot_shares(self.loads.at(self.step), name, over=1).mean(axis=1))
 
     @property

@@ -12,11 +12,12 @@ from nbiot_gym.cell.settings.coverage import coverage_db
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
+from nbiot_gym.experiments.output.report import Handout
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.plan import space, wording
 from nbiot_gym.experiments.plan.capacity import Capacity
 from nbiot_gym.experiments.plan.space import Fields
-from nbiot_gym.experiments.plan.verdict import Plan, rows_at
+from nbiot_gym.experiments.plan.verdict import ALL_LEVELS, Plan, rows_at
 
 _COLUMNS = {
     "traffic": Column("traffic", "A class of reports."),
@@ -55,6 +56,18 @@ _COLUMNS = {
 
 def _text(word: Any) -> str:
     return ", ".join(map(str, word)) if isinstance(word, list) else str(word)
+
+
+def _for_the_page(rows: Sequence[Row]) -> list[Row]:
+    """Levels as text, like "all" beside them, and a target only where it applies."""
+    return [
+        {
+            **row,
+            "level": str(row["level"]),
+            "missed_target": row["missed_target"] if row["level"] == ALL_LEVELS else None,
+        }
+        for row in rows
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,11 +171,11 @@ class Outcome:
 
         plan, site, summary = self.plan, self.plan.site, self.summary
         tables: dict[str, Sequence[Row]] = {
-            f"What {plan.played_devices:,} devices get": plan.rows,
+            f"What {plan.played_devices:,} devices get": _for_the_page(plan.rows),
             "If the survey is off": plan.by_survey,
             "New settings": self.changed_settings(),
-            f"What {self.devices_with_settings:,} devices get with the new settings": summary.get(
-                "rows_with_settings", []
+            f"What {self.devices_with_settings:,} devices get with the new settings": _for_the_page(
+                summary.get("rows_with_settings", [])
             ),
             "The traffic": self._traffic(),
             "The cell's settings": self.settings_taken(),
@@ -180,8 +193,7 @@ class Outcome:
             {**made_by, **summary},
             findings=self.findings(),
             columns=_COLUMNS,
-            tables={title: rows for title, rows in tables.items() if rows},
-            assumptions=summary["assumptions"],
+            handout=Handout({title: rows for title, rows in tables.items() if rows}, summary["assumptions"]),
         ) as draft:
             figures.plot_most_devices(draft / "most-devices", bars, plan.devices)
             if plan.by_devices:

@@ -40,6 +40,8 @@ _SMALLEST_ROUND = 4
 _ASKS_FOR_A_TRIAL = 20  # since most settings at random are not legal together
 _FINALISTS = 6
 _FINAL_SHARE = 0.5  # of a plan's reports
+_WELL_BELOW_STEPS = STEPS_PER_DOUBLING // 2
+_STEPS_TO_DOUBLE_MISSES = 4  # about, beyond a capacity
 _ILLEGAL = IDLE_STEP - 200.0
 
 
@@ -79,7 +81,8 @@ def best_settings(
 def rate(loads: Loads, level_limits: Floats, first_step: int) -> float:
     """The capacity as a step of the grid, with each level within its limit too.
 
-    Settings without any capacity rate lower the more they miss, so that a search can climb out of them.
+    Optuna goes by rank, so settings that fail well below `first_step`, or even in an idle cell, get only an
+    estimate from how much they miss there.
     """
     curve: dict[int, float] = {}
 
@@ -90,8 +93,10 @@ def rate(loads: Loads, level_limits: Floats, first_step: int) -> float:
         return float(curve[step])
 
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        if rough_step(worst, first_step) == IDLE_STEP and worst(IDLE_STEP) > MISSED_LIMIT:
-            return IDLE_STEP - math.log2(curve[IDLE_STEP] / MISSED_LIMIT)
+        step = max(first_step - _WELL_BELOW_STEPS, IDLE_STEP)
+        if worst(step) > MISSED_LIMIT:
+            return step - _STEPS_TO_DOUBLE_MISSES * math.log2(curve[step] / MISSED_LIMIT)
+        rough_step(worst, step)
     steps = sorted(curve)
     return STEPS_PER_DOUBLING * math.log2(crossing_per_s(steps, np.array([curve[step] for step in steps])))
 
@@ -161,8 +166,7 @@ class _Search:
 
     def _jobs(self, settings: list[Fields], share: float, ratings: dict[int, float]) -> list[Job]:
         """They fill `ratings`, by the index of their settings."""
-        best = max((rating for rating, _ in self._ratings), default=self._own.step)
-        first_step = round(best) if best > IDLE_STEP else capacity.FIRST_STEP
+        first_step = round(max([self._own.step, *(rating for rating, _ in self._ratings)]))
 
         def job(index: int, fields: Fields) -> Job:
             file = self._folder / f"{digest(fields, share, first_step)}.json"

@@ -27,7 +27,7 @@ ALL_LEVELS = "all"
 _SHORTEST_OVERLOAD = 10_000  # reports in an episode
 _SHIFTED_SHARE = 0.5  # of the reports, for a shifted survey
 _CURVE_STEPS = [round(STEPS_PER_DOUBLING * math.log2(share)) for share in (0.25, 0.5, 0.75, 1.3)]
-_USUAL_SIZES = 55  # that a plan plays
+_USUAL_SIZES = 45  # that a plan plays
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +137,12 @@ def rows_at(found: Capacity, devices: int, battery: Device) -> list[Row]:
 
 def _figures(traffic: TrafficClass, tally: Records, battery: Device) -> dict[str, object]:
     """From a `TALLY` by (lot, level)."""
-    names = ("missed", "missed_ci95", "latency_ms", "energy_mj", "battery_years")
-    figures: dict[str, object] = {**dict.fromkeys(names), "missed_ci95": [None, None]}
-    figures |= {"missed_target": traffic.missed_target, "reports": 0}
+    figures: dict[str, object] = {
+        "missed": None,
+        "missed_ci95": [None, None],
+        "missed_target": traffic.missed_target,
+    }
+    figures |= {"latency_ms": None, "energy_mj": None, "battery_years": None, "reports": 0}
     if not (reports := int(tally["reports"].sum())):
         return figures
     delivered, energy_mj = reports - tally["missed"].sum(), float(tally["energy_mj"].sum() / reports)

@@ -19,7 +19,7 @@ _LIMITS = {
     "coverage": "limited by coverage",
 }
 _SIGNALLING = {
-    "connection": "Each report sets up a connection, which is released {inactivity_s:g} s after it.",
+    "connection": "Each report sets up a connection, which is released {inactivity_s:g} s after its last block.",
     "early-data": "A report goes as early data in Msg3 if those of every class fit, and otherwise over a connection.",
     "none": "No signalling follows Msg4, which no real cell manages.",
 }
