@@ -12,7 +12,7 @@ Scheduler = Callable[[Outlook, Ints], Floats]
 
 
 def oldest(outlook: Outlook, last_grant: Ints) -> Floats:
-    """First come, first served."""
+    """First come, first served. Among classes of traffic, the earliest deadline."""
     return np.zeros(last_grant.shape)  # ties go to the first slot
 
 

@@ -129,9 +129,11 @@ def _print_rows(rows: Sequence[Row], title: str) -> None:
 
 
 def _print(outcome: "Outcome") -> None:
+    from nbiot_gym.experiments.plan.wording import rows_title
+
     plan, (verdict, details, _, *searched) = outcome.plan, outcome.findings()
     print(verdict, details, "", sep="\n")
-    _print_rows(plan.rows, f"What {plan.played_devices:,} devices get")
+    _print_rows(plan.rows, rows_title(plan.played_devices))
     columns: output.Columns = {
         "survey": "{survey_db:+} dB",
         "fits": lambda row: "yes" if row["fits"] else "no",
@@ -154,6 +156,6 @@ def _print(outcome: "Outcome") -> None:
             outcome.changed_settings(), {"setting": "{setting}", "old": "{old}", "new": "{new}"}
         )
         _print_rows(
-            outcome.summary["rows_with_settings"], f"What {outcome.devices_with_settings:,} devices then get"
+            outcome.summary["rows_with_settings"], f"{rows_title(outcome.devices_with_settings)} with them"
         )
         print("To plan with them, put these lines above the site's traffic:", *outcome.toml_lines(), sep="\n")

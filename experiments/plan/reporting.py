@@ -171,10 +171,10 @@ class Outcome:
 
         plan, site, summary = self.plan, self.plan.site, self.summary
         tables: dict[str, Sequence[Row]] = {
-            f"What {plan.played_devices:,} devices get": _for_the_page(plan.rows),
+            wording.rows_title(plan.played_devices): _for_the_page(plan.rows),
             "If the survey is off": plan.by_survey,
             "New settings": self.changed_settings(),
-            f"What {self.devices_with_settings:,} devices get with the new settings": _for_the_page(
+            f"{wording.rows_title(self.devices_with_settings)} with the new settings": _for_the_page(
                 summary.get("rows_with_settings", [])
             ),
             "The traffic": self._traffic(),

@@ -88,14 +88,22 @@ def details(plan: Plan) -> list[str]:
 
 
 def sensitivity(plan: Plan) -> str:
-    """How the verdict moves with the survey."""
-    worse, better = (
-        f"holds {devices_text(found)}, and the fleet {'fits' if plan.answer(found)['fits'] else 'does not fit'}"
-        for found in (plan.capacities[-SHIFT_DB], plan.capacities[SHIFT_DB])
-    )
-    return (
-        f"If the survey is {SHIFT_DB} dB worse, the cell {worse}. If it is {SHIFT_DB} dB better, it {better}."
-    )
+    """How the verdict moves with the survey. A worse one can hold more, by leaving its deepest devices uncovered."""
+
+    def sentence(shift_db: int, word: str) -> str:
+        answer = plan.answer(found := plan.capacities[shift_db])
+        fits = "fits" if answer["fits"] else "does not fit"
+        return (
+            f"If the survey is {SHIFT_DB} dB {word}, the cell holds {devices_text(found)}, and the fleet {fits}, "
+            f"with {percent(answer['out_of_coverage'])} out of coverage."
+        )
+
+    return f"{sentence(-SHIFT_DB, 'worse')} {sentence(SHIFT_DB, 'better')}"
+
+
+def rows_title(devices: int) -> str:
+    """For the rows of a fleet of this size."""
+    return "What one device gets" if devices == 1 else f"What {devices:,} devices get"
 
 
 def of_search(plan: Plan, with_settings: Capacity) -> str:

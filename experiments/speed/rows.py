@@ -16,6 +16,7 @@ import nbiot_gym
 from nbiot_gym.agents.guided import Guided
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
+from nbiot_gym.experiments.speed import planning
 from nbiot_gym.experiments.speed import workloads as w
 from nbiot_gym.experiments.speed.timing import Measure, Work, in_checkout, medians, peak_bytes, rate
 from nbiot_gym.experiments.workers import Workers
@@ -64,10 +65,16 @@ def _seconds(work: Work) -> Measure:
     return lambda: 1 / rate(work)()
 
 
-def _cold_start(name: str, work: str, target_s: float | None, env_id: str, **fields: Any) -> Ratio:
-    seconds = _seconds(w.cold_start(env_id, **fields))
+def _duration(name: str, text: str, target_s: float | None, work: Work) -> Ratio:
     return Ratio(
-        name, work, "a second", "s", target_s, lambda _: (seconds, lambda: 1), is_ceiling=True, is_long=True
+        name,
+        text,
+        "a second",
+        "s",
+        target_s,
+        lambda _: (_seconds(work), lambda: 1),
+        is_ceiling=True,
+        is_long=True,
     )
 
 
@@ -144,6 +151,19 @@ RATIOS = (
           is_ceiling=True),
     Ratio("town-memory", "memory a report, 4,000 in town", "400", "byte", FLAT,
           lambda _: (_town_bytes(4000), _town_bytes(400)), is_ceiling=True),
+    Ratio("rule", "time a report, the compiled rule", "oldest+luts on one cell", "s", 0.05,
+          lambda _: (_seconds(planning.reports_by_rule()), _seconds(planning.reports_from_python(1))), is_ceiling=True),
+    Ratio("rule-batch", "time a report, the compiled rule", "oldest+luts on 256 cells", "s", None,
+          lambda _: (_seconds(planning.reports_by_rule()), _seconds(planning.reports_from_python(256))),
+          is_ceiling=True),
+    _duration("plan", "plan, on the example", 30, planning.example_command()),
+    _duration("plan-search", "plan --search, on the example", 300, planning.example_command("--search")),
+    Ratio("plan-time", "time of a plan, 3,000,000 devices", "15,000", "s", FLAT,
+          lambda _: (_seconds(planning.example_plan(3_000_000)), _seconds(planning.example_plan(15_000))),
+          is_ceiling=True, is_long=True),
+    Ratio("plan-memory", "memory of a plan, 3,000,000 devices", "15,000", "byte", FLAT,
+          lambda _: (peak_bytes(planning.example_plan(3_000_000)), peak_bytes(planning.example_plan(15_000))),
+          is_ceiling=True, is_long=True),
     Ratio("train", "train, table link", "PPO on a free environment", "step/s", None,
           lambda _: _training("table", ""), is_long=True),
     Ratio("train-bit", "train, bit-true link", "table link", "step/s", None,
@@ -153,9 +173,9 @@ RATIOS = (
     Ratio("start", "time to the first step", "gymnasium and a cached kernel", "s", None,
           lambda folder: (_seconds(w.process_start(folder, ours=True)), _seconds(w.process_start(folder, ours=False))),
           is_ceiling=True),
-    _cold_start("cold", "the first step with no cache, table link", 10, w.ENV_ID),
-    _cold_start("cold-bit", "the first step with no cache, bit-true link", None, w.ENV_ID, phy="bit"),
-    _cold_start("cold-cell", "the first step with no cache, cell", None, w.CELL_ID),
+    _duration("cold", "the first step with no cache, table link", 10, w.cold_start(w.ENV_ID)),
+    _duration("cold-bit", "the first step with no cache, bit-true link", None, w.cold_start(w.ENV_ID, phy="bit")),
+    _duration("cold-cell", "the first step with no cache, cell", None, w.cold_start(w.CELL_ID)),
     Ratio("many-time", "time a step, 100,000 environments", "1,024", "s", None,
           lambda _: (_step_time(_MANY, 150), _step_time(1024, 3000)), is_ceiling=True),
     Ratio("many-memory", "memory each, 100,000 environments", "1,024", "byte", FLAT,

@@ -21,7 +21,7 @@ _LONGEST_BOOKING_MS = 2**22
 class CellObservation:
     """Names the fields of one observation of `Cell-v0` or of a batch, in physical units.
 
-    Eight slots of 44 numbers come first, the oldest report's in front. An empty slot is all zeros.
+    Eight slots of 44 numbers come first, the earliest deadline's in front. An empty slot is all zeros.
 
     | Index in a slot | Field | Stored as |
     |---|---|---|

@@ -36,7 +36,7 @@ class CellEnv(_ConstructedCell, OneRowEnv, gymnasium.Env[Floats32, Ints]):
 
     | Part | Meaning |
     |---|---|
-    | slot | One of the eight waiting devices whose reports are oldest, oldest first. An empty slot becomes slot 0 |
+    | slot | One of the eight waiting devices whose deadlines are earliest, in that order. An empty slot becomes slot 0 |
     | width | 0 releases the device, which misses its report. 1 to 4 ask for 1, 3, 6 or 12 tones, and get the group that can start soonest. A width that is out of reach becomes the next narrower. At 3.75 kHz, each gets one subcarrier |
     | I_TBS | As in `NPUSCH-v0`. One tone stops at 10. A block that began above that goes on over at least 3 tones |
     | log2 NR | As in `NPUSCH-v0` |

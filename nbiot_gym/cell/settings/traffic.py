@@ -43,7 +43,7 @@ class TrafficClass:
             Otherwise they report at random, as a Poisson process.
     """
 
-    name: str = "reports"
+    name: str = "fleet"
     share: float = 1.0
     bytes: int
     every_hours: float
