@@ -11,7 +11,7 @@ from nbiot_gym.utils.checks import InputError, check_choice, suggestion
 from nbiot_gym.utils.files import PathLike, existing_file, expanded
 from nbiot_gym.utils.sheets.text import plain_text, read_text
 
-MAX_MIB = 1
+MAX_BYTES = 2**20
 
 _BASE = "base"
 _PATHS = ("lut", "snr_trace", "coupling_losses_db", "arrivals_s", "sib2", "rsrp_dbm")
@@ -33,7 +33,7 @@ def load_fields(
     kind: Any = type(named[default])
     keys = (_BASE, *(field.name for field in dataclasses.fields(kind)))
     file = existing_file(path, "scenario")
-    text = read_text(file, "a scenario", MAX_MIB)
+    text = read_text(file, "a scenario", MAX_BYTES)
     fields: dict[str, Any] = {}
     for written, value in _parse(file, text).items():
         key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())

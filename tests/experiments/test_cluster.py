@@ -61,6 +61,7 @@ def test_a_cluster_started_elsewhere(cli, tmp_path, monkeypatch):
         monkeypatch.setattr(sys, "dont_write_bytecode", True)
         check_a_build_outlives_a_worker(address, started[1])
         check_files_travel(cli, address)
+        check_a_search_needs_no_shared_disk(cli, address)
         check_code_travels(address)
         monkeypatch.setattr(workers, "_CONNECT_TIMEOUT_S", 2)
         with pytest.raises(InputError, match="stopped answering"):
@@ -103,6 +104,17 @@ def check_files_travel(cli, address):
     assert tuned[0]["cost"] == here[0]["cost"]
     line = ["cell", "bench", "--set", "reports=8", "--episodes", 2, "--policy", "oldest+run"]
     assert rows(cli, *line, "--scheduler", address) == rows(cli, *line, "--workers", 1)
+
+
+def check_a_search_needs_no_shared_disk(cli, address):
+    Path("site.toml").write_text("devices = 9\nrsrp_dbm = 'survey.csv'")
+    Path("survey.csv").write_text("rsrp\n-90\n-110\n")
+    line = ["plan", "site.toml", "--search", "--trials", 3, "--reports", 1000, "--json", "--overwrite"]
+    there, here = (
+        json.loads(cli(*line, *where).stdout) for where in (["--scheduler", address], ["--workers", 1])
+    )
+    assert there["settings"] == here["settings"]
+    assert there["most_devices_with_settings"] == here["most_devices_with_settings"] > here["most_devices"]
 
 
 def check_code_travels(address):

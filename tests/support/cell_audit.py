@@ -78,9 +78,13 @@ def audit(episode):
 class Audit:
     def __init__(self, episode):
         self.scenario, self.r_max, self.events, self.reports, self.infos, self.rewards = episode
-        self.deadline = round(1000 * self.scenario.deadline_s)
+        classes = self.scenario.traffic or [self.scenario]
+        self.deadlines = np.array([round(1000 * one.deadline_s) for one in classes])
+        self.blocks = [one.blocks for one in classes]
+        self.levels = len(self.scenario.level_edges_db) + 1
         self.periods = [
-            round(r_max * self.of("search_space_factor", level)) for level, r_max in enumerate(self.r_max)
+            round(r_max * self.of("search_space_factor", level))
+            for level, r_max in enumerate(self.r_max[: self.levels])
         ]
         self.nprach = self.events[self.events["kind"] == "nprach"]
         self.until = max(self.events["end_ms"].max(initial=0), self.infos[-1]["time_ms"])
@@ -96,7 +100,7 @@ class Audit:
         self.check_rewards()
 
     def of(self, field, level):
-        return np.broadcast_to(getattr(self.scenario, field), 3).tolist()[level]
+        return np.broadcast_to(getattr(self.scenario, field), self.levels).tolist()[level]
 
     def is_valid(self, times, level=None):
         """NPBCH has subframe 0, NPSS subframe 5, and NSSS subframe 9 of even frames. A deep level leaves the gaps."""
@@ -138,14 +142,17 @@ class Audit:
         """Each level has a resource of its own, which comes every period to the end."""
         left = {row[2:6] for row in self.nprach.tolist() if row[2] > 0}
         resources = []
-        for level in range(3):
+        for level in range(self.levels):
             period, length = self.of("nprach_period_ms", level), self.preamble_ms(level)
             tones, start, offset = (
                 self.of(f"nprach_{name}", level) for name in ("subcarriers", "start_ms", "offset")
             )
             layouts = [
-                {(at, at + length, first, tones // 4) for at in range(first_ms, self.listed_until(), period)}
-                for first in ((9, 6, 3, 0) if offset is None else (offset // 4,))
+                {
+                    (at, at + length, first // 4, math.ceil((first % 4 + tones) / 4))
+                    for at in range(first_ms, self.listed_until(), period)
+                }
+                for first in ((36, 24, 12, 0) if offset is None else (offset,))
                 for first_ms in ((start,) if start else NPRACH_STARTS_MS)
                 if first_ms < period
             ]
@@ -228,7 +235,7 @@ class Audit:
     def levels_of(self, grant):
         """A report tells only its device's last level, which is sure to be that of all that follows Msg4."""
         may_move = self.scenario.attempts_per_level and grant.what.startswith("msg")
-        return range(3) if grant.device < 0 or may_move else [self.reports[grant.device]["level"]]
+        return range(self.levels) if grant.device < 0 or may_move else [self.reports[grant.device]["level"]]
 
     def is_candidate(self, grant, level):
         r_max, period, count = self.r_max[level], self.periods[level], len(grant.times)
@@ -333,7 +340,8 @@ class Audit:
         )
         require(info and info["device"] == grant.device, "data that no step sent", grant.start)
         require(before["time_ms"] <= grant.start, "a grant before its decision", grant.start)
-        require(before["time_ms"] < report["arrival_ms"] + self.deadline, "a decision after the deadline")
+        due = report["arrival_ms"] + self.deadlines[report["traffic"]]
+        require(before["time_ms"] < due, "a decision after the deadline")
         require(
             info["ru"] / info["nr"] in UNITS and info["itbs"] <= (10 if info["tones"] == 1 else 13), "RUs"
         )
@@ -380,22 +388,23 @@ class Audit:
             missed_grants = (
                 self.events[["message", "device", "failed"]].tolist().count(("data grant", device, True))
             )
+            deadline, blocks = self.deadlines[report["traffic"]], self.blocks[report["traffic"]]
             explained = {
                 "delivered": carriers[:1] and carriers[0].end == report["end_ms"]
                 if scenario.sends_early
-                else len(carriers) == scenario.blocks and ends_with_data,
+                else len(carriers) == blocks and ends_with_data,
                 "block lost": (len(data) >= scenario.max_transmissions and ends_with_data)
                 or missed_grants >= 4,
                 "no access": report["attempts"] % scenario.max_attempts == 0 and not data,
                 "released": device in released,
-                "late": latency == self.deadline,
+                "late": latency == deadline,
                 "out of coverage": report["coupling_loss_db"]
                 > (164 if scenario.coverage_db is None else scenario.coverage_db)
                 and not own,
             }
-            require(explained.get(report["fate"]) and 0 <= latency <= self.deadline, "fate", report)
+            require(explained.get(report["fate"]) and 0 <= latency <= deadline, "fate", report)
             require(report["end_ms"] <= min(last["time_ms"], report["asleep_ms"]), "fate", report)
-            require(len(data) <= scenario.blocks * scenario.max_transmissions, "too many transmissions")
+            require(len(data) <= blocks * scenario.max_transmissions, "too many transmissions")
             require(
                 scenario.retry_s is not None or report["attempts"] <= scenario.max_attempts,
                 "too many preambles",
@@ -430,7 +439,9 @@ class Audit:
         scenario, delivered = self.scenario, self.reports[self.reports["fate"] == "delivered"]
         times = [info["time_ms"] for info in self.infos]
         require(times == sorted(times), "time goes back")
-        gains = 1 - 0.5 * (delivered["end_ms"] - delivered["arrival_ms"]) / self.deadline
+        gains = (
+            1 - 0.5 * (delivered["end_ms"] - delivered["arrival_ms"]) / self.deadlines[delivered["traffic"]]
+        )
         by_step = np.bincount(np.searchsorted(times[1:], delivered["end_ms"]), gains, len(self.rewards))
         penalties = by_step - self.rewards
         penalty = scenario.energy_penalty * self.reports["energy_mj"].sum() / 1000

@@ -13,7 +13,7 @@ from nbiot_gym.utils.file_reference import FileLike, FileReference
 from nbiot_gym.utils.files import existing_file
 from nbiot_gym.utils.sheets.text import plain_text, read_text
 
-MAX_MIB = 4
+MAX_BYTES = 4 * 2**20
 
 _COMMENT = re.compile(r"--(?!\d).*?(--|$)", re.MULTILINE)
 _START = re.compile(r"(?=(?<![\w-])rach-ConfigCommon-r13(?![\w-]))", re.IGNORECASE)
@@ -40,7 +40,7 @@ class Sib2Text:
         source = FileReference.of("sib2", given)
         source.refuse("SIB2 is no table", *(key for key in source.keys if key not in ("file", "encoding")))
         file = existing_file(source, "SIB2")
-        text = plain_text(read_text(file, "a SIB2", MAX_MIB, source.keys.get("encoding")))
+        text = plain_text(read_text(file, "a SIB2", MAX_BYTES, source.keys.get("encoding")))
         return cls(file, _COMMENT.sub("", text))
 
     def messages(self) -> list["Sib2Text"]:

@@ -19,10 +19,10 @@ def encoding_in(data: bytes) -> str:
     return found["encoding"] or "utf-8"
 
 
-def read_text(file: Path, what: str, most_mib: int, encoding: str | None = None) -> str:
+def read_text(file: Path, what: str, most_bytes: int, encoding: str | None = None) -> str:
     """A small file that is read whole. `what` names its kind in an error."""
-    if file.stat().st_size > most_mib * 2**20:
-        raise InputError(f"{file} is larger than {what}'s limit of {most_mib} MiB. Check the path.")
+    if file.stat().st_size > most_bytes:
+        raise InputError(f"{file} is larger than {what}'s limit of {most_bytes >> 20} MiB. Check the path.")
     try:
         return file.read_text(encoding or encoding_in(file.read_bytes())).removeprefix("\ufeff")
     except (UnicodeError, LookupError) as error:

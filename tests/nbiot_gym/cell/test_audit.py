@@ -94,6 +94,29 @@ def test_random_policies_in_random_cells_whose_control_fails_break_no_rule(
     audit(play(env, random_actions(seed, most_repetition_index), seed))
 
 
+CLASSES = st.fixed_dictionaries(
+    {"share": st.just(0.3), "bytes": st.sampled_from([85, 170]), "every_hours": st.just(0.01)}
+    | {"deadline_s": st.sampled_from([0.5, 2, 6, 20])},
+    optional={"spread_s": st.sampled_from([0, 5, 36])},
+)
+LEVELS = st.sampled_from(
+    [
+        {},
+        {"level_edges_db": (), "nprach_offset": 18},
+        {"level_edges_db": (140,), "nprach_offset": (2, 34), "nprach_subcarriers": (24, 12)},
+    ]
+)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=25)
+@given(st.lists(CLASSES, min_size=1, max_size=3), LEVELS, st.sampled_from([30, 600]), st.integers(0, 2**32))
+def test_classes_of_traffic_and_fewer_levels_break_no_rule(traffic, levels, devices, seed):
+    fleet = {"traffic": traffic, "devices": devices, "reports": 30, "signalling": "none"}
+    audit(play(make_cell(scenario="town", log_events=True, **fleet, **levels), random_actions(seed, 4), seed))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["meters", "city", "storm", "town"])
 def test_the_benchmark_s_cells_break_no_rule(scenario):
