@@ -19,6 +19,7 @@ from nbiot_gym.utils.arrays import Floats, Records
 
 FIRST_STEP = step_at(4)  # whatever the fleet's size, so that neither the answer nor the work depends on that
 BRIEF_SHARE = 1 / 8
+_IDLE_SHARE = 1 / 2
 _AHEAD_RATIO = 1.5
 _SHARES = ("missed", "no_access", "late_in_access", "block_lost")
 
@@ -71,10 +72,6 @@ class Capacity:
         low, high = np.quantile(self.resampled, [0.025, 0.975])
         return [min(int(low), self.devices), max(int(high), self.devices)]
 
-    def by_level(self, name: str) -> Floats:
-        """One of a tally's sums near the capacity, as a mean over all reports. It is 0 for a level without any."""
-        return np.asarray(lot_shares(self.loads.at(self.step), name, over=1).mean(axis=1))
-
     @property
     def step(self) -> int:
         """The step that was played nearest to the capacity."""
@@ -95,6 +92,15 @@ def search(loads: Loads, first_step: int = FIRST_STEP) -> Capacity:
     return _diagnosed(found, brief)
 
 
+def energy_ratios(old: Capacity, new: Capacity) -> Floats:
+    """By level, a report's energy under other settings over that under the old, for the fleet that the old hold."""
+    old_mj, new_mj = (
+        lot_shares(one.loads.briefly(BRIEF_SHARE).at(old.step), "energy_mj", over=1).mean(axis=1)
+        for one in (old, new)
+    )
+    return np.asarray(np.divide(new_mj, old_mj, out=np.ones_like(old_mj), where=old_mj > 0))
+
+
 def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
     """By the class that misses its target first, as `cell capacity` judges all reports."""
     loads = found.loads
@@ -105,7 +111,7 @@ def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
     def means(played: Loads, step: int) -> Row:
         return {name: float(strain(played, played.at(step), name)[binding].mean()) for name in _SHARES}
 
-    idle = means(loads, IDLE_STEP)
+    idle = means(loads if IDLE_STEP in found.steps else loads.briefly(_IDLE_SHARE), IDLE_STEP)
     target = loads.classes[binding].missed_target
     found = replace(
         found,

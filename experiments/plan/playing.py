@@ -5,6 +5,7 @@ fates. Episodes are added up in lots of about equal size, which a bootstrap draw
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -179,7 +180,11 @@ class Loads:
         count = int(np.clip(round(self.counted / self.lots / episode.counted), 1, _MOST_EPISODES))
         firsts = range(self.first_seed, self.first_seed + self.lots * _MOST_EPISODES, _MOST_EPISODES)
         make_tables(episode.cell)  # once, and not in each thread
-        with ThreadPoolExecutor(self.threads) as pool:
+        # Each cell would repeat the warnings that `make_plan` gives once.
+        with (
+            warnings.catch_warnings(action="ignore", category=UserWarning),
+            ThreadPoolExecutor(self.threads) as pool,
+        ):
             play = partial(episode.play, self.fleet.edges_db)
             tally = np.array([*pool.map(play, (range(first, first + count) for first in firsts))])
         if self.on_played:

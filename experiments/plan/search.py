@@ -72,8 +72,7 @@ def best_settings(
     on_progress(0, 1)
     workers.run_rounds(search.rounds())
     rating, fields = search.winner()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        found = capacity.search(_with(own.loads, fields), max(round(rating), IDLE_STEP)) if fields else own
+    found = capacity.search(_with(own.loads, fields), max(round(rating), IDLE_STEP)) if fields else own
     on_progress(1, 1)
     return (fields, found) if found.devices > own.devices else ({}, own)
 
@@ -92,11 +91,10 @@ def rate(loads: Loads, level_limits: Floats, first_step: int) -> float:
         curve[step] = np.concatenate([capacity.strain(loads, tally), by_level]).mean(axis=1).max()
         return float(curve[step])
 
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        step = max(first_step - _WELL_BELOW_STEPS, IDLE_STEP)
-        if worst(step) > MISSED_LIMIT:
-            return step - _STEPS_TO_DOUBLE_MISSES * math.log2(curve[step] / MISSED_LIMIT)
-        rough_step(worst, step)
+    step = max(first_step - _WELL_BELOW_STEPS, IDLE_STEP)
+    if worst(step) > MISSED_LIMIT:
+        return step - _STEPS_TO_DOUBLE_MISSES * math.log2(curve[step] / MISSED_LIMIT)
+    rough_step(worst, step)
     steps = sorted(curve)
     return STEPS_PER_DOUBLING * math.log2(crossing_per_s(steps, np.array([curve[step] for step in steps])))
 
@@ -112,7 +110,9 @@ class _Search:
         self._tuning = replace(own.loads, first_seed=first_episode_seed(seed, "tune"), threads=1)
         # A class's target is a mean over its devices, which could hide that the deep ones are given up.
         loosest = max(one.missed_target for one in own.loads.classes)
-        self._level_limits = own.by_level("missed") + loosest
+        self._level_limits = (
+            capacity.lot_shares(own.loads.at(own.step), "missed", over=1).mean(axis=1) + loosest
+        )
         self._round = max(math.ceil(trials / _ROUNDS), _SMALLEST_ROUND)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):

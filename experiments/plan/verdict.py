@@ -1,7 +1,6 @@
 """A site's plan: whether its fleet fits, what each class and level gets, and how far that rests on the survey."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -100,15 +99,14 @@ def make_plan(
         loads.fleet.cell.replace(devices=None, rate_per_s=1), 1
     )  # for its errors and warnings, which come once
     on_progress(0, _USUAL_SIZES)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        capacities = {0: (found := capacity.search(loads))}
-        for shift_db in (-SHIFT_DB, SHIFT_DB):
-            shifted = replace(loads, fleet=Fleet.of(site, losses_db - shift_db))
-            first_step = found.step if found.devices else capacity.FIRST_STEP
-            fewer = replace(shifted, reports=math.ceil(_SHIFTED_SHARE * loads.counted))
-            capacities[shift_db] = capacity.search(fewer, first_step)
-        devices = min(devices, found.loads.most_playable) if loads.fleet.covered else devices
-        rows, by_devices = rows_at(found, devices, battery), _by_devices(found)
+    capacities = {0: (found := capacity.search(loads))}
+    for shift_db in (-SHIFT_DB, SHIFT_DB):
+        shifted = replace(loads, fleet=Fleet.of(site, losses_db - shift_db))
+        first_step = found.step if found.devices else capacity.FIRST_STEP
+        fewer = replace(shifted, reports=math.ceil(_SHIFTED_SHARE * loads.counted))
+        capacities[shift_db] = capacity.search(fewer, first_step)
+    devices = min(devices, found.loads.most_playable) if loads.fleet.covered else devices
+    rows, by_devices = rows_at(found, devices, battery), _by_devices(found)
     on_progress(_USUAL_SIZES, _USUAL_SIZES)
     return Plan(site, losses_db, capacities, devices, rows, by_devices)
 
@@ -124,10 +122,7 @@ def rows_at(found: Capacity, devices: int, battery: Device) -> list[Row]:
     """For each class of a fleet of this size, a row for all its devices and one for each level."""
     fleet = found.loads.fleet
     levels = [*range(len(fleet.edges_db) + 1)]
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        tally = (
-            _tally(found, devices) if fleet.covered else np.zeros((1, len(fleet.classes), len(levels)), TALLY)
-        )
+    tally = _tally(found, devices) if fleet.covered else np.zeros((1, len(fleet.classes), len(levels)), TALLY)
     return [
         {"traffic": one.name, "level": level} | _figures(one, tally[:, index, own], battery)
         for index, one in enumerate(fleet.classes)

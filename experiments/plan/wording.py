@@ -7,9 +7,10 @@ from nbiot_gym.cell.kernels.rule import MARGIN_DB
 from nbiot_gym.cell.settings.coverage import coverage_db
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output.units import number_text, rounded_texts
-from nbiot_gym.experiments.plan.capacity import Capacity
+from nbiot_gym.experiments.plan.capacity import Capacity, energy_ratios
 from nbiot_gym.experiments.plan.playing import RAREST_SHARE
 from nbiot_gym.experiments.plan.verdict import SHIFT_DB, Plan
+from nbiot_gym.utils.arrays import Floats
 
 _DEARER_RATIO = 1.1
 _LIMITS = {
@@ -116,19 +117,17 @@ def of_search(plan: Plan, with_settings: Capacity) -> str:
     fits = "fits" if plan.answer(with_settings)["fits"] else "still does not fit"
     return (
         f"With the new settings the cell holds {devices_text(with_settings)} on fresh seeds{times}, "
-        f"{_LIMITS[with_settings.limited_by]}. The fleet {fits}.{_price(plan.found, with_settings)}"
+        f"{_LIMITS[with_settings.limited_by]}. The fleet {fits}.{_price(energy_ratios(plan.found, with_settings))}"
     )
 
 
-def _price(old: Capacity, new: Capacity) -> str:
-    """A search counts devices and not their batteries. Each cell is taken at its own capacity."""
-    energies_mj = enumerate(zip(old.by_level("energy_mj"), new.by_level("energy_mj"), strict=True))
+def _price(ratios: Floats) -> str:
     dearer = [
-        f"{new_mj / old_mj:.1f} times the energy at level {level}"
-        for level, (old_mj, new_mj) in energies_mj
-        if new_mj > _DEARER_RATIO * old_mj > 0
+        f"{ratio:.1f} times the energy at level {level}"
+        for level, ratio in enumerate(ratios)
+        if ratio > _DEARER_RATIO
     ]
-    return f" In a full cell, a report then takes {' and '.join(dearer)}." if dearer else ""
+    return f" At the old capacity, a report now takes {' and '.join(dearer)}." if dearer else ""
 
 
 def timing(traffic: TrafficClass) -> str:

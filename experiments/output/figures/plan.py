@@ -13,6 +13,7 @@ from nbiot_gym.experiments.output.figures.style import (
     COLOURS,
     HATCHES,
     figure,
+    is_drawable,
     legend_text,
     line_style,
     plain_log_axis,
@@ -58,6 +59,7 @@ def plot_missed(
             zip(column(classes, "traffic").tolist(), targets, strict=True)
         ):
             if own := by_class.get(name):
+                name = name if is_drawable(name) else f"Class {index + 1} of the traffic"
                 label = legend_text(textwrap.fill(name, _LEGEND_LETTERS, max_lines=2, placeholder="..."))
                 missed, errors = 100 * column(own, "missed"), 100 * error_bars(own, "missed")
                 axes.errorbar(

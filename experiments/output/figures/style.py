@@ -13,6 +13,7 @@ import matplotlib
 import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
@@ -87,6 +88,12 @@ def policy_style(name: str) -> dict[str, Any]:
 def legend_text(name: str) -> str:
     """Matplotlib hides a label that starts with an underscore."""
     return f" {name}" if name.startswith("_") else name
+
+
+def is_drawable(text: str) -> bool:
+    """Whether the font has each letter. It lacks those of Chinese, for one."""
+    font = get_font(findfont(FontProperties()))
+    return all(font.get_char_index(ord(letter)) for letter in text)
 
 
 def plain_log_axis(axis: Any) -> None:

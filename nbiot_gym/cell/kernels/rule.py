@@ -16,9 +16,8 @@ from nbiot_gym.utils.arrays import Bytes, Floats32, Ints
 from nbiot_gym.utils.jit import inline, kernel
 
 SLOT = 0
-MARGIN_DB = (
-    3.0  # the best of 0 to 6 dB in `deep` on tuning episodes. In `town` it makes next to no difference.
-)
+# On tuning episodes, 2 to 4 dB serve `deep` alike, and `town` hardly cares. More than 2 costs where the uplink is full.
+MARGIN_DB = 2.0
 _STEP_DB = 0.125
 _SNRS_DB = np.arange(-40, 30, _STEP_DB)
 _decibels = inline(link_ob.decibels)

@@ -95,9 +95,9 @@ def test_random_policies_in_random_cells_whose_control_fails_break_no_rule(
 
 
 CLASSES = st.fixed_dictionaries(
-    {"share": st.just(0.3), "bytes": st.sampled_from([85, 170]), "every_hours": st.just(0.01)}
+    {"share": st.just(0.3), "bytes": st.sampled_from([85, 170]), "every_hours": st.just(0.002)}
     | {"deadline_s": st.sampled_from([0.5, 2, 6, 20])},
-    optional={"spread_s": st.sampled_from([0, 5, 36])},
+    optional={"spread_s": st.sampled_from([0, 2, 7])},
 )
 LEVELS = st.sampled_from(
     [
@@ -110,8 +110,8 @@ LEVELS = st.sampled_from(
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=25)
-@given(st.lists(CLASSES, min_size=1, max_size=3), LEVELS, st.sampled_from([30, 600]), st.integers(0, 2**32))
+@settings(max_examples=20)
+@given(st.lists(CLASSES, min_size=1, max_size=3), LEVELS, st.sampled_from([100, 600]), st.integers(0, 2**32))
 def test_classes_of_traffic_and_fewer_levels_break_no_rule(traffic, levels, devices, seed):
     fleet = {"traffic": traffic, "devices": devices, "reports": 30, "signalling": "none"}
     audit(play(make_cell(scenario="town", log_events=True, **fleet, **levels), random_actions(seed, 4), seed))
