@@ -97,7 +97,7 @@ def test_the_rule_plays_the_same_as_a_policy_within_the_kernel_and_without_its_m
     # The rule's table has steps of 1/8 dB, and `oldest+luts` repeats a missed grant as it was.
     plain, luts = reports_under("compiled", margin_db=0), reports_under("oldest+luts")
     assert (plain["ru"] == luts["ru"]).mean() > 0.7
-    assert cells.reports()["ru"].sum() > plain["ru"].sum()
+    assert cells.reports()["transmissions"].sum() < plain["transmissions"].sum()
 
 
 def test_a_fleet_without_traffic_reports_hourly():
