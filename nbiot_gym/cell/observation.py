@@ -106,7 +106,7 @@ class CellObservation:
 
     @property
     def answering(self) -> Ints:
-        """Those that wait for one of the station's own messages. With ideal control it is 0 at a decision."""
+        """Those that wait for the station's own messages, or behind them. With ideal control it is 0 at a decision."""
         return counted(self.values[..., layout.ANSWERING], layout.QUEUE_SCALE)
 
     @property

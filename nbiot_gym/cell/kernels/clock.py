@@ -5,7 +5,16 @@ import numpy as np
 from nbiot_gym.cell.kernels import connection, queues, random_access, release, rule, state, traffic, uplink
 from nbiot_gym.cell.kernels import device as own
 from nbiot_gym.cell.kernels import layout as ob
-from nbiot_gym.cell.kernels.state import FOR_MSG2, FOR_RELEASE, NEVER_MS, NOBODY, PENDING, QUEUES, Cell
+from nbiot_gym.cell.kernels.state import (
+    FOR_DATA,
+    FOR_MSG2,
+    FOR_RELEASE,
+    NEVER_MS,
+    NOBODY,
+    PENDING,
+    QUEUES,
+    Cell,
+)
 from nbiot_gym.cell.settings.carrier import DATA, LEVELS, MSG2, MSG3, MSG4, TONES, UL_STATUS, WIDTH_TONES
 from nbiot_gym.cell.settings.tables import Tables
 from nbiot_gym.luts.tbs import NPUSCH_REPETITIONS, NPUSCH_TBS
@@ -45,7 +54,11 @@ def _handle_alarm(tables: Tables, cell: Cell) -> None:
     elif report.message == DATA:
         if alarm == state.CONNECTS:
             connection.connect(tables, cell, device, time_ms)
-        connection.await_grant(cell, device)
+        # A policy may book a level's search space ahead, again and again. That must not starve its releases.
+        if cell.carrier.queue_first[FOR_RELEASE, report.level] == NOBODY:
+            connection.await_grant(cell, device)
+        else:
+            queues.enqueue(cell, device)
     elif alarm == state.COMPLETES:
         random_access.await_msg4(cell, device, time_ms)
     elif alarm == state.GIVES_UP:
@@ -122,6 +135,10 @@ def _serve(cell: Cell, queue: int, level: int) -> None:
     device = queues.dequeue(cell, queue, level)
     if queue == FOR_RELEASE:
         release.send_next(cell, device)
+    elif queue == FOR_DATA and cell.reports[device].fate == PENDING:
+        connection.await_grant(cell, device)
+    elif queue == FOR_DATA:
+        connection.end(cell, device, cell.carrier.now_ms)
     elif cell.reports[device].message == MSG4:
         random_access.send_msg4(cell, device)
     else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nbiot_gym.cell.kernels.state import FOR_CONTENTION, FOR_MSG2, FOR_RELEASE, NOBODY, Cell
+from nbiot_gym.cell.kernels.state import FOR_CONTENTION, FOR_DATA, FOR_MSG2, FOR_RELEASE, NOBODY, Cell
 from nbiot_gym.cell.settings.carrier import DATA, MSG2
 from nbiot_gym.cell.settings.uplink import UNKNOWN_DB
 from nbiot_gym.utils.jit import Record, inline
@@ -19,6 +19,7 @@ def enqueue(cell: Cell, device: int) -> None:
     """For the station's message that the device is at. Msg2s go by when they are due, and the others in turn."""
     carrier, report = cell.carrier, cell.reports[device]
     queue = FOR_MSG2 if report.message == MSG2 else FOR_CONTENTION if report.message < DATA else FOR_RELEASE
+    queue = FOR_DATA if report.message == DATA else queue
     report.next_in_queue = NOBODY
     report.ticket = report.due_ms if queue == FOR_MSG2 else carrier.tickets
     if carrier.queue_first[queue, report.level] == NOBODY:

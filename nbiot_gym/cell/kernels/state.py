@@ -25,8 +25,9 @@ PENDING, DELIVERED, NO_ACCESS, BLOCK_LOST, RELEASED, LATE, OUT_OF_COVERAGE = ran
 PREAMBLE_ENDS, IS_QUEUED, GIVES_UP, CONNECTS, READY, COMPLETES, LOSES = range(7)
 FATE_AT_ALARM = (PENDING, PENDING, NO_ACCESS, PENDING, PENDING, DELIVERED, BLOCK_LOST)  # in that order
 
-# Each level has these queues for the station's own messages, which it serves in this order.
-FOR_MSG2, FOR_CONTENTION, FOR_RELEASE = range(QUEUES := 3)
+# Each level has these queues for the station's own messages, which it serves in this order. In the last, data
+# waits until the statuses and releases before it have been sent.
+FOR_MSG2, FOR_CONTENTION, FOR_RELEASE, FOR_DATA = range(QUEUES := 4)
 
 # What procedures pass on is int64, since numba compiles a function anew for each type of its arguments.
 REPORT = np.dtype(
