@@ -1,6 +1,6 @@
 """The `nbiot-gym` command.
 
-Each panel of `--help` is a module: `policies`, `cell`, `radio` with its group `lut`, and `checks`. The other
+Each panel of `--help` is a module: `policies`, `cell` with `planning`, `radio` with its group `lut`, and `checks`. The other
 modules are what commands share. To add a command:
 
 1. Put the work in another package of `experiments`, as a function that returns rows.
