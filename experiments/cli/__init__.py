@@ -1,7 +1,7 @@
 """The `nbiot-gym` command.
 
-Each panel of `--help` is a module: `policies`, `cell` with `planning`, `radio` with its group `lut`, and `checks`. The other
-modules are what commands share. To add a command:
+Each panel of `--help` is a module: `policies`, `cell` with `planning`, `radio` with its group `lut`, and `checks`.
+The other modules are what commands share. To add a command:
 
 1. Put the work in another package of `experiments`, as a function that returns rows.
 2. In a panel's module, write a function whose docstring is its `--help`. It takes shared flags from `options`

@@ -135,3 +135,11 @@ def test_a_share_that_is_left_over_gives_a_warning():
 def test_bad_fields_are_refused(fields, message):
     with pytest.raises(InputError, match=message):
         make_cell(scenario="town", **fields)
+
+
+def test_data_does_not_starve_the_releases_of_an_overloaded_level():
+    cells = started(CELL_SCENARIOS["deep"].replace(coupling_loss_db=(144, 157), rate_per_s=4, reports=4000))
+    cells.play_by_rule(rule.grants_of(cells.scenario))
+    reports = cells.reports()
+    assert (reports["fate"] == "late").mean() > 0.05
+    assert (reports["asleep_ms"] - reports["end_ms"]).max() < 90_000
