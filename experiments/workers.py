@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -104,17 +104,18 @@ class Workers:
 
     def run(self, jobs: Iterable[Job]) -> None:
         """Run every job to its end. Jobs stay in this process; only their tasks go to the workers."""
-        self.run_rounds([jobs])
+        backlog = _Backlog([jobs])
+        self._run(backlog, len(backlog.waiting()))
 
     def run_rounds(self, rounds: Iterable[Iterable[Job]]) -> None:
         """`run` each round on the same workers. The next is taken only once its jobs have all ended."""
-        backlog = _Backlog(rounds)
+        self._run(_Backlog(rounds), MAX_WORKERS)
+
+    def _run(self, backlog: _Backlog, most_at_once: int) -> None:
         if self.scheduler is not None:
             _run_on_cluster(backlog, self.scheduler)
             return
-        count = self.count or local_cores()
-        if isinstance(rounds, Sized):  # otherwise a later round may be larger
-            count = min(count, len(backlog.waiting()))
+        count = min(self.count or local_cores(), most_at_once)
         if sys.platform == "win32" and count > _MAX_WINDOWS_PROCESSES:
             if self.count:
                 warnings.warn(

@@ -92,9 +92,7 @@ def plan(
         with output.progress("Searching") as on_progress:
             best = searching.best_settings(outcome.plan.found, seed, trials, ratings, pool, on_progress)
         outcome = Outcome(outcome.plan, battery, *best)
-    made_by = {"seed": seed, "reports": outcome.plan.found.loads.counted} | (
-        {"trials": trials} if search else {}
-    )
+    made_by = {"seed": seed, "reports": reports} | ({"trials": trials} if search else {})
     if folder:
         outcome.publish(folder, {"command": output.command_line(), **made_by})
     if as_json:
@@ -158,4 +156,8 @@ def _print(outcome: "Outcome") -> None:
         _print_rows(
             outcome.summary["rows_with_settings"], f"{rows_title(outcome.devices_with_settings)} with them"
         )
-        print("To plan with them, put these lines above the site's traffic:", *outcome.toml_lines(), sep="\n")
+        print(
+            "To plan with them, put these lines above the site's traffic, in place of any with their names:",
+            *outcome.toml_lines(),
+            sep="\n",
+        )

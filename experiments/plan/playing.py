@@ -34,6 +34,8 @@ _LONGEST_EPISODE = MAX_REPORTS // 4  # reports
 _MOST_EPISODES = 256  # in a lot
 _SPARE_DEVIATIONS = 3  # of the Poisson count of an episode's reports
 _MISSES_TO_COUNT = 40  # that each class has at its target
+_RUSH_RANGE_S = (60, HOUR_S)
+_MOST_PLAYED = 2  # times the reports to count, where most of an episode does not
 _REPORTS_RANGE = (100_000, 1_500_000)  # of the default
 
 
@@ -104,9 +106,10 @@ class Loads:
 
     @cached_property
     def window_s(self) -> float:
-        """Some deadlines, or if that is longer the widest spread, up to an hour."""
-        spread_s = max(one.spread_s or 0 for one in self.fleet.classes)
-        return max(SPAN * self.fleet.cell.deadline_s, min(spread_s, HOUR_S))
+        """Some deadlines. With a class on the hour, the widest spread, from a minute to an hour."""
+        if not self.fleet.cell.is_on_the_hour:
+            return SPAN * self.fleet.cell.deadline_s
+        return float(np.clip(max(one.spread_s or 0 for one in self.fleet.classes), *_RUSH_RANGE_S))
 
     @cached_property
     def classes(self) -> tuple[TrafficClass, ...]:
@@ -156,7 +159,9 @@ class Loads:
         window_s = (
             self.window_s if cell.is_on_the_hour else max(self.window_s, FEWEST_COUNTED / cell.rate_per_s)
         )
-        times_s = np.cumsum([WARM_UP * cell.deadline_s, window_s, cell.deadline_s])
+        # A slight overload shows only after some deadlines, so a short window comes that late too.
+        warm_up_s = WARM_UP * cell.deadline_s + max(SPAN * cell.deadline_s - window_s, 0)
+        times_s = np.cumsum([warm_up_s, window_s, cell.deadline_s])
 
         def expected(time_s: float, hour_s: float) -> float:
             sizes = (max(heard, one.is_on_the_hour / one.share) for one in self.classes)  # none is empty
@@ -174,10 +179,13 @@ class Loads:
             cell.replace(reports=reports), round(1000 * from_s), math.ceil(1000 * until_s), counted
         )
 
+    def _episodes(self, episode: Episode) -> float:
+        return self.counted / max(episode.counted, episode.cell.reports / _MOST_PLAYED)
+
     def tally(self, devices: float) -> Records:
         """A `TALLY` by (lot, class, level)."""
         episode = self.episode(devices)
-        count = int(np.clip(round(self.counted / self.lots / episode.counted), 1, _MOST_EPISODES))
+        count = int(np.clip(round(self._episodes(episode) / self.lots), 1, _MOST_EPISODES))
         firsts = range(self.first_seed, self.first_seed + self.lots * _MOST_EPISODES, _MOST_EPISODES)
         make_tables(episode.cell)  # once, and not in each thread
         # Each cell would repeat the warnings that `make_plan` gives once.
@@ -207,5 +215,5 @@ class Loads:
 
     def fitted_to(self, step: int) -> "Loads":
         """With fewer lots, if the episodes at this step are long."""
-        lots = self.counted // self.episode(self.devices_at(rate_at(step))).counted
+        lots = self._episodes(self.episode(self.devices_at(rate_at(step))))
         return replace(self, lots=int(np.clip(lots, FEWEST_LOTS, self.lots)))

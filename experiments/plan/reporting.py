@@ -148,9 +148,13 @@ class Outcome:
             summary |= {
                 "settings": {name: new[name] for name in sib2.names_of(space.SEARCHED) if name in new}
             }
+            answer = plan.answer(self.with_settings)
             summary |= {
-                f"{name.removesuffix('_ci95')}_with_settings{'_ci95' * name.endswith('_ci95')}": value
-                for name, value in plan.answer(self.with_settings).items()
+                "fits_with_settings": answer["fits"],
+                "most_devices_with_settings": answer["most_devices"],
+                "most_devices_with_settings_ci95": answer["most_devices_ci95"],
+                "limited_by_with_settings": answer["limited_by"],
+                "carriers_with_settings": answer["carriers"],
             }
             summary |= {"fields_with_settings": self.fields, "rows_with_settings": self._rows_with_settings()}
         return summary

@@ -42,6 +42,7 @@ _FINALISTS = 6
 _FINAL_SHARE = 0.5  # of a plan's reports
 _WELL_BELOW_STEPS = STEPS_PER_DOUBLING // 2
 _STEPS_TO_DOUBLE_MISSES = 4  # about, beyond a capacity
+_NARROW_RATIO = 20  # of the share missed to the limit. Beyond it, that share says little of the capacity.
 _ILLEGAL = IDLE_STEP - 200.0
 
 
@@ -77,26 +78,35 @@ def best_settings(
     return (fields, found) if found.devices > own.devices else ({}, own)
 
 
-def rate(loads: Loads, level_limits: Floats, first_step: int) -> float:
+def level_limits(own: Capacity) -> Floats:
+    """The most that each level may miss. A class's target is a mean, which could hide that deep devices are given up."""
+    missed = capacity.lot_shares(own.loads.at(own.step), "missed", over=1).mean(axis=1)
+    return np.asarray(missed + max(one.missed_target for one in own.loads.classes))
+
+
+def rate(loads: Loads, limits: Floats, first_step: int, may_estimate: bool = False) -> float:
     """The capacity as a step of the grid, with each level within its limit too.
 
-    Optuna goes by rank, so settings that fail well below `first_step`, or even in an idle cell, get only an
-    estimate from how much they miss there.
+    Optuna goes by rank, so with `may_estimate`, settings that fail narrowly well below `first_step` are rated by how
+    much they miss there. Those that fail in an idle cell always are, so that a search can climb out of them.
     """
     curve: dict[int, float] = {}
 
     def worst(step: int) -> float:
         tally = loads.at(step)
-        by_level = capacity.lot_shares(tally, "missed", over=1) * MISSED_LIMIT / level_limits[:, None]
+        by_level = capacity.lot_shares(tally, "missed", over=1) * MISSED_LIMIT / limits[:, None]
         curve[step] = np.concatenate([capacity.strain(loads, tally), by_level]).mean(axis=1).max()
         return float(curve[step])
 
     step = max(first_step - _WELL_BELOW_STEPS, IDLE_STEP)
-    if worst(step) > MISSED_LIMIT:
-        return step - _STEPS_TO_DOUBLE_MISSES * math.log2(curve[step] / MISSED_LIMIT)
-    rough_step(worst, step)
-    steps = sorted(curve)
-    return STEPS_PER_DOUBLING * math.log2(crossing_per_s(steps, np.array([curve[step] for step in steps])))
+    if not (may_estimate and 1 < worst(step) / MISSED_LIMIT < _NARROW_RATIO):
+        step = rough_step(worst, step)
+        if step > IDLE_STEP or worst(step) <= MISSED_LIMIT:
+            steps = sorted(curve)
+            return STEPS_PER_DOUBLING * math.log2(
+                crossing_per_s(steps, np.array([curve[one] for one in steps]))
+            )
+    return step - _STEPS_TO_DOUBLE_MISSES * math.log2(curve[step] / MISSED_LIMIT)
 
 
 class _Search:
@@ -108,11 +118,7 @@ class _Search:
         self._own, self._trials, self._folder, self._on_progress = own, trials, folder, on_progress
         self._space = Space(own.loads.fleet.cell)
         self._tuning = replace(own.loads, first_seed=first_episode_seed(seed, "tune"), threads=1)
-        # A class's target is a mean over its devices, which could hide that the deep ones are given up.
-        loosest = max(one.missed_target for one in own.loads.classes)
-        self._level_limits = (
-            capacity.lot_shares(own.loads.at(own.step), "missed", over=1).mean(axis=1) + loosest
-        )
+        self._level_limits = level_limits(own)
         self._round = max(math.ceil(trials / _ROUNDS), _SMALLEST_ROUND)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
@@ -172,7 +178,11 @@ class _Search:
             file = self._folder / f"{digest(fields, share, first_step)}.json"
             if (rating := _stored(file)) is None:
                 rating = yield partial(
-                    rate, _with(self._tuning, fields).briefly(share), self._level_limits, first_step
+                    rate,
+                    _with(self._tuning, fields).briefly(share),
+                    self._level_limits,
+                    first_step,
+                    share < _FINAL_SHARE,
                 )
                 files.save_json(
                     file, KIND, {"versions": files.versions(), "fields": fields, "rating": rating}

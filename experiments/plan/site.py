@@ -26,8 +26,11 @@ _IDLE_FIELDS = {
 
 def load_site(file: Path, fields: dict[str, Any]) -> CellScenario:
     """A TOML file of a cell's fields, on `town` unless it names another base, with these further ones."""
-    site = load_fields(file, CELL_SCENARIOS, "town", _with_fields)
-    site = _with_fields(site, fields)
+    sib2 = {
+        name: fields[name] for name in fields.keys() & {"sib2"}
+    }  # which the file's own fields must outlast
+    site = load_fields(file, CELL_SCENARIOS, "town", lambda base, given: _with_fields(base, given | sib2))
+    site = _with_fields(site, {name: value for name, value in fields.items() if name not in sib2})
     if site.devices is None:
         raise InputError(f"{file} does not say how large the fleet is. Add a line such as: devices = 20000")
     if not site.is_simulated:

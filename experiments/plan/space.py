@@ -74,7 +74,7 @@ class Space:
         )
 
     def first_tries(self) -> list[Choice]:
-        """What an engineer would try: the cell as it is, more preambles, and longer windows at level 0."""
+        """What an engineer would try: the cell's own values, more preambles, and longer windows at level 0."""
         moves = [{}, *({"nprach_subcarriers": up} for up in (1, 3)), {"nprach_subcarriers": 3, "r_max 0": 2}]
         return [
             {

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nbiot_gym.cell import CellScenario, TrafficClass
-from nbiot_gym.cell.simulator import Cells
+from nbiot_gym.cell.simulator import check_playable
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cell.crossing import STEPS_PER_DOUBLING, rate_at
 from nbiot_gym.experiments.output.rows import Row
@@ -26,6 +26,7 @@ ALL_LEVELS = "all"
 _SHORTEST_OVERLOAD = 10_000  # reports in an episode
 _SHIFTED_SHARE = 0.5  # of the reports, for a shifted survey
 _CURVE_STEPS = [round(STEPS_PER_DOUBLING * math.log2(share)) for share in (0.25, 0.5, 0.75, 1.3)]
+_FEWEST_MISSES = 5  # that a class would have at its target
 _USUAL_SIZES = 45  # that a plan plays
 
 
@@ -95,9 +96,7 @@ def make_plan(
     loads = Loads(
         Fleet.of(site, losses_db), first_episode_seed(seed, "test"), reports, threads, on_played=on_played
     )
-    Cells(
-        loads.fleet.cell.replace(devices=None, rate_per_s=1), 1
-    )  # for its errors and warnings, which come once
+    check_playable(loads.fleet.cell.replace(devices=None, rate_per_s=1))
     on_progress(0, _USUAL_SIZES)
     capacities = {0: (found := capacity.search(loads))}
     for shift_db in (-SHIFT_DB, SHIFT_DB):
@@ -108,7 +107,21 @@ def make_plan(
     devices = min(devices, found.loads.most_playable) if loads.fleet.covered else devices
     rows, by_devices = rows_at(found, devices, battery), _by_devices(found)
     on_progress(_USUAL_SIZES, _USUAL_SIZES)
+    _warn_of_few_reports(found)
     return Plan(site, losses_db, capacities, devices, rows, by_devices)
+
+
+def _warn_of_few_reports(found: Capacity) -> None:
+    if not found.devices:
+        return
+    counts = found.loads.at(found.step)["reports"].sum(axis=(0, 2))
+    for one, count in zip(found.loads.classes, counts, strict=True):
+        if count * one.missed_target < _FEWEST_MISSES:
+            warnings.warn(
+                f"Only {count:,.0f} reports of {one.name} were counted near the most devices, too few to judge its "
+                "target, so the verdict is not sure. Raise --reports, or the class's share.",
+                stacklevel=1,
+            )
 
 
 def _tally(found: Capacity, devices: int) -> Records:

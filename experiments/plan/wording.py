@@ -44,13 +44,11 @@ def verdict(plan: Plan) -> str:
     found, answer = plan.found, plan.answer(plan.found)
     if not found.loads.fleet.covered:
         return f"Does not fit: all {plan.devices:,} devices are out of coverage."
-    is_close = found.ci95[0] < plan.devices <= found.ci95[1] and found.devices
-    words = ("Fits" if answer["fits"] else "Does not fit") + ", but it is too close to be sure" * bool(
-        is_close
-    )
-    uncovered = f", of which {percent(answer['out_of_coverage'])} are out of coverage" * bool(
-        answer["out_of_coverage"]
-    )
+    words, uncovered = "Fits" if answer["fits"] else "Does not fit", ""
+    if found.devices and found.ci95[0] < plan.devices <= found.ci95[1]:
+        words += ", but it is too close to be sure"
+    if answer["out_of_coverage"]:
+        uncovered = f", of which {percent(answer['out_of_coverage'])} are out of coverage"
     return (
         f"{words}: the most devices that the cell holds is {devices_text(found)}, {_LIMITS[found.limited_by]}. "
         f"The fleet has {plan.devices:,}{uncovered}."
@@ -149,6 +147,8 @@ def assumptions(plan: Plan, battery: Device) -> list[str]:
         f"The survey's {places:,} places" if places else "No survey was given. The places that are assumed"
     )
     settings = f"those of {site.sib2.file}" if site.sib2 else "assumed, since no SIB2 was given"
+    signalling = _SIGNALLING[site.signalling].format(inactivity_s=site.inactivity_s)
+    retry = "gives that report up" if site.retry_s is None else f"tries again after {site.retry_s:g} s"
     unmodelled = site.sib2.unmodelled if site.sib2 else ()
     sentences = [
         f"{source} have an RSRP of {least:.0f} to {most:.0f} dBm, with a median of {median:.0f}. Each report of every "
@@ -159,12 +159,7 @@ def assumptions(plan: Plan, battery: Device) -> list[str]:
         *(f"Not modelled, {one}." for one in unmodelled),
         "The fleet has the cell to itself. Other customers' devices, interference, paging, system information and "
         "answers from a server are left out, and each lowers the capacity of a real cell.",
-        _SIGNALLING[site.signalling].format(inactivity_s=site.inactivity_s)
-        + (" A device whose access fails gives that report up." if site.retry_s is None else "")
-        + (
-            f" A device whose access fails tries again after {site.retry_s or 0:g} s."
-            * (site.retry_s is not None)
-        ),
+        f"{signalling} A device whose access fails {retry}.",
         f"The base station serves the earliest deadline first, on one tone, with a margin of {MARGIN_DB:g} dB, and "
         f"announces a backoff of {site.backoff_ms:,} ms. A vendor's scheduler differs, and SIB2 does not tell how.",
         f"A modem draws {modem.receive_mw:g} mW to receive, and {modem.transmit_mw:g} mW plus "

@@ -59,6 +59,16 @@ def _check_load(scenario: CellScenario) -> None:
         )
 
 
+def check_playable(scenario: CellScenario) -> None:
+    """Refuse settings that no carrier can serve, and warn of what a user may not have meant."""
+    _check_load(scenario)
+    make_tables(scenario)
+    warn_of_uncovered(scenario)
+    scenario.warn_if_too_long_for_early_data()
+    if scenario.traffic:
+        warn_of_silent_devices(scenario.traffic)
+
+
 def limits_of(scenario: CellScenario, log_events: bool = False) -> Limits:
     """What bounds the cells of a batch. Refuses a log that is too long for a single one."""
     reports = scenario.reports
@@ -94,12 +104,8 @@ class Cells:
         self.log_events = check_flag("log_events", log_events)
         self.count = check_count(count, limits_of(scenario, log_events))
         reports = scenario.reports
-        _check_load(scenario)
+        check_playable(scenario)
         self.tables = make_tables(scenario)
-        warn_of_uncovered(scenario)
-        scenario.warn_if_too_long_for_early_data()
-        if scenario.traffic:
-            warn_of_silent_devices(scenario.traffic)
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
         )

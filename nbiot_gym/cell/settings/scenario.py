@@ -194,9 +194,10 @@ class CellScenario:
 
     def __post_init__(self) -> None:
         if self.sib2 is not None and not isinstance(self.sib2, Sib2):
-            changed = {name: value for name, value in vars(self).items() if _is_changed(name, value)}
-            vars(self).update(vars(CellScenario().replace(**changed)))
-            return
+            raise InputError(
+                "A SIB2 sets other fields, and the constructor cannot tell which of those you gave. "
+                "Give sib2 to gym.make, make_cell_scenario or replace."
+            )
         self._set(level_edges_db=checks.checked("level_edges_db", self.level_edges_db))
         unchecked = ("sib2", "traffic", "rate_per_s" if self.devices else "")
         for field in dataclasses.fields(CellScenario):
@@ -205,6 +206,11 @@ class CellScenario:
                 self._set(**{field.name: checks.checked(field.name, given, self.levels)})
         checks.check_rising_repetitions(self.nprach_repetitions)
         self._check_normal()
+        if self.rsrp_dbm and max(self.rsrp_dbm) > self.nrs_dbm:
+            raise InputError(
+                f"rsrp_dbm has {max(self.rsrp_dbm):g}, which is more than the {self.nrs_dbm:g} dBm that the cell sends. "
+                "Check the survey, and nrs-Power or downlink_dbm."
+            )
         self._check_fleet()
         self._check_arrivals()
         if self.block_bits > (most_bits := Link().sizes[-1][-1]):
@@ -412,7 +418,9 @@ class CellScenario:
         if self.is_simulated:
             idle["control_margin_db"] = ("with simulated control", 'control="ideal"')
         if not self.power_control:
-            changed = (name for name in _OF_POWER_CONTROL if _is_changed(name, getattr(self, name)))
+            changed = (
+                name for name in _OF_POWER_CONTROL if getattr(self, name) != getattr(CellScenario, name)
+            )
             idle |= dict.fromkeys(changed, ("without power control", "power_control=True"))
         if self.inactivity_s and not self.releases:
             idle["inactivity_s"] = ("where no connection is released", 'signalling="connection"')
@@ -427,8 +435,12 @@ class CellScenario:
 
     def keywords(self) -> dict[str, Any]:
         """The keywords of `gym.make` that turn "meters" into a cell like this one."""
-        idle = self._idle
-        return {name: value for name, value in self._plain_fields().items() if name not in idle}
+        fields, idle = self._plain_fields() | {"sib2": None}, self._idle  # the others hold all that it sets
+        if self.rsrp_dbm:
+            fields["rsrp_dbm"] = tuple(
+                (self.downlink_dbm - NRS_TO_CARRIER_DB - self.own_losses_db).round(6).tolist()
+            )
+        return {name: value for name, value in fields.items() if name not in idle}
 
     def describe(self) -> dict[str, Any]:
         """The fields as JSON values, with a digest in place of a user's own list or table."""
@@ -446,10 +458,6 @@ class CellScenario:
     def changes(self) -> str:
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
         return changes_from(CELL_SCENARIOS, self)
-
-
-def _is_changed(name: str, value: Any) -> bool:
-    return not np.array_equal(value, getattr(CellScenario, name))
 
 
 CELL_FIELDS = tuple(field.name for field in dataclasses.fields(CellScenario))

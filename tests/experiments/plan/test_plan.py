@@ -11,9 +11,11 @@ from browser import HOSTILE_NAME, needs_browser, opened
 from helpers import csv_rows
 
 from nbiot_gym.cell import CELL_SCENARIOS
+from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.plan import capacity
-from nbiot_gym.experiments.plan.playing import Loads
-from nbiot_gym.experiments.plan.site import EXAMPLE, Fleet, losses_of
+from nbiot_gym.experiments.plan.playing import Episode, Loads
+from nbiot_gym.experiments.plan.site import EXAMPLE, Fleet, load_site, losses_of
+from nbiot_gym.experiments.plan.verdict import rows_at
 
 pytestmark = pytest.mark.slow
 
@@ -85,6 +87,7 @@ def test_the_example_s_verdict_comes_first_and_its_settings_follow(cli):
     assert ["nprach-StartTime-r13", "ms8,", "ms64,", "ms128"] in [line.split() for line in rest]
     assert any(line.startswith("Not modelled, t300-r13") for line in rest)
     assert list(Path().iterdir()) == []
+    assert "reports of alarm were counted near the most devices, too few" in done.stderr
 
 
 def test_the_example_s_survey_is_what_its_script_makes():
@@ -122,10 +125,32 @@ def test_coverage_limits_a_fleet_that_is_too_deep_and_the_survey_moves_that(cli)
     ]  # fmt: skip
 
 
-def test_the_work_stops_growing_with_the_fleet():
-    loads = loads_of(TOWN.replace(traffic=METER | {"spread_s": 60}))
-    reports = [loads.episode(devices).cell.reports for devices in (10**6, 10**7)]
-    assert reports == [loads.longest, loads.longest]
+def test_an_overload_takes_episodes_no_longer_than_those_at_the_capacity(monkeypatch):
+    found, lengths, play = found_in(TOWN, traffic=METER | {"spread_s": 1800}), [], Episode.play
+    monkeypatch.setattr(
+        Episode, "play", lambda one, *more: lengths.append(one.cell.reports) or play(one, *more)
+    )
+    for devices in (10**6, 10**7):
+        assert rows_at(found, devices, Device())[0]["missed"] > 0.9
+    assert found.devices < min(lengths) == max(lengths) < 1.5 * found.devices
+
+
+def test_another_class_s_deadline_does_not_thin_out_the_busiest_time():
+    def alarms_missed(deadline_s):
+        logger = METER | {"name": "logger", "share": 0.1, "spread_s": 60}
+        slow = METER | {"name": "slow", "share": 0.001, "deadline_s": deadline_s}
+        tally = loads_of(TOWN.replace(traffic=[METER | {"share": 0.899}, logger, slow]), 40_000).tally(4500)[
+            :, 0
+        ]
+        return tally["missed"].sum() / tally["reports"].sum()
+
+    assert 0.05 < alarms_missed(600) == pytest.approx(alarms_missed(10), rel=0.4)
+
+
+def test_another_sib2_leaves_the_site_s_own_fields(tmp_path):
+    (tmp_path / "site.toml").write_text("devices = 5\nmax_attempts = 20")
+    site = load_site(tmp_path / "site.toml", {"sib2": EXAMPLE.with_name("sib2.txt")})
+    assert (site.max_attempts, site.nprach_offset) == (20, (36, 36, 36))
 
 
 def test_threads_change_no_figure():
@@ -158,7 +183,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(cli):
     )
     text = f"name = '<i>site'\nsib2 = '<b>sib2.txt'\ndevices = 9000\n{classes}"
     answer = planned(cli, text, "--out", "out", "--search", "--trials", 2)
-    assert answer["warnings"] == []
+    assert all("too few to judge" in warning for warning in answer["warnings"])
     assert csv_rows("out/results.csv")[0]["traffic"] == f"'{HOSTILE_NAME}"
     with opened(Path(shutil.move("out/report.html", "alone.html")).resolve()) as browser:
         assert browser.title == "nbiot-gym: plan for <i>site"

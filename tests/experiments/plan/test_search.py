@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from nbiot_gym.cell import CELL_SCENARIOS
 from nbiot_gym.cell.settings.coverage import reach_db
 from nbiot_gym.cell.settings.tables import make_tables
-from nbiot_gym.experiments.cell.crossing import step_at
-from nbiot_gym.experiments.plan import search
+from nbiot_gym.experiments.cell.crossing import IDLE_STEP, step_at
+from nbiot_gym.experiments.plan import capacity, search
 from nbiot_gym.experiments.plan.playing import Loads
 from nbiot_gym.experiments.plan.site import Fleet, losses_of
 from nbiot_gym.experiments.plan.space import Space
@@ -66,12 +66,14 @@ def test_any_settings_that_are_offered_are_legal_and_keep_the_coverage(random):
 
 
 def test_settings_that_give_up_a_few_deep_devices_rate_low_although_the_class_meets_its_target():
-    site = TOWN.replace(
-        rsrp_dbm=199 * [-90] + [-128], nprach_period_ms=(640, 640, 2560), search_space_factor=(2, 2, 64)
+    site = TOWN.replace(rsrp_dbm=199 * [-90] + [-128])
+    own = capacity.search(Loads(Fleet.of(site, losses_of(site)), 0, 16_000, lots=2))
+    harsh = own.loads.in_cell(
+        own.loads.fleet.cell.replace(nprach_period_ms=(640, 640, 2560), search_space_factor=(2, 2, 64))
     )
-    loads = Loads(Fleet.of(site, losses_of(site)), 0, 8000, lots=2)
-    unguarded, guarded = (search.rate(loads, np.full(3, limit), step_at(3)) for limit in (1, 0.02))
-    assert guarded < step_at(1) < step_at(3) < unguarded
+    assert search.rate(harsh, np.ones(3), own.step) > step_at(3)
+    for first_step in (own.step, own.step + 40):
+        assert search.rate(harsh, search.level_limits(own), first_step, may_estimate=True) < IDLE_STEP
 
 
 def test_each_round_waits_for_the_one_before_it():

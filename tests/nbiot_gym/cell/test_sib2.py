@@ -1,9 +1,11 @@
 import re
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
-from cell_play import make_cell
+from cell_play import CELL_ID, make_cell
+from gymnasium.envs.registration import EnvSpec
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -146,10 +148,18 @@ def test_what_is_no_sib2_is_refused(text, message, saved):
         read_sib2(saved(text))
 
 
-def test_a_field_takes_the_place_of_sib2_s_value_however_the_cell_is_made():
-    for cell in (TOWN.replace(sib2=NOTATION, max_attempts=50), CellScenario(sib2=NOTATION, max_attempts=50)):
-        assert (cell.max_attempts, cell.r_max, cell.power_control) == (50, (8, 16, 128), True)
-        assert CELL_SCENARIOS["meters"].replace(**cell.keywords()) == cell
+def test_a_field_takes_the_place_of_sib2_s_value_even_at_its_default():
+    cell = make_cell_scenario(sib2=NOTATION, max_attempts=CellScenario.max_attempts)
+    assert (cell.max_attempts, cell.r_max, cell.power_control) == (10, (8, 16, 128), True)
+    with pytest.raises(InputError, match="Give sib2 to gym.make"):
+        CellScenario(sib2=NOTATION)
+
+
+def test_an_environment_s_spec_survives_json():
+    cell = TOWN.replace(sib2=NOTATION, rsrp_dbm=[-100], downlink_dbm=43, max_attempts=50)
+    again = gym.make(EnvSpec.from_json(gym.make(CELL_ID, scenario=cell).spec.to_json())).unwrapped.scenario
+    assert (again.max_attempts, again.nprach_offset) == (50, (36, 36, 36))
+    assert again.own_losses_db == pytest.approx([129])
 
 
 def test_a_level_loses_the_occasions_that_a_higher_one_takes_on_its_subcarriers():

@@ -129,6 +129,7 @@ def test_a_share_that_is_left_over_gives_a_warning():
         ({"devices": 5, "burst_s": 1}, "each say when reports arrive"),
         ({"devices": 10**9}, "the limit is 10,000"),
         ({"rsrp_dbm": [-90], "coupling_losses_db": [120]}, "does nothing beside rsrp_dbm"),
+        ({"rsrp_dbm": [-20], "downlink_dbm": -40}, "more than the -50.8 dBm"),
         ({"level_edges_db": (140,), "r_max": (8, 16, 32)}, "r_max must be one number, or two"),
     ],
 )
