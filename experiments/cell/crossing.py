@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nbiot_gym.utils.arrays import Floats, Ints
+from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.statistics import non_increasing
 
 MISSED_LIMIT = 0.01
@@ -119,7 +119,7 @@ def crossing(curve: Curve) -> tuple[float, Floats]:
     steps = sorted(curve)
     missed = np.array([np.atleast_2d(curve[step]) for step in steps])
     generator, count = np.random.default_rng(0), missed.shape[-1]
-    drawn: list[Ints] = [np.arange(count), *(generator.integers(count, size=count) for _ in range(RESAMPLES))]
+    drawn = [np.arange(count)] + [generator.integers(0, count, count) for _ in range(RESAMPLES)]
     rates_per_s = [
         crossing_per_s(steps, missed[..., episodes].mean(axis=-1).max(axis=-1)) for episodes in drawn
     ]

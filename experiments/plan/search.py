@@ -79,7 +79,7 @@ def best_settings(
 
 
 def level_limits(own: Capacity) -> Floats:
-    """The most that each level may miss. A class's target is a mean, which could hide that deep devices are given up."""
+    """The most that each level may miss. A class's target alone could hide that deep devices are given up."""
     missed = capacity.lot_shares(own.loads.at(own.step), "missed", over=1).mean(axis=1)
     return np.asarray(missed + max(one.missed_target for one in own.loads.classes))
 

@@ -1,6 +1,7 @@
 """A site's plan: whether its fleet fits, what each class and level gets, and how far that rests on the survey."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 

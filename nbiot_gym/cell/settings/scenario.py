@@ -208,7 +208,7 @@ class CellScenario:
         self._check_normal()
         if self.rsrp_dbm and max(self.rsrp_dbm) > self.nrs_dbm:
             raise InputError(
-                f"rsrp_dbm has {max(self.rsrp_dbm):g}, which is more than the {self.nrs_dbm:g} dBm that the cell sends. "
+                f"rsrp_dbm has {max(self.rsrp_dbm):g}, more than the {self.nrs_dbm:g} dBm that the cell sends. "
                 "Check the survey, and nrs-Power or downlink_dbm."
             )
         self._check_fleet()

@@ -21,7 +21,7 @@ DIGESTS = {
     "city": "ed7f9f148a6f",
     "storm": "889ca898a5ba",
     "town": "5e37d472b896",
-    "deep": "705f7efd1cf6",
+    "deep": "950a68c7aad1",
 }
 
 

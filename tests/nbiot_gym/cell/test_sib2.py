@@ -151,7 +151,7 @@ def test_what_is_no_sib2_is_refused(text, message, saved):
 def test_a_field_takes_the_place_of_sib2_s_value_even_at_its_default():
     cell = make_cell_scenario(sib2=NOTATION, max_attempts=CellScenario.max_attempts)
     assert (cell.max_attempts, cell.r_max, cell.power_control) == (10, (8, 16, 128), True)
-    with pytest.raises(InputError, match="Give sib2 to gym.make"):
+    with pytest.raises(InputError, match="make_cell_scenario or replace"):
         CellScenario(sib2=NOTATION)
 
 

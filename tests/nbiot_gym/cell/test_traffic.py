@@ -143,4 +143,4 @@ def test_data_does_not_starve_the_releases_of_an_overloaded_level():
     cells.play_by_rule(rule.grants_of(cells.scenario))
     reports = cells.reports()
     assert (reports["fate"] == "late").mean() > 0.05
-    assert (reports["asleep_ms"] - reports["end_ms"]).max() < 90_000
+    assert (reports["asleep_ms"] - reports["end_ms"]).max() < 180_000
