@@ -61,6 +61,12 @@ def lone_cell(device: Device, base: CellScenario, /, **fields: Any) -> CellScena
         for name in names:
             if name in fields:
                 raise InputError(f"A budget takes no field {name}: {reason}. Leave it out.")
+    if base.traffic:
+        warnings.warn(
+            f"A budget is for the one device of --bytes and --every, and not for the traffic of {base.name}. "
+            "For that, use nbiot-gym plan.",
+            stacklevel=1,
+        )
     cell = base.replace(
         **dict.fromkeys(("burst_s", "arrivals_s", "devices", "traffic")),
         **dict.fromkeys(("coupling_loss_normal_db", "coupling_losses_db", "rsrp_dbm")),

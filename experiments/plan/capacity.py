@@ -15,12 +15,13 @@ from nbiot_gym.experiments.cell.crossing import (
 )
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.plan.playing import Loads
-from nbiot_gym.utils.arrays import Floats, Records
+from nbiot_gym.utils.arrays import Array, Floats, Records
 
 FIRST_STEP = step_at(4)  # whatever the fleet's size, so that neither the answer nor the work depends on that
 BRIEF_SHARE = 1 / 8
 _IDLE_SHARE = 1 / 2
 _AHEAD_RATIO = 1.5
+_MISSES_TO_BE_AHEAD = 10
 _SHARES = ("missed", "no_access", "late_in_access", "block_lost")
 
 
@@ -52,6 +53,7 @@ class Capacity:
         loads: What it played.
         steps: Where.
         limited_by: "preambles", "downlink", "uplink" or "coverage".
+        is_shared: Whether more preambles and a free downlink each relieve an overload.
         binding: The index of the class that misses its target first.
         is_ahead: Whether it does so clearly before the others.
         idle: The shares that this class misses in an idle cell, in all and by cause.
@@ -62,6 +64,7 @@ class Capacity:
     loads: Loads
     steps: list[int]
     limited_by: str
+    is_shared: bool = False
     binding: int = 0
     is_ahead: bool = False
     idle: Row | None = None
@@ -102,29 +105,31 @@ def energy_ratios(old: Capacity, new: Capacity) -> Floats:
 
 
 def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
-    """By the class that misses its target first, as `cell capacity` judges all reports."""
-    loads = found.loads
-    strains = strain(loads, loads.at(found.step)).mean(axis=1)
+    """As `cell capacity` does it: on the class that clearly misses its target first, or else on all reports."""
+    loads, tally = found.loads, found.loads.at(found.step)
+    strains = strain(loads, tally).mean(axis=1)
     binding = int(strains.argmax())
     is_ahead = len(strains) > 1 and strains[binding] > _AHEAD_RATIO * np.sort(strains)[-2]
+    is_ahead = is_ahead and tally["missed"][:, binding].sum() >= _MISSES_TO_BE_AHEAD
+    of_binding = np.arange(len(strains)) == binding
+    weights = of_binding if is_ahead else tally["reports"].sum(axis=(0, 2))
 
-    def means(played: Loads, step: int) -> Row:
-        return {name: float(strain(played, played.at(step), name)[binding].mean()) for name in _SHARES}
+    def means(played: Loads, step: int, weights: Array = weights) -> Row:
+        by_class = {name: strain(played, played.at(step), name).mean(axis=1) for name in _SHARES}
+        return {name: float(np.average(own, weights=weights)) for name, own in by_class.items()}
 
-    idle = means(loads if IDLE_STEP in found.steps else loads.briefly(_IDLE_SHARE), IDLE_STEP)
-    target = loads.classes[binding].missed_target
+    quiet = loads if IDLE_STEP in found.steps else loads.briefly(_IDLE_SHARE)
+    alone, scale = means(quiet, IDLE_STEP, of_binding), loads.classes[binding].missed_target / MISSED_LIMIT
     found = replace(
-        found,
-        binding=binding,
-        is_ahead=is_ahead,
-        idle={name: one * target / MISSED_LIMIT for name, one in idle.items()},
+        found, binding=binding, is_ahead=is_ahead, idle={name: scale * one for name, one in alone.items()}
     )
-    if not found.devices or limit.fails_alone(idle):
+    if not found.devices or limit.fails_alone(alone):
         return found
     step = limit.overload_step(lambda step: min(_worst(brief, step) * _headroom(brief), 1), found.step)
-    evidence = limit.relieved(brief.fleet.cell, lambda cell: means(brief.in_cell(cell), step)["missed"])
-    cause = limit.limit_under_load(idle, means(brief, step), evidence)
-    return replace(found, limited_by="preambles" if cause == "random access" else cause)
+    relief = limit.relieved(brief.fleet.cell, lambda cell: means(brief.in_cell(cell), step)["missed"])
+    cause = limit.limit_under_load(means(quiet, IDLE_STEP), means(brief, step), relief)
+    is_shared = relief.with_more_preambles is not None and relief.with_more_preambles <= MISSED_LIMIT
+    return replace(found, limited_by="preambles" if cause == "random access" else cause, is_shared=is_shared)
 
 
 def _headroom(loads: Loads) -> float:

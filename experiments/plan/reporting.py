@@ -17,7 +17,7 @@ from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.plan import space, wording
 from nbiot_gym.experiments.plan.capacity import Capacity
 from nbiot_gym.experiments.plan.space import Fields
-from nbiot_gym.experiments.plan.verdict import ALL_LEVELS, Plan, rows_at
+from nbiot_gym.experiments.plan.verdict import ALL_LEVELS, FLEET_IN_VIEW, Plan, rows_at
 
 _COLUMNS = {
     "traffic": Column("traffic", "A class of reports."),
@@ -190,6 +190,10 @@ class Outcome:
         ]
         if self.fields and self.with_settings:
             bars.append({"label": "New settings", **plan.answer(self.with_settings)})
+
+        def in_view(most_devices: int) -> int | None:
+            return plan.devices if plan.devices <= FLEET_IN_VIEW * most_devices or not most_devices else None
+
         with results.publishing(
             folder,
             plan.rows,
@@ -199,10 +203,16 @@ class Outcome:
             columns=_COLUMNS,
             handout=Handout({title: rows for title, rows in tables.items() if rows}, summary["assumptions"]),
         ) as draft:
-            figures.plot_most_devices(draft / "most-devices", bars, plan.devices)
+            figures.plot_most_devices(
+                draft / "most-devices", bars, in_view(max(bar["most_devices"] for bar in bars))
+            )
             if plan.by_devices:
                 figures.plot_missed(
-                    draft / "share-missed", plan.by_devices, self._traffic(), plan.found.ci95, plan.devices
+                    draft / "share-missed",
+                    plan.by_devices,
+                    self._traffic(),
+                    plan.found.ci95,
+                    in_view(plan.found.devices),
                 )
             ends_dbm = [site.nrs_dbm - edge_db for edge_db in (*site.level_edges_db, coverage_db(site))]
             figures.plot_survey(draft / "survey", site.nrs_dbm - plan.losses_db, ends_dbm)

@@ -33,11 +33,7 @@ def load_site(file: Path, fields: dict[str, Any]) -> CellScenario:
     site = _with_fields(site, {name: value for name, value in fields.items() if name not in sib2})
     if site.devices is None:
         raise InputError(f"{file} does not say how large the fleet is. Add a line such as: devices = 20000")
-    if not site.is_simulated:
-        warnings.warn(
-            'With ideal control nothing but data ever fails, so this plan is too hopeful. Use base = "town".',
-            stacklevel=1,
-        )
+    site.warn_if_ideal()
     return site
 
 

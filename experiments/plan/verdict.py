@@ -28,6 +28,7 @@ _SHORTEST_OVERLOAD = 10_000  # reports in an episode
 _SHIFTED_SHARE = 0.5  # of the reports, for a shifted survey
 _CURVE_STEPS = [round(STEPS_PER_DOUBLING * math.log2(share)) for share in (0.25, 0.5, 0.75, 1.3)]
 _FEWEST_MISSES = 5  # that a class would have at its target
+FLEET_IN_VIEW = 4  # times the most devices. A larger fleet would squeeze the rest of a plot against its axis.
 _USUAL_SIZES = 45  # that a plan plays
 
 
@@ -107,6 +108,12 @@ def make_plan(
         capacities[shift_db] = capacity.search(fewer, first_step)
     devices = min(devices, found.loads.most_playable) if loads.fleet.covered else devices
     rows, by_devices = rows_at(found, devices, battery), _by_devices(found)
+    if found.devices and by_devices[-1]["devices"] < devices <= FLEET_IN_VIEW * found.devices:
+        by_devices += [
+            {"devices": devices} | {name: row[name] for name in ("traffic", "missed", "missed_ci95")}
+            for row in rows
+            if row["level"] == ALL_LEVELS and row["reports"]
+        ]
     on_progress(_USUAL_SIZES, _USUAL_SIZES)
     _warn_of_few_reports(found)
     return Plan(site, losses_db, capacities, devices, rows, by_devices)

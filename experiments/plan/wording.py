@@ -45,6 +45,8 @@ def verdict(plan: Plan) -> str:
     if not found.loads.fleet.covered:
         return f"Does not fit: all {plan.devices:,} devices are out of coverage."
     words, uncovered = "Fits" if answer["fits"] else "Does not fit", ""
+    if answer["fits"] and answer["out_of_coverage"] > max(one.missed_target for one in found.loads.classes):
+        words += " only where there is coverage"
     if found.devices and found.ci95[0] < plan.devices <= found.ci95[1]:
         words += ", but it is too close to be sure"
     if answer["out_of_coverage"]:
@@ -81,13 +83,15 @@ def details(plan: Plan) -> list[str]:
         )
     elif found.is_ahead:
         sentences.append(f"The first class to miss its target is {traffic.name}.")
+    if found.is_shared:
+        sentences.append("Preambles and the downlink are both tight, and easing either would help.")
     if plan.played_devices < plan.devices:
         sentences.append(f"The rows are for {plan.played_devices:,} devices, since no more can be simulated.")
     return sentences
 
 
 def sensitivity(plan: Plan) -> str:
-    """How the verdict moves with the survey. A worse one can hold more, by leaving its deepest devices uncovered."""
+    """How the verdict moves with the survey."""
 
     def sentence(shift_db: int, word: str) -> str:
         answer = plan.answer(found := plan.capacities[shift_db])
@@ -97,7 +101,12 @@ def sensitivity(plan: Plan) -> str:
             f"with {percent(answer['out_of_coverage'])} out of coverage."
         )
 
-    return f"{sentence(-SHIFT_DB, 'worse')} {sentence(SHIFT_DB, 'better')}"
+    sentences = [sentence(-SHIFT_DB, "worse"), sentence(SHIFT_DB, "better")]
+    if plan.capacities[-SHIFT_DB].devices > plan.capacities[SHIFT_DB].devices:
+        sentences.append(
+            "Weaker signals can mean more devices, as some move to emptier levels or out of coverage."
+        )
+    return " ".join(sentences)
 
 
 def rows_title(devices: int) -> str:
@@ -108,13 +117,11 @@ def rows_title(devices: int) -> str:
 def of_search(plan: Plan, with_settings: Capacity) -> str:
     """What the best settings bring."""
     if with_settings is plan.found:
-        return (
-            "The search found no settings that hold more devices on fresh seeds, so keep those of the cell."
-        )
+        return "The search found no settings that hold more devices in a fresh simulation, so keep those of the cell."
     times = f", {with_settings.devices / plan.found.devices:.2f} times as many" if plan.found.devices else ""
     fits = "fits" if plan.answer(with_settings)["fits"] else "still does not fit"
     return (
-        f"With the new settings the cell holds {devices_text(with_settings)} on fresh seeds{times}, "
+        f"With the new settings the cell holds {devices_text(with_settings)} in a fresh simulation{times}, "
         f"{_LIMITS[with_settings.limited_by]}. The fleet {fits}.{_price(energy_ratios(plan.found, with_settings))}"
     )
 

@@ -65,6 +65,8 @@ def check_playable(scenario: CellScenario) -> None:
     make_tables(scenario)
     warn_of_uncovered(scenario)
     scenario.warn_if_too_long_for_early_data()
+    if scenario.sib2:
+        scenario.warn_if_ideal()
     if scenario.traffic:
         warn_of_silent_devices(scenario.traffic)
 

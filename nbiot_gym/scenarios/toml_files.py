@@ -14,6 +14,7 @@ from nbiot_gym.utils.sheets.text import plain_text, read_text
 MAX_BYTES = 2**20
 
 _BASE = "base"
+_FLEET = "devices"  # a count with no default, and so large that people group its digits
 _PATHS = ("lut", "snr_trace", "coupling_losses_db", "arrivals_s", "sib2", "rsrp_dbm")
 _TEXTS = ("name", "snr_column", "trace_device")
 _WORDS = {"true": True, "false": False}
@@ -41,6 +42,10 @@ def load_fields(
         if key in fields or key not in keys:
             cause = "is given twice. Keep one." if key in fields else f"is no field.{suggestion(key, keys)}"
             raise InputError(f"{_where(file, text, written)}: {written!r} {cause}")
+        if key == _FLEET and re.search(rf"(?im)^\s*{_FLEET}\s*=\s*\d+\.\d\d\d\b", text):
+            raise InputError(
+                f"{_where(file, text, written)}: the point could mark thousands. Write plain digits."
+            )
         fields[key] = _value(file, kind, key, value)
     if not fields:
         raise InputError(f"{file} sets no field. Check that it was saved whole.")
@@ -96,7 +101,7 @@ def _value(file: Path, kind: Any, key: str, value: Any) -> Any:
         return _WORDS.get(word, word)
     from nbiot_gym.utils.sheets import numbers
 
-    quantity = numbers.quantity(word, is_count=type(getattr(kind, key, None)) is int)
+    quantity = numbers.quantity(word, is_count=type(getattr(kind, key, None)) is int or key == _FLEET)
     if quantity and quantity[1] in ("", key.rpartition("_")[2], "bits" * (key == "tbs")):
         return _value(file, kind, key, quantity[0])
     if quantity and (key, quantity[1]) == ("bler_target", "%"):

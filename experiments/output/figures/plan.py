@@ -22,20 +22,19 @@ from nbiot_gym.experiments.output.rows import Row, column, grouped
 from nbiot_gym.utils.arrays import Floats
 
 _SIZE_IN = (6.5, 3.4)
-_FLEET_IN_VIEW = 4  # times the most devices. A larger fleet would squeeze all else against the axis.
 _LEGEND_LETTERS = 24
 
 
-def _mark_fleet(axes: Any, devices: int, most_devices: float) -> None:
-    if devices <= _FLEET_IN_VIEW * most_devices or not most_devices:
+def _mark_fleet(axes: Any, devices: int | None) -> None:
+    if devices:
         axes.axvline(devices, color="black", linestyle="--", linewidth=1, label=f"The fleet: {devices:,}")
     axes.set_xlim(0, None)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_formatter("{x:,.0f}")
 
 
-def plot_most_devices(path: Path, rows: Sequence[Row], devices: int) -> None:
-    """Save a bar for each row's `most_devices`, against the fleet."""
+def plot_most_devices(path: Path, rows: Sequence[Row], devices: int | None) -> None:
+    """Save a bar for each row's `most_devices`, against the fleet if there is one."""
     with figure(path, _SIZE_IN) as drawn:
         axes, most = drawn.subplots(), column(rows, "most_devices")
         colours = [COLOURS[0] if "survey_db" in row else COLOURS[2] for row in rows]
@@ -43,13 +42,17 @@ def plot_most_devices(path: Path, rows: Sequence[Row], devices: int) -> None:
         axes.set_yticks(range(len(rows)), [f"{row['label']}\n({row['limited_by']})" for row in rows])
         axes.set(xlabel="Most devices, with 95% interval and what limits them", ylim=(len(rows) - 0.4, -0.6))
         axes.grid(axis="y", visible=False)
-        _mark_fleet(axes, devices, most.max())
-        if axes.get_legend_handles_labels()[0]:
+        _mark_fleet(axes, devices)
+        if devices:
             drawn.legend(loc="outside upper right")
 
 
 def plot_missed(
-    path: Path, by_devices: Sequence[Row], classes: Sequence[Row], most_ci95: Sequence[int], devices: int
+    path: Path,
+    by_devices: Sequence[Row],
+    classes: Sequence[Row],
+    most_ci95: Sequence[int],
+    devices: int | None,
 ) -> None:
     """Save each class's share missed against the size of the fleet."""
     with figure(path, _SIZE_IN) as drawn:
@@ -73,7 +76,7 @@ def plot_missed(
         axes.set_yticks(sorted(ticks))
         plain_log_axis(axes.yaxis)
         axes.set(xlabel="Devices", ylabel="Missed reports (%), with 95% interval", ylim=(0, top))
-        _mark_fleet(axes, devices, most_ci95[1])
+        _mark_fleet(axes, devices)
         drawn.legend(loc="outside right upper")
 
 

@@ -42,7 +42,7 @@ def read_rsrp_dbm(path: FileLike, least_dbm: float, most_dbm: float, most_rows: 
     """The column `rsrp_dbm`, or a file's only one."""
     source = FileReference.of("rsrp_dbm", path)
     source.refuse("a survey's dates are not read", "dayfirst", "timezone")
-    needs = "a column of RSRP, such as rsrp_dbm"
+    needs = "a column of RSRP, such as rsrp_dbm (an RSSI, an RSRQ or an SNR will not do)"
     sheet = open_sheet(
         source, "survey", lambda row: bool(headings.fitting(row, _RSRP_NAMES)), needs, "rsrp_dbm", most_rows
     )
@@ -52,15 +52,14 @@ def read_rsrp_dbm(path: FileLike, least_dbm: float, most_dbm: float, most_rows: 
     values = numbers.read(sheet, column, "any" if "scale" in source.keys else "below 1000")
     numbers.cell_units(sheet, column, values, units)
     cells, rsrp_dbm = sheet.cells[column], numbers.scaled(sheet, values)
-    no_signal = (
-        f"For a place without signal, write what stands for {least_dbm:g} dBm: it is then out of coverage."
-    )
+    lowest = (least_dbm - source.keys.get("offset", 0)) / (source.keys.get("scale") or 1)
+    no_signal = f"For a place without signal, write {lowest:g}: it is then out of coverage."
     sheet.refuse(
         values.isna(), cells, f"there is a gap: {{}} is no RSRP. Mend or remove the row. {no_signal}"
     )
     is_outside, keys = ~rsrp_dbm.between(least_dbm, most_dbm), {}
     cause = f"an RSRP lies from {least_dbm:g} to {most_dbm:g} dBm; got {{}}."
-    if is_outside.mean() < 0.5 or source.keys.keys() & {"scale", "offset"}:
+    if is_outside.mean() <= 0.5 or source.keys.keys() & {"scale", "offset"}:
         cause += f" {no_signal}"
     elif rsrp_dbm.median() < least_dbm:
         cause, keys = f"{cause} These could be tenths of a dBm.", {"scale": 0.1}

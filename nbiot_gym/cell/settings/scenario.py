@@ -367,6 +367,15 @@ class CellScenario:
                 stacklevel=1,
             )
 
+    def warn_if_ideal(self) -> None:
+        """For a cell that stands for a real one."""
+        if not self.is_simulated:
+            warnings.warn(
+                "This cell's control is ideal: its messages are short and never fade, so its figures are too hopeful "
+                'for a real one. Start from town, with base = "town" in a file or scenario="town".',
+                stacklevel=1,
+            )
+
     def check_has_decisions(self) -> None:
         """For work that would improve a policy."""
         if self.sends_early:

@@ -72,7 +72,8 @@ _UNMODELLED = {
     "srs-SubframeConfig-r13": "LTE's sounding takes no symbols",
     "powerRampingParameters-v1450": "only the preambles of level 0 are ramped",
     "nprach-ParametersListFmt2-r15": "there are no preambles of format 2",
-    "edt-Parameters-r15": "early data has no preambles of its own, and follows the field signalling",
+    "edt-Parameters-r15": "early data has no preambles of its own",
+    "cp-EDT-r15": "whether devices use early data follows the field signalling",
     "tdd-Parameters-r15": "the carrier is FDD",
 }
 
@@ -150,7 +151,10 @@ def _legal(text: Sib2Text, name: str, legal: Mapping[Any, Any], count: int) -> t
     """What the `count` words of a setting stand for."""
     words = text.values(name)
     if count and not words:
-        raise InputError(f"{name} is missing. Give the whole SIB2; in Wireshark, expand all its subtrees.")
+        raise InputError(
+            f"{name} is missing. Give each SIB2 whole, in ASN.1 value notation or as Wireshark's plain text with all "
+            "subtrees expanded. Other layouts, such as JSON, are not read."
+        )
     if len(words) != count:
         raise InputError(
             f"{name} has {len(words)} value{'s' * (len(words) != 1)}, where the rest of SIB2 calls for {count}. "

@@ -15,7 +15,7 @@ from nbiot_gym.utils.sheets.text import plain_text, read_text
 
 MAX_BYTES = 4 * 2**20
 
-_COMMENT = re.compile(r"--(?!\d).*?(--|$)", re.MULTILINE)
+_COMMENT = re.compile(r"--(?!\d).*?(--|$)|/\*[^*]*\*/", re.MULTILINE)
 _START = re.compile(r"(?=(?<![\w-])rach-ConfigCommon-r13(?![\w-]))", re.IGNORECASE)
 # Other messages, some of which use SIB2's names for other carriers.
 _END = re.compile(r"(?<![\w-])sib(?!2-)\d+-r\d+|^\s*Frame \d+:|\w+-Message-NB", re.IGNORECASE | re.MULTILINE)
@@ -41,7 +41,9 @@ class Sib2Text:
         source.refuse("SIB2 is no table", *(key for key in source.keys if key not in ("file", "encoding")))
         file = existing_file(source, "SIB2")
         text = plain_text(read_text(file, "a SIB2", MAX_BYTES, source.keys.get("encoding")))
-        return cls(file, _COMMENT.sub("", text))
+        return cls(
+            file, _COMMENT.sub("", text).replace("_", "-")
+        )  # as in decoders whose names are those of C
 
     def messages(self) -> list["Sib2Text"]:
         """Each SIB2 in it, since a capture repeats them. Without the name that starts one, all the text."""

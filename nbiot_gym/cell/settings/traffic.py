@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from nbiot_gym.cell.settings.checks import MAX_BLOCKS, MAX_DEADLINE_S
@@ -55,6 +56,11 @@ class TrafficClass:
         if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= _MOST_NAME_LETTERS:
             raise InputError(
                 f"traffic needs a name of 1 to {_MOST_NAME_LETTERS} letters, in quotes; got {self.name!r:.220}."
+            )
+        if isinstance(self.deadline_s, Real) and self.deadline_s > MAX_DEADLINE_S:
+            raise InputError(
+                f"{self._label('deadline_s')} has a limit of {MAX_DEADLINE_S:g}. Give that: a report that meets it "
+                "meets any longer deadline."
             )
         ranges = {
             "share": (1e-9, 1),

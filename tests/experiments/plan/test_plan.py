@@ -102,7 +102,7 @@ def test_the_example_s_survey_is_what_its_script_makes():
 def test_the_json_follows_the_fleet_and_leaves_the_uncovered_out_of_the_targets(cli):
     traffic = CLASS.format(name='"a"', share=1)
     small = planned(cli, f"devices = 2000\nrsrp_dbm = [-90]\n{traffic}")
-    huge = planned(cli, f"devices = 900_000_000\nrsrp_dbm = [-90, -150]\n{traffic}")
+    huge = planned(cli, f"devices = '900,000,000'\nrsrp_dbm = [-90, -150]\n{traffic}")
     assert (small["fits"], small["carriers"], small["out_of_coverage"]) == (True, 1, 0)
     assert (huge["fits"], huge["out_of_coverage"]) == (False, 0.5)
     assert huge["most_devices"] == pytest.approx(2 * small["most_devices"], abs=2)
@@ -147,6 +147,12 @@ def test_another_class_s_deadline_does_not_thin_out_the_busiest_time():
     assert 0.05 < alarms_missed(600) == pytest.approx(alarms_missed(10), rel=0.4)
 
 
+def test_a_fleet_that_is_mostly_unheard_does_not_simply_fit(cli):
+    answer = planned(cli, "devices = '1,000'\nrsrp_dbm = [-90, -150, -150, -150]")
+    assert answer["verdict"].startswith("Fits only where there is coverage:")
+    assert answer["verdict"].endswith("The fleet has 1,000, of which 75% are out of coverage.")
+
+
 def test_another_sib2_leaves_the_site_s_own_fields(tmp_path):
     (tmp_path / "site.toml").write_text("devices = 5\nmax_attempts = 20")
     site = load_site(tmp_path / "site.toml", {"sib2": EXAMPLE.with_name("sib2.txt")})
@@ -165,6 +171,7 @@ def test_threads_change_no_figure():
         ("devices = 5\nreports = 9", [], "line 2: reports has no effect"),
         ("devices = 5\nsib2 = 'nowhere.txt'", [], "nowhere.txt"),
         (CLASS.format(name='"a"', share=1) + "devices = 5", [], "above the first [[traffic]]"),
+        ("devices = 30.000", [], "could mark thousands"),
         ("devices = 5", ["--trials", 5], "Add --search"),
         ("devices = 5\nbase = 'city'", ["--search"], "With ideal control"),
     ],

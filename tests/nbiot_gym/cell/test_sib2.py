@@ -134,7 +134,7 @@ def test_a_capture_may_repeat_its_sib2_but_not_hold_two(saved):
 
 
 def test_the_settings_of_other_carriers_and_comments_do_not_count(saved):
-    more = "nprach-Periodicity-r14 ms40, -- alpha-r13 al0\n sib22-r14 { dl-GapThreshold-r13 n32 }"
+    more = "nprach-Periodicity-r14 ms40, /* nrs-Power 3 */ -- alpha-r13 al0\n sib22-r14 { dl-GapThreshold-r13 n32 }"
     assert read_sib2(saved(NOTATION.read_text() + more)).fields == read_sib2(NOTATION).fields
 
 
@@ -160,6 +160,11 @@ def test_an_environment_s_spec_survives_json():
     again = gym.make(EnvSpec.from_json(gym.make(CELL_ID, scenario=cell).spec.to_json())).unwrapped.scenario
     assert (again.max_attempts, again.nprach_offset) == (50, (36, 36, 36))
     assert again.own_losses_db == pytest.approx([129])
+
+
+def test_a_real_sib2_in_an_ideal_cell_gives_a_warning():
+    with pytest.warns(UserWarning, match="too hopeful"):
+        make_cell(sib2=NOTATION)
 
 
 def test_a_level_loses_the_occasions_that_a_higher_one_takes_on_its_subcarriers():
@@ -198,7 +203,7 @@ def test_a_survey_as_modems_give_it(text, keys, log):
     [
         ("rsrp|-1000|-1205|", "tenths of a dBm.*scale=0.1"),
         ("rsrp|40|20|", "AT.CESQ"),
-        ("rsrp|-90|-91|255|", "row 4: .*without signal"),
+        ("rsrp|-90|-91|255|", "row 4: .*without signal, write -180"),
         ("id,rsrp|1,-90|2,|", "row 3: there is a gap"),
         ("id,rssi|1,-90|", "no header row with a column of RSRP"),
     ],
