@@ -87,7 +87,7 @@ COLUMNS = {
     ),
     "overload_missed_with_more_preambles": _share(
         "with more preambles",
-        "Missed in it with twice the preambles. Tried only if a free downlink carries it.",
+        "Missed in it with twice the preambles. Tried with simulated control, if a free downlink carries it.",
     ),
     "control_repetitions": Column("control repetitions", "Of a grant to the cell's deepest device."),
 }

@@ -86,9 +86,12 @@ def in_access(means: Row) -> float:
 
 
 def relieved(scenario: CellScenario, missed_in: Callable[[CellScenario], float]) -> Relief:
-    """Play an overload in the cell with each limit eased. More preambles matter only if a free downlink cures it."""
+    """Play an overload in the cell with each limit eased.
+
+    More preambles matter only if a free downlink cures it. The ideal cells keep the limits of their release.
+    """
     with_free_downlink = missed_in(_with_free_downlink(scenario))
-    more = with_free_downlink <= MISSED_LIMIT and _with_more_preambles(scenario)
+    more = scenario.is_simulated and with_free_downlink <= MISSED_LIMIT and _with_more_preambles(scenario)
     return Relief(with_free_downlink, missed_in(more) if more else None)
 
 

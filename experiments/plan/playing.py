@@ -35,6 +35,7 @@ _MOST_EPISODES = 256  # in a lot
 _SPARE_DEVIATIONS = 3  # of the Poisson count of an episode's reports
 _MISSES_TO_COUNT = 40  # that each class has at its target
 _RUSH_RANGE_S = (60, HOUR_S)
+_STEADY_SHARE = 0.25  # of the blocks. With less, the rush is too much for a cell before the rest is.
 _MOST_PLAYED = 2  # times the reports to count, where most of an episode does not
 _REPORTS_RANGE = (100_000, 1_500_000)  # of the default
 
@@ -123,6 +124,16 @@ class Loads:
         )
 
     @cached_property
+    def _warm_up_s(self) -> float:
+        """A slight overload by steady traffic shows only after some deadlines, so a short window comes that late."""
+        deadline_s = self.fleet.cell.deadline_s
+        is_steady = [not one.is_on_the_hour or one.period_s < deadline_s for one in self.classes]
+        steady = np.average(is_steady, weights=[one.blocks * one.rate_per_device_s for one in self.classes])
+        return WARM_UP * deadline_s + (
+            max(SPAN * deadline_s - self.window_s, 0) if steady > _STEADY_SHARE else 0
+        )
+
+    @cached_property
     def counted(self) -> int:
         """`reports`, with its default worked out."""
         own = np.array([reports_until(one, self.window_s, 0) for one in self.classes])
@@ -159,9 +170,7 @@ class Loads:
         window_s = (
             self.window_s if cell.is_on_the_hour else max(self.window_s, FEWEST_COUNTED / cell.rate_per_s)
         )
-        # A slight overload shows only after some deadlines, so a short window comes that late too.
-        warm_up_s = WARM_UP * cell.deadline_s + max(SPAN * cell.deadline_s - window_s, 0)
-        times_s = np.cumsum([warm_up_s, window_s, cell.deadline_s])
+        times_s = np.cumsum([self._warm_up_s, window_s, cell.deadline_s])
 
         def expected(time_s: float, hour_s: float) -> float:
             sizes = (max(heard, one.is_on_the_hour / one.share) for one in self.classes)  # none is empty

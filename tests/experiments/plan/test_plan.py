@@ -39,16 +39,22 @@ def planned(cli, text, *flags):
 
 @pytest.mark.parametrize(
     ("site", "fields", "per_s", "limit"),
-    [  # as `cell capacity` finds them with `oldest+luts` from Python
-        (TOWN, {}, 6.43, "preambles"),
-        (DEEP, {}, 0.67, "downlink"),
-        (DEEP, {"downlink_dbm": 60}, 6.39, "uplink"),
+    [  # as `cell capacity` finds them with the policy `compiled`
+        (TOWN, {}, 6.42, "preambles"),
+        (DEEP, {}, 0.66, "downlink"),
     ],
 )
 def test_the_capacity_and_its_limit_are_those_in_the_manual(site, fields, per_s, limit):
     found = found_in(site, **fields)
     assert (found.devices / 3600, found.limited_by) == (pytest.approx(per_s, rel=0.12), limit)
     assert found.ci95[0] < found.devices < found.ci95[1]
+
+
+def test_long_reports_in_good_coverage_fill_the_uplink():
+    """A block of 85 bytes takes 5 RUs of 8 ms on one of 11 tones, and NPRACH and the waits take some more."""
+    found = capacity.search(loads_of(TOWN.replace(rsrp_dbm=[-80], traffic=METER | {"bytes": 1700}), 3000))
+    assert found.limited_by == "uplink"
+    assert 0.4 < found.devices / 3600 / (11 / (20 * 5 * 0.008)) < 1
 
 
 def test_a_search_space_that_seldom_opens_is_the_downlink_s_limit():
