@@ -52,9 +52,9 @@ def test_the_capacity_and_its_limit_are_those_in_the_manual(site, fields, per_s,
 
 def test_long_reports_in_good_coverage_fill_the_uplink():
     """A block of 85 bytes takes 5 RUs of 8 ms on one of 11 tones, and NPRACH and the waits take some more."""
-    found = capacity.search(loads_of(TOWN.replace(rsrp_dbm=[-80], traffic=METER | {"bytes": 1700}), 3000))
+    found = capacity.search(loads_of(TOWN.replace(rsrp_dbm=[-80], traffic=METER | {"bytes": 3400}), 3000))
     assert found.limited_by == "uplink"
-    assert 0.4 < found.devices / 3600 / (11 / (20 * 5 * 0.008)) < 1
+    assert 0.4 < found.devices / 3600 / (11 / (40 * 5 * 0.008)) < 1
 
 
 def test_a_search_space_that_seldom_opens_is_the_downlink_s_limit():
