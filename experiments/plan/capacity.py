@@ -125,7 +125,7 @@ def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
     )
     if not found.devices or limit.fails_alone(alone):
         return found
-    step = limit.overload_step(lambda step: min(_worst(brief, step) * _headroom(brief), 1), found.step)
+    step = limit.overload_step(lambda step: _worst(brief, step) * _headroom(brief), found.step)
     relief = limit.relieved(brief.fleet.cell, lambda cell: means(brief.in_cell(cell), step)["missed"])
     cause = limit.limit_under_load(means(quiet, IDLE_STEP), means(brief, step), relief)
     is_shared = relief.with_more_preambles is not None and relief.with_more_preambles <= MISSED_LIMIT
@@ -133,5 +133,5 @@ def _diagnosed(found: Capacity, brief: Loads) -> Capacity:
 
 
 def _headroom(loads: Loads) -> float:
-    """No share exceeds 1, so a class whose target is a third or more never misses three times that."""
+    """An overload misses three times a target. No class whose target is a third can, so its misses count for more."""
     return max(4 * max(one.missed_target for one in loads.classes), 1)

@@ -225,10 +225,8 @@ class CellScenario:
     def _check_fleet(self) -> None:
         if self.traffic is not None:
             classes = checked_classes(self.traffic)
-            largest, deadline_s = (
-                max(classes, key=lambda one: one.bytes),
-                max(one.deadline_s for one in classes),
-            )
+            largest = max(classes, key=lambda one: one.bytes)
+            deadline_s = max(one.deadline_s for one in classes)
             self._set(traffic=classes, blocks=largest.blocks, tbs=largest.tbs, deadline_s=deadline_s)
         timing = "devices" if self.devices else "traffic on the hour" if self.is_on_the_hour else None
         for name in ("arrivals_s", "burst_s"):

@@ -98,9 +98,7 @@ def _harq(scenario: CellScenario) -> tuple[Records, Floats, Ints]:
         for tones in (1, TONES)
     ]
     each_rules, thresholds = zip(*(_of_report(scenario, report) for report in reports), strict=True)
-    rules = np.empty(
-        len(reports), each_rules[0].dtype
-    )  # which keeps the padding that `concatenate` would drop
+    rules = np.empty(len(reports), each_rules[0].dtype)  # `concatenate` alone would drop the padding
     rules[:] = np.concatenate(each_rules)
     first_cell = np.cumsum([0, *map(len, thresholds[:-1])])
     return rules.reshape(-1, 2), np.ascontiguousarray(np.concatenate(thresholds)), first_cell.reshape(-1, 2)
