@@ -88,6 +88,10 @@ def _value(file: Path, kind: Any, key: str, value: Any) -> Any:
         return [_value(file, kind, key, item) for item in value]
     if isinstance(value, dict) and key in _PATHS and isinstance(value.get("file"), str):
         return value | {"file": file.parent / expanded(value["file"])}
+    if isinstance(value, dict) and key == "traffic":
+        return value | {
+            name: _value(file, kind, name, one) for name, one in value.items() if isinstance(one, str)
+        }
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if isinstance(value, str) and value.lower() == "none" and key != "name":
@@ -101,7 +105,9 @@ def _value(file: Path, kind: Any, key: str, value: Any) -> Any:
         return _WORDS.get(word, word)
     from nbiot_gym.utils.sheets import numbers
 
-    quantity = numbers.quantity(word, is_count=type(getattr(kind, key, None)) is int or key == _FLEET)
+    quantity = numbers.quantity(
+        word, is_count=type(getattr(kind, key, None)) is int or key in (_FLEET, "bytes")
+    )
     if quantity and quantity[1] in ("", key.rpartition("_")[2], "bits" * (key == "tbs")):
         return _value(file, kind, key, quantity[0])
     if quantity and (key, quantity[1]) == ("bler_target", "%"):

@@ -5,7 +5,7 @@ from scipy import stats
 
 from nbiot_gym import InputError
 from nbiot_gym.agents import make_policy
-from nbiot_gym.cell import CELL_SCENARIOS, CellObservation
+from nbiot_gym.cell import CELL_SCENARIOS, CellObservation, make_cell_scenario
 from nbiot_gym.cell.kernels import rule
 from nbiot_gym.cell.simulator import Cells
 
@@ -144,3 +144,10 @@ def test_data_does_not_starve_the_releases_of_an_overloaded_level():
     reports = cells.reports()
     assert (reports["fate"] == "late").mean() > 0.05
     assert (reports["asleep_ms"] - reports["end_ms"]).max() < 180_000
+
+
+def test_a_class_s_numbers_may_be_text_in_a_file(tmp_path):
+    text = '[[traffic]]\nname = "7"\nbytes = "1,000"\nevery_hours = "0.5"\ndeadline_s = "60 s"'
+    (tmp_path / "site.toml").write_text(text)
+    (one,) = make_cell_scenario(tmp_path / "site.toml").traffic
+    assert (one.name, one.bytes, one.every_hours, one.deadline_s) == ("7", 1000, 0.5, 60)
