@@ -13,12 +13,8 @@ from nbiot_gym.scoring.kinds import AnyScenario
 Differences = dict[str, tuple[Any, Any]]  # by field, its value there and here
 
 _HARMLESS_ON_A_LINK = {"name", "phy", *TRACE_OPTIONS} - {"trace_offset_db"}
-_HARMLESS_IN_A_CELL = {
-    "name",
-    "rate_per_s",
-    "devices",
-    "reports",
-}  # training and tuning choose loads of their own
+# Training and tuning choose loads of their own.
+_HARMLESS_IN_A_CELL = {"name", "rate_per_s", "devices", "reports"}
 
 
 def completed(described: Mapping[str, Any]) -> dict[str, Any]:

@@ -57,7 +57,8 @@ def rough_step(missed_at: Callable[[int], float], start: int) -> int:
     return (low + high) // 2
 
 
-def _worst(missed: Floats) -> float:
+def worst_share(missed: Floats) -> float:
+    """Of the group that misses most, from shares by episode or by (group, episode)."""
     return float(missed.mean(axis=-1).max())
 
 
@@ -85,7 +86,7 @@ def measure_around(missed_at: Callable[[int], Floats], near: int) -> dict[int, F
 def _gap_to_fill(curve: Curve) -> int | None:
     """The middle of the gap in which the crossing lies, if a straight line across it would be a guess."""
     steps = sorted(curve)
-    shares = _rising(np.array([_worst(curve[step]) for step in steps]))
+    shares = _rising(np.array([worst_share(curve[step]) for step in steps]))
     for (low, below), (high, above) in pairwise(zip(steps, shares, strict=True)):
         is_wide = high - low > (_CLOSE_STEPS if above > _CLOSE_RATIO * below else STEPS_PER_DOUBLING)
         if below <= MISSED_LIMIT < above and is_wide:

@@ -112,7 +112,7 @@ def _uncovered_column(rows: Sequence[Row]) -> dict[str, str]:
 def _print_missed(rows: Sequence[Row], title: str) -> None:
     columns: output.Columns = {
         "policy": "{policy}",
-        "missed [95%]": "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]",
+        "missed [95%]": comparing.MISSED,
         f"points against {rows[0]['versus']}": _missed_difference,
         "late": "{late:.2%}",
         "released": "{released:.2%}",

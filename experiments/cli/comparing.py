@@ -11,6 +11,8 @@ from nbiot_gym.utils.files import expanded
 if TYPE_CHECKING:
     from nbiot_gym.experiments.bench.candidates import Candidate
 
+MISSED = "{missed:.2%} [{missed_ci95[0]:.2%}, {missed_ci95[1]:.2%}]"  # a table's cell
+
 _FEWEST_EPISODES = 30
 
 

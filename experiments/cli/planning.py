@@ -107,17 +107,11 @@ def _number(name: str, scale: float = 1) -> Callable[[Row], str]:
     return lambda row: "-" if row[name] is None else number_text(scale * row[name])
 
 
-def _missed(row: Row) -> str:
-    return (
-        "-" if row["missed"] is None else "{:.2%} [{:.2%}, {:.2%}]".format(row["missed"], *row["missed_ci95"])
-    )
-
-
 def _print_rows(rows: Sequence[Row], title: str) -> None:
     columns: output.Columns = {
         "traffic": "{traffic}",
         "level": "{level}",
-        "missed [95%]": _missed,
+        "missed [95%]": lambda row: "-" if row["missed"] is None else comparing.MISSED.format(**row),
         "target": lambda row: f"{100 * row['missed_target']:g}%" * (row["level"] == "all"),
         "latency, s": _number("latency_ms", 0.001),
         "mJ": _number("energy_mj"),
@@ -127,9 +121,9 @@ def _print_rows(rows: Sequence[Row], title: str) -> None:
 
 
 def _print(outcome: "Outcome") -> None:
-    from nbiot_gym.experiments.plan.wording import rows_title
+    from nbiot_gym.experiments.plan.wording import not_modelled, rows_title
 
-    plan, (verdict, details, _, *searched) = outcome.plan, outcome.findings()
+    plan, (verdict, details, _, *searched) = outcome.plan, outcome.findings
     print(verdict, details, "", sep="\n")
     _print_rows(plan.rows, rows_title(plan.played_devices))
     columns: output.Columns = {
@@ -145,8 +139,8 @@ def _print(outcome: "Outcome") -> None:
     replaced = {"in place of": "{replaces}"} if any(row["replaces"] for row in taken) else {}
     title = f"Settings taken from {sib2.file}" if sib2 else "Settings assumed, without a SIB2"
     output.print_table(taken, {"setting": "{setting}", "by level": "{value}", **replaced}, title)
-    for unmodelled in sib2.unmodelled if sib2 else ():
-        print(f"Not modelled, {unmodelled}.")
+    for sentence in not_modelled(plan):
+        print(sentence)
     if searched:
         print("", *searched, "", sep="\n")
     if outcome.fields:

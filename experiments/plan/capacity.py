@@ -12,6 +12,7 @@ from nbiot_gym.experiments.cell.crossing import (
     measure_around,
     rough_step,
     step_at,
+    worst_share,
 )
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.plan.playing import Loads
@@ -41,7 +42,7 @@ def strain(loads: Loads, tally: Records, name: str = "missed") -> Floats:
 
 
 def _worst(loads: Loads, step: int) -> float:
-    return float(strain(loads, loads.at(step)).mean(axis=1).max())
+    return worst_share(strain(loads, loads.at(step)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from nbiot_gym.cell import CellScenario, TrafficClass
-from nbiot_gym.cell.kernels import rule, state
+from nbiot_gym.cell.kernels import state
 from nbiot_gym.cell.settings.checks import MAX_RATE_PER_S, MAX_REPORTS
+from nbiot_gym.cell.settings.coverage import level_of
 from nbiot_gym.cell.settings.tables import make_tables
 from nbiot_gym.cell.settings.traffic import HOUR_S
 from nbiot_gym.cell.simulator import Cells
@@ -64,7 +65,7 @@ class Episode:
         cells.hour_ms = self.from_ms
         cells.seed(rows, seeds)
         cells.start(rows)
-        cells.play_by_rule(rule.grants_of(self.cell))
+        cells.play_by_rule()
         reports = cells.state.reports.ravel()
         arrival_ms, fate = reports["arrival_ms"], reports["fate"]
         is_counted = (arrival_ms >= self.from_ms) & (arrival_ms < self.until_ms)
@@ -78,7 +79,7 @@ class Episode:
             "energy_mj": reports["energy_mj"],
         }
         tally = np.zeros((len(self.cell.classes), len(edges_db) + 1), TALLY)
-        level = np.searchsorted(edges_db, reports["coupling_loss_db"], side="right")
+        level = level_of(edges_db, reports["coupling_loss_db"])
         place = np.ravel_multi_index((reports["traffic"], level), tally.shape)
         for name, value in values.items():
             tally[name] = np.bincount(place, value * is_counted, tally.size).reshape(tally.shape)

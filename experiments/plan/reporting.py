@@ -6,16 +6,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.settings import sib2
-from nbiot_gym.cell.settings.coverage import coverage_db
+from nbiot_gym.cell.settings.coverage import coverage_db, level_of
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
 from nbiot_gym.experiments.output.report import Handout
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.experiments.plan import space, wording
-from nbiot_gym.experiments.plan.capacity import Capacity
+from nbiot_gym.experiments.plan.capacity import Capacity, energy_ratios
 from nbiot_gym.experiments.plan.space import Fields
 from nbiot_gym.experiments.plan.verdict import ALL_LEVELS, FLEET_IN_VIEW, Plan, rows_at
 
@@ -123,11 +125,17 @@ class Outcome:
             or self.plan.played_devices
         )
 
+    @cached_property
     def findings(self) -> list[str]:
         """The verdict first."""
         plan = self.plan
-        searched = [wording.of_search(plan, self.with_settings)] if self.with_settings else []
-        return [wording.verdict(plan), " ".join(wording.details(plan)), wording.sensitivity(plan), *searched]
+        findings = [wording.verdict(plan), " ".join(wording.details(plan)), wording.sensitivity(plan)]
+        if self.fields and self.with_settings:
+            ratios = energy_ratios(plan.found, self.with_settings)
+            findings.append(wording.of_search(plan, self.with_settings, ratios))
+        elif self.with_settings:
+            findings.append(wording.NOTHING_BETTER)
+        return findings
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -199,7 +207,7 @@ class Outcome:
             plan.rows,
             f"plan for {site.name}",
             {**made_by, **summary},
-            findings=self.findings(),
+            findings=self.findings,
             columns=_COLUMNS,
             handout=Handout({title: rows for title, rows in tables.items() if rows}, summary["assumptions"]),
         ) as draft:
@@ -214,5 +222,6 @@ class Outcome:
                     plan.found.ci95,
                     in_view(plan.found.devices),
                 )
-            ends_dbm = [site.nrs_dbm - edge_db for edge_db in (*site.level_edges_db, coverage_db(site))]
-            figures.plot_survey(draft / "survey", site.nrs_dbm - plan.losses_db, ends_dbm)
+            is_covered = plan.losses_db <= coverage_db(site)
+            level = np.where(is_covered, level_of(site.level_edges_db, plan.losses_db), site.levels)
+            figures.plot_survey(draft / "survey", site.nrs_dbm - plan.losses_db, level, site.levels)

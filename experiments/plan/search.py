@@ -21,6 +21,7 @@ from nbiot_gym.experiments.cell.crossing import (
     STEPS_PER_DOUBLING,
     crossing_per_s,
     rough_step,
+    worst_share,
 )
 from nbiot_gym.experiments.cell.resuming import digest
 from nbiot_gym.experiments.plan import capacity
@@ -95,8 +96,8 @@ def rate(loads: Loads, limits: Floats, first_step: int, may_estimate: bool = Fal
     def worst(step: int) -> float:
         tally = loads.at(step)
         by_level = capacity.lot_shares(tally, "missed", over=1) * MISSED_LIMIT / limits[:, None]
-        curve[step] = np.concatenate([capacity.strain(loads, tally), by_level]).mean(axis=1).max()
-        return float(curve[step])
+        curve[step] = worst_share(np.concatenate([capacity.strain(loads, tally), by_level]))
+        return curve[step]
 
     step = max(first_step - _WELL_BELOW_STEPS, IDLE_STEP)
     if not (may_estimate and 1 < worst(step) / MISSED_LIMIT < _NARROW_RATIO):

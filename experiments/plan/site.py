@@ -26,9 +26,8 @@ _IDLE_FIELDS = {
 
 def load_site(file: Path, fields: dict[str, Any]) -> CellScenario:
     """A TOML file of a cell's fields, on `town` unless it names another base, with these further ones."""
-    sib2 = {
-        name: fields[name] for name in fields.keys() & {"sib2"}
-    }  # which the file's own fields must outlast
+    # Another SIB2 goes in with the file's own fields, which must outlast it.
+    sib2 = {name: fields[name] for name in fields.keys() & {"sib2"}}
     site = load_fields(file, CELL_SCENARIOS, "town", lambda base, given: _with_fields(base, given | sib2))
     site = _with_fields(site, {name: value for name, value in fields.items() if name not in sib2})
     if site.devices is None:

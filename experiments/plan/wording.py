@@ -7,10 +7,14 @@ from nbiot_gym.cell.kernels.rule import MARGIN_DB
 from nbiot_gym.cell.settings.coverage import coverage_db
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output.units import number_text, rounded_texts
-from nbiot_gym.experiments.plan.capacity import Capacity, energy_ratios
+from nbiot_gym.experiments.plan.capacity import Capacity
 from nbiot_gym.experiments.plan.playing import RAREST_SHARE
 from nbiot_gym.experiments.plan.verdict import SHIFT_DB, Plan
 from nbiot_gym.utils.arrays import Floats
+
+NOTHING_BETTER = (
+    "The search found no settings that hold more devices in a fresh simulation, so keep those of the cell."
+)
 
 _DEARER_RATIO = 1.1
 _LIMITS = {
@@ -78,9 +82,9 @@ def details(plan: Plan) -> list[str]:
         sentences.append(
             f"Even in an idle cell, {percent(idle['missed'])} of the reports of {traffic.name} are missed, against a "
             f"target of {percent(traffic.missed_target)}, mostly {max(causes, key=causes.__getitem__)}."
-            + " More carriers do not help."
-            * (not carriers)
         )
+        if not carriers:
+            sentences.append("More carriers do not help.")
     elif found.is_ahead:
         sentences.append(f"The first class to miss its target is {traffic.name}.")
     if found.is_shared:
@@ -114,15 +118,13 @@ def rows_title(devices: int) -> str:
     return "What one device gets" if devices == 1 else f"What {devices:,} devices get"
 
 
-def of_search(plan: Plan, with_settings: Capacity) -> str:
-    """What the best settings bring."""
-    if with_settings is plan.found:
-        return "The search found no settings that hold more devices in a fresh simulation, so keep those of the cell."
+def of_search(plan: Plan, with_settings: Capacity, energy_ratios: Floats) -> str:
+    """What new settings bring, and by level what they cost."""
     times = f", {with_settings.devices / plan.found.devices:.2f} times as many" if plan.found.devices else ""
     fits = "fits" if plan.answer(with_settings)["fits"] else "still does not fit"
     return (
         f"With the new settings the cell holds {devices_text(with_settings)} in a fresh simulation{times}, "
-        f"{_LIMITS[with_settings.limited_by]}. The fleet {fits}.{_price(energy_ratios(plan.found, with_settings))}"
+        f"{_LIMITS[with_settings.limited_by]}. The fleet {fits}.{_price(energy_ratios)}"
     )
 
 
@@ -145,6 +147,11 @@ def _coverage_text(plan: Plan) -> str:
     return f"a coupling loss of {edge_db:g} dB, which is an RSRP of {plan.site.nrs_dbm - edge_db:.1f} dBm"
 
 
+def not_modelled(plan: Plan) -> list[str]:
+    """A sentence for each such setting of its SIB2."""
+    return [f"Not modelled, {one}." for one in plan.site.sib2.unmodelled] if plan.site.sib2 else []
+
+
 def assumptions(plan: Plan, battery: Device) -> list[str]:
     """All that a reader must know to trust the figures, or not to."""
     site, loads, modem = plan.site, plan.found.loads, plan.site.modem_values
@@ -156,14 +163,13 @@ def assumptions(plan: Plan, battery: Device) -> list[str]:
     settings = f"those of {site.sib2.file}" if site.sib2 else "assumed, since no SIB2 was given"
     signalling = _SIGNALLING[site.signalling].format(inactivity_s=site.inactivity_s)
     retry = "gives that report up" if site.retry_s is None else f"tries again after {site.retry_s:g} s"
-    unmodelled = site.sib2.unmodelled if site.sib2 else ()
     sentences = [
         f"{source} have an RSRP of {least:.0f} to {most:.0f} dBm, with a median of {median:.0f}. Each report of every "
         f"class comes from one of them at random. A coupling loss is nrs-Power, {site.nrs_dbm:g} dBm, less the RSRP.",
         f"Coverage ends at {_coverage_text(plan)}. Devices beyond it count toward the fleet, but toward no target.",
         f"The cell's settings are {settings}. It is one {site.operation_mode} "
         f"{'anchor' if site.anchor else 'non-anchor'} carrier, and devices send at up to {site.device_dbm:g} dBm.",
-        *(f"Not modelled, {one}." for one in unmodelled),
+        *not_modelled(plan),
         "The fleet has the cell to itself. Other customers' devices, interference, paging, system information and "
         "answers from a server are left out, and each lowers the capacity of a real cell.",
         f"{signalling} A device whose access fails {retry}.",

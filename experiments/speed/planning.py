@@ -7,7 +7,6 @@ import tempfile
 import numpy as np
 
 from nbiot_gym.cell import make_cell_scenario
-from nbiot_gym.cell.kernels import rule
 from nbiot_gym.cell.simulator import Cells
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.plan.site import EXAMPLE, load_site
@@ -26,7 +25,7 @@ def reports_by_rule(count: int = 64) -> Work:
         cells = Cells(_TOWN, count)
         cells.seed(np.arange(count), range(count))
         cells.start(np.arange(count))
-        cells.play_by_rule(rule.grants_of(_TOWN))
+        cells.play_by_rule()
         return count * _TOWN.reports
 
     return work

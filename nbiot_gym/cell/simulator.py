@@ -7,7 +7,7 @@ import numpy as np
 
 from nbiot_gym.cell import forking, observation
 from nbiot_gym.cell.events import events_of
-from nbiot_gym.cell.kernels import clock, layout, state
+from nbiot_gym.cell.kernels import clock, layout, rule, state
 from nbiot_gym.cell.settings.carrier import MOST_SENDS, SUBCARRIERS_PER_TONE
 from nbiot_gym.cell.settings.checks import MAX_ARRIVAL_S, MAX_RATE_PER_S
 from nbiot_gym.cell.settings.coverage import warn_of_uncovered
@@ -17,7 +17,7 @@ from nbiot_gym.cell.settings.traffic import warn_of_silent_devices
 from nbiot_gym.cell.settings.uplink import books_acks
 from nbiot_gym.luts import Grants, Link
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
-from nbiot_gym.utils.arrays import Bools, Bytes, Floats32, Ints, Records
+from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
 
 MAX_REPORTS_AT_ONCE = 10_000_000  # over all cells of a batch
@@ -185,8 +185,9 @@ class Cells:
             )
         self.ended = ended
 
-    def play_by_rule(self, rule_grants: Bytes) -> None:
-        """Play each episode to its end within the kernel, with the grants of `rule.grants_of`."""
+    def play_by_rule(self) -> None:
+        """Play each episode to its end within the kernel, under the compiled rule."""
+        rule_grants = rule.grants_of(self.scenario)
         actions, results = (
             np.zeros((self.count, len(clock.ACTION_COUNTS)), np.int64),
             np.zeros(self.count, clock.RESULT),

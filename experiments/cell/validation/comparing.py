@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell import CellScenario, CellVectorEnv
+from nbiot_gym.cell import CELL_SCENARIOS, CellScenario, CellVectorEnv
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.scoring import score_batch
 from nbiot_gym.scoring.result import resampled_ci95
 from nbiot_gym.utils.arrays import Floats, Records
 
 POLICY = "oldest+luts"
-NRS_DBM = 29  # of `town`: a coupling loss is this less the RSRP
+NRS_DBM = CELL_SCENARIOS["town"].nrs_dbm  # a coupling loss is this less the RSRP
 # Each episode is one report, which arrives at a random time and may take as long as it needs.
 ALONE: dict[str, Any] = {"reports": 1, "rate_per_s": 0.01, "deadline_s": 120, "coupling_loss_normal_db": None}
 

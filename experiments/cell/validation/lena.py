@@ -43,11 +43,7 @@ CELL = CELL_SCENARIOS["meters"].replace(
     level_edges_db=(147.7, 159.7),
     preamble_format=1,
     nprach_period_ms=(320, 640, 2560),
-    nprach_start_ms=(
-        16,
-        32,
-        128,
-    ),  # so that each level keeps all its occasions, as there: see `_OWN_START_MS`
+    nprach_start_ms=(16, 32, 128),  # each level keeps all its occasions, as there: see `_OWN_START_MS`
     nprach_repetitions=(1, 8, 32),
     nprach_offset=(36, 24, 12),
     r_max=(8, 64, 512),

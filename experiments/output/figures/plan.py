@@ -19,7 +19,7 @@ from nbiot_gym.experiments.output.figures.style import (
     plain_log_axis,
 )
 from nbiot_gym.experiments.output.rows import Row, column, grouped
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.arrays import Floats, Ints
 
 _SIZE_IN = (6.5, 3.4)
 _LEGEND_LETTERS = 24
@@ -80,22 +80,18 @@ def plot_missed(
         drawn.legend(loc="outside right upper")
 
 
-def plot_survey(path: Path, rsrp_dbm: Floats, ends_dbm: Sequence[float]) -> None:
-    """Save the survey's histogram. `ends_dbm` has the RSRP at which each level ends, the last with coverage."""
+def plot_survey(path: Path, rsrp_dbm: Floats, level: Ints, levels: int) -> None:
+    """Save the survey's histogram by level. A place out of coverage has the level `levels`."""
     with figure(path, _SIZE_IN) as drawn:
         axes: Any = drawn.subplots()
-        is_covered = rsrp_dbm >= ends_dbm[-1]
-        level = np.where(
-            is_covered, (rsrp_dbm[:, None] <= np.array(ends_dbm[:-1])).sum(axis=1), len(ends_dbm)
-        )
-        parts = [rsrp_dbm[level == index] for index in range(len(ends_dbm) + 1)]
-        names = [*(f"Level {index}" for index in range(len(ends_dbm))), "Out of coverage"]
+        parts = [rsrp_dbm[level == index] for index in range(levels + 1)]
+        names = [*(f"Level {index}" for index in range(levels)), "Out of coverage"]
         _, _, bars = axes.hist(
             parts,
             np.arange(np.floor(rsrp_dbm.min()) - 0.5, rsrp_dbm.max() + 1),
             weights=[np.full(len(part), 100 / len(rsrp_dbm)) for part in parts],
             stacked=True,
-            color=[*COLOURS[: len(ends_dbm)], "#D55E00"],
+            color=[*COLOURS[:levels], "#D55E00"],
             label=[
                 f"{name}: {len(part) / len(rsrp_dbm):.1%}" for name, part in zip(names, parts, strict=True)
             ],

@@ -1,13 +1,15 @@
 """How far a cell reaches, and which losses it is therefore built for."""
 
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from nbiot_gym.cell.settings import formats
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.scenario import CellScenario
-from nbiot_gym.utils.arrays import Floats
+from nbiot_gym.utils.arrays import Floats, Ints
 
 STANDARD_COVERAGE_DB = 164.0  # what NB-IoT was designed to reach
 _FAILURE_AT_THE_EDGE = 0.1
@@ -50,6 +52,11 @@ def covered_range_db(scenario: CellScenario) -> tuple[float, float]:
 def edges_db(scenario: CellScenario) -> Floats:
     """Those of levels 1 and 2. No device reaches that of a level which the cell lacks."""
     return np.array([*scenario.level_edges_db, np.inf, np.inf][: LEVELS - 1])
+
+
+def level_of(level_edges_db: Sequence[float], coupling_loss_db: Any) -> Ints:
+    """The coverage level of each loss."""
+    return np.asarray(np.searchsorted(level_edges_db, coupling_loss_db, side="right"))
 
 
 def worst_of_levels_db(scenario: CellScenario) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nbiot_gym.cell.settings import carrier, downlink, formats
 from nbiot_gym.cell.settings.carrier import GRANT, LEVELS, LOSS_POINTS, LOSSES_DB, MESSAGES, MSG2, TONES
-from nbiot_gym.cell.settings.coverage import coverage_db, worst_of_levels_db
+from nbiot_gym.cell.settings.coverage import coverage_db, level_of, worst_of_levels_db
 from nbiot_gym.cell.settings.formats import Format
 from nbiot_gym.cell.settings.scenario import MSG3_BITS, CellScenario
 from nbiot_gym.utils.arrays import Ints
@@ -70,7 +70,7 @@ def _dcis(scenario: CellScenario, level: int) -> list[Format]:
 
 def control_repetitions(scenario: CellScenario, coupling_loss_db: float) -> int:
     """Of a DCI to a device that has measured this loss, and that the station has heard at it."""
-    dcis = _dcis(scenario, sum(coupling_loss_db >= edge_db for edge_db in scenario.level_edges_db))
+    dcis = _dcis(scenario, int(level_of(scenario.level_edges_db, coupling_loss_db)))
     return dcis[formats.shortest(dcis, coupling_loss_db)].length
 
 

@@ -41,9 +41,8 @@ class Sib2Text:
         source.refuse("SIB2 is no table", *(key for key in source.keys if key not in ("file", "encoding")))
         file = existing_file(source, "SIB2")
         text = plain_text(read_text(file, "a SIB2", MAX_BYTES, source.keys.get("encoding")))
-        return cls(
-            file, _COMMENT.sub("", text).replace("_", "-")
-        )  # as in decoders whose names are those of C
+        # Decoders whose names are those of C write an underscore for each hyphen.
+        return cls(file, _COMMENT.sub("", text).replace("_", "-"))
 
     def messages(self) -> list["Sib2Text"]:
         """Each SIB2 in it, since a capture repeats them. Without the name that starts one, all the text."""

@@ -59,14 +59,15 @@ class Tables(NamedTuple):
 @lru_cache(maxsize=32)
 def make_tables(scenario: CellScenario) -> Tables:
     """Raises `InputError` for a scenario that no carrier can serve."""
+    unloaded = dataclasses.replace(scenario, **_NO_LOAD)
     try:
-        layout, carrier_rules = _carrier(dataclasses.replace(scenario, **_NO_LOAD))
+        layout, carrier_rules = _carrier(unloaded)
     except InputError as error:
         if scenario.sib2:
             raise InputError(f"With {scenario.sib2.file}: {with_sib2_names(str(error))}") from error
         raise
     conditions = Conditions(scenario.link_scenario(), 1)
-    harq_rules, thresholds, first_cell = _harq(scenario)
+    harq_rules, thresholds, first_cell = _harq(unloaded)
     return Tables(
         rules=one_record(_arrivals(scenario) | _devices(scenario) | carrier_rules),
         nprach=layout,
@@ -89,6 +90,7 @@ def _carrier(scenario: CellScenario) -> tuple[Records, dict[str, Any]]:
     return layout, {name: value for part in parts for name, value in part(scenario).items()}
 
 
+@lru_cache(maxsize=8)
 def _harq(scenario: CellScenario) -> tuple[Records, Floats, Ints]:
     """On AWGN, 3, 6 and 12 tones share one table: an RU holds as many symbols on each."""
     sizes = zip(scenario.classes, scenario.block_bits_by_class, strict=True)

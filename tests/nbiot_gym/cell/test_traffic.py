@@ -6,7 +6,6 @@ from scipy import stats
 from nbiot_gym import InputError
 from nbiot_gym.agents import make_policy
 from nbiot_gym.cell import CELL_SCENARIOS, CellObservation, make_cell_scenario
-from nbiot_gym.cell.kernels import rule
 from nbiot_gym.cell.simulator import Cells
 
 TOWN = CELL_SCENARIOS["town"]
@@ -72,7 +71,7 @@ def test_each_class_sends_what_a_cell_of_its_size_alone_sends():
 
     def played(**fields):
         cells = started(TOWN.replace(**fixed, **fields))
-        cells.play_by_rule(rule.grants_of(cells.scenario))
+        cells.play_by_rule()
         return cells.reports()
 
     mixed = played(traffic=traffic)
@@ -92,7 +91,7 @@ def test_the_rule_plays_the_same_as_a_policy_within_the_kernel_and_without_its_m
         return envs.reports()
 
     cells = started(CELL_SCENARIOS[scenario].replace(reports=60))
-    cells.play_by_rule(rule.grants_of(cells.scenario))
+    cells.play_by_rule()
     assert np.array_equal(cells.reports(), reports_under("compiled"))
     # The rule's table has steps of 1/8 dB, and `oldest+luts` repeats a missed grant as it was.
     plain, luts = reports_under("compiled", margin_db=0), reports_under("oldest+luts")
@@ -140,7 +139,7 @@ def test_bad_fields_are_refused(fields, message):
 
 def test_data_does_not_starve_the_releases_of_an_overloaded_level():
     cells = started(CELL_SCENARIOS["deep"].replace(coupling_loss_db=(144, 157), rate_per_s=4, reports=4000))
-    cells.play_by_rule(rule.grants_of(cells.scenario))
+    cells.play_by_rule()
     reports = cells.reports()
     assert (reports["fate"] == "late").mean() > 0.05
     assert (reports["asleep_ms"] - reports["end_ms"]).max() < 180_000
