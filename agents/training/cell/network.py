@@ -8,8 +8,7 @@ from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
 from torch.nn.functional import logsigmoid
 
-from nbiot_gym.agents.cell import encoding, offers
-from nbiot_gym.agents.training.cell import truth
+from nbiot_gym.agents.cell import encoding, offers, truth
 from nbiot_gym.cell.kernels.layout import SLOTS
 
 _NEVER = -40.0  # the logit of an empty slot's options; at far less, denormal numbers slow torch down

@@ -6,10 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from nbiot_gym.agents.cell import encoding, offers
+from nbiot_gym.agents.cell import encoding, offers, truth
 from nbiot_gym.agents.cell.agent import CellAgent
 from nbiot_gym.agents.ppo.network import Layers
-from nbiot_gym.agents.training.cell import truth
 from nbiot_gym.agents.training.cell.loads import scenarios_to_play
 from nbiot_gym.agents.training.discounting import Discount
 from nbiot_gym.agents.training.learning_env import LearningEnv
