@@ -8,24 +8,21 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from nbiot_gym.agents.guided_cell import GuidedCell, VectorGuidedCell
 from nbiot_gym.agents.policy import Setting, has_possible_counts
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND, FEATURES, Encoding
 from nbiot_gym.agents.ppo.scalars import SCALARS
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32, Ints
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.wrappers.block_bonus import BlockBonus, VectorBlockBonus
-from nbiot_gym.wrappers.two_forms import checked_numbers, single_space
+from nbiot_gym.wrappers.two_forms import checked_numbers
+from nbiot_gym.wrappers.unwrapping import check_own_spaces, is_cell
 
 _CHOICE = "An action of Guided"
 
 
 def _encoding_of(env: Any, given: Encoding | None = None) -> Encoding:
-    for name in ("action_space", "observation_space"):
-        if single_space(env, name) != single_space(env.unwrapped, name):
-            raise InputError(
-                f"Guided needs the environment's own {name}, which a wrapper in {env} has changed. "
-                "Apply Guided first, and leave out FlatActions: its actions are one number already."
-            )
+    check_own_spaces(env)
     return given or Encoding.of(Setting.of(env))
 
 
@@ -115,6 +112,16 @@ class Guided(BlockBonus):
 
     wraps_vectors = True
     vector_form = VectorGuided
+
+    def __new__(cls, env: Any = None, *arguments: Any, **keywords: Any) -> Any:
+        """A cell has forms of its own."""
+        if not is_cell(env):
+            return super().__new__(cls, env, *arguments, **keywords)
+        if cls is not Guided:
+            raise InputError(
+                f"{cls.__name__} extends Guided on a link. For a cell, write a wrapper around Guided(env)."
+            )
+        return (VectorGuidedCell if isinstance(env, VectorEnv) else GuidedCell)(env, *arguments, **keywords)
 
     def __init__(self, env: Any, bonus: float | None = None) -> None:
         super().__init__(env, bonus)

@@ -113,13 +113,13 @@ def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
 
 
 @kernel
-def assess(all_known: Records, tables: Tables, batch: state.Batch, out: Floats32, misses: Floats) -> None:
-    """Write the critic's features after the slots' rows in `out`, where it must be zero.
+def assess(
+    all_known: Records, tables: Tables, batch: state.Batch, out: Floats32, first: int, misses: Floats
+) -> None:
+    """Write the critic's features from the column `first` on in `out`, where it must be zero.
 
     Args:
         misses: Gets each cell's misses so far, plus those to be expected of its live reports.
     """
     for row in range(len(out)):
-        misses[row] = _assess(
-            all_known[0], tables, state.one_cell(tables, batch, row), out[row, offers.SIZE :]
-        )
+        misses[row] = _assess(all_known[0], tables, state.one_cell(tables, batch, row), out[row, first:])

@@ -4,21 +4,15 @@ from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorRewardWrapper, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorWrapper
 
 from nbiot_gym.utils.arrays import Bools
 from nbiot_gym.utils.checks import InputError, check_number
 from nbiot_gym.wrappers.cost_estimate import typical_cost
 from nbiot_gym.wrappers.two_forms import TwoForms
-from nbiot_gym.wrappers.unwrapping import action_masks_of, layers_of, simulator_of
+from nbiot_gym.wrappers.unwrapping import action_masks_of, layers_of, reward_wrapper_in, simulator_of
 
 _MOST_BONUS = 1e12
-_REWARD_WRAPPERS = (
-    gymnasium.RewardWrapper,
-    VectorRewardWrapper,
-    gymnasium.wrappers.NormalizeReward,
-    gymnasium.wrappers.vector.NormalizeReward,
-)
 
 
 def finished_blocks(info: dict[str, Any], count: int) -> Bools:
@@ -27,19 +21,22 @@ def finished_blocks(info: dict[str, Any], count: int) -> Bools:
     return finished | finished_blocks(info["final_info"], count) if "final_info" in info else finished
 
 
+def _name_of(wrapper: Any) -> str:
+    return type(wrapper).__name__.removeprefix("Vector")
+
+
 def _bonus_for(env: Any, bonus: float | None) -> float:
     scenario = simulator_of(env).scenario
     for layer in layers_of(env):
-        name = type(layer).__name__.removeprefix("Vector")
         if isinstance(layer, BlockBonus | VectorBlockBonus):
             raise InputError(
-                f"{name} pays the bonus already. Use one of BlockBonus and Guided, once; either takes bonus=."
+                f"{_name_of(layer)} pays the bonus already. Use one of BlockBonus and Guided, once; either takes bonus=."
             )
-        if bonus is None and isinstance(layer, _REWARD_WRAPPERS):
-            raise InputError(
-                f"The default bonus suits the scenario's own reward, which {name} changes. "
-                f"Apply {name} last, or give bonus=."
-            )
+    if bonus is None and (layer := reward_wrapper_in(env)):
+        raise InputError(
+            f"The default bonus suits the scenario's own reward, which {_name_of(layer)} changes. "
+            f"Apply {_name_of(layer)} last, or give bonus=."
+        )
     return (
         typical_cost(scenario) if bonus is None else check_number("bonus", bonus, -_MOST_BONUS, _MOST_BONUS)
     )

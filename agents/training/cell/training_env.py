@@ -95,6 +95,13 @@ class CellTrainingEnv(LearningEnv):
     def _observe(self) -> Floats32:
         described, self._misses = self._describe(), np.empty(self.num_envs)
         for rows, cells in self._groups:
-            truth.assess(self._encoding.known, cells.tables, cells.state, described[rows], self._misses[rows])
+            truth.assess(
+                self._encoding.known,
+                cells.tables,
+                cells.state,
+                described[rows],
+                offers.SIZE,
+                self._misses[rows],
+            )
         self._time_ms = np.concatenate([cells.now_ms for _, cells in self._groups])
         return described
