@@ -15,6 +15,7 @@ from nbiot_gym.utils.lazy import on_first_use
 __version__ = "0.2.0"
 __all__ = [
     "SCENARIOS",
+    "AccessObservation",
     "CellObservation",
     "CellScenario",
     "FlatActions",
@@ -52,9 +53,15 @@ gymnasium.register(
     entry_point="nbiot_gym.cell.envs.scheduling:CellEnv",
     vector_entry_point="nbiot_gym.cell.envs.scheduling:CellVectorEnv",
 )
+gymnasium.register(
+    "nbiot_gym/Access-v0",
+    entry_point="nbiot_gym.cell.envs.access:AccessEnv",
+    vector_entry_point="nbiot_gym.cell.envs.access:AccessVectorEnv",
+)
 
 # Each name is loaded on first use, so that registering the environments does not import numba.
 _HOMES = {
+    "AccessObservation": "cell",
     "CellObservation": "cell",
     "CellScenario": "cell",
     "FlatActions": "wrappers",
@@ -71,7 +78,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from nbiot_gym.cell import CellObservation, CellScenario
+    from nbiot_gym.cell import AccessObservation, CellObservation, CellScenario
     from nbiot_gym.envs import NbiotEnv, NbiotVectorEnv
     from nbiot_gym.scenarios import SCENARIOS, Scenario
     from nbiot_gym.scoring import Score, score

@@ -11,8 +11,9 @@ import numpy as np
 from nbiot_gym.agents.cell import belief
 from nbiot_gym.agents.cell.outlook import SNRS_DB
 from nbiot_gym.agents.ladder import block_row
-from nbiot_gym.cell.kernels import downlink, random_access, uplink
+from nbiot_gym.cell.kernels import downlink, uplink
 from nbiot_gym.cell.kernels import layout as ob
+from nbiot_gym.cell.kernels.nprach import Nprach, phase_ms, unchanging
 from nbiot_gym.cell.settings.carrier import LEVELS, ONE_TONE, SUBCARRIERS, SUBCARRIERS_PER_TONE, TONES
 from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import observation as link_ob
@@ -128,7 +129,7 @@ def _choose_offers(
 def _describe_device(
     known: Record,
     rules: Record,
-    nprach: Record,
+    nprach: Nprach,
     carrier: Record,
     now_ms: int,
     own: Floats32,
@@ -216,12 +217,12 @@ def describe(
     Both must be zero. `carriers` and `grid` are scratch space.
     """
     known, rules, carrier = all_known[0], all_rules[0], carriers[0]
-    nprach = layouts[0]
-    period_ms = nprach.period_ms[known.slowest_level]
+    nprach = unchanging(layouts[0])
+    period_ms = layouts[0].period_ms[known.slowest_level]
     for cell in range(len(observations)):
         obs, rows = observations[cell], out[cell]
         until_ms = _whole(obs[ob.NEXT_NPRACH + known.slowest_level], ob.TIME_SCALE_MS, period_ms)
-        now_ms = random_access.phase_ms(nprach, known.slowest_level, until_ms)
+        now_ms = phase_ms(layouts[0], known.slowest_level, until_ms)
         booked_ms = soon = in_reach = clean_in_reach = 0
         for tone in range(TONES):
             wait_ms = _whole(obs[ob.TONE_FREE + tone], ob.TIME_SCALE_MS, 2**30)

@@ -3,7 +3,7 @@
 import math
 
 from nbiot_gym.agents.cell import offers
-from nbiot_gym.cell.kernels import state
+from nbiot_gym.cell.kernels import queues, state
 from nbiot_gym.cell.kernels.inspection import PendingReport, oldest_open, pending_report
 from nbiot_gym.cell.kernels.state import PENDING, Cell
 from nbiot_gym.cell.settings.carrier import TONES
@@ -67,7 +67,7 @@ def _add_to_bins(slack_ms: float, is_connected: bool, work_ms: float, subframes:
 def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
     carrier = cell.carrier
     now_ms, risks, connected_ms, control = carrier.now_ms, 0.0, 0.0, 0.0
-    for device in range(oldest_open(cell), len(cell.reports)):
+    for device in range(oldest_open(cell), carrier.reports):
         if cell.reports[device].arrival_ms > now_ms + _LOOKAHEAD_MS:
             break
         if cell.reports[device].fate != PENDING:
@@ -91,24 +91,24 @@ def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
         if report.is_connected:
             connected_ms += work_ms
             control += subframes
-        stretch = max(cell.rules.deadline_ms[cell.reports[device].traffic] / _SLACKS_DEADLINE_MS, 1.0)
+        stretch = max(carrier.load.deadline_ms[cell.reports[device].traffic] / _SLACKS_DEADLINE_MS, 1.0)
         _add_to_bins((left_ms - needed_ms) / stretch, report.is_connected, work_ms, subframes, out)
     booked_ms = clean_ms = 0.0
     for tone in range(TONES):
         wait_ms = max(carrier.tone_free_ms[tone] - now_ms, 0)
         booked_ms += wait_ms
         clean_ms += min(wait_ms, 300) * (not known.has_nprach[tone])
-    phase = 2 * math.pi * now_ms / cell.nprach.period_ms[known.slowest_level]
+    phase = 2 * math.pi * now_ms / cell.nprach.after.period_ms[known.slowest_level]
     out[_RISK] = risks / 2
     out[_BOOKED] = booked_ms / 4000
     out[_CLEAN_BOOKED] = clean_ms / 1500
     out[_BACKLOG] = (booked_ms + connected_ms) / 10_000
     out[_CONTROL_BACKLOG] = control / 300
     out[_WAITING] = carrier.waiting / 8
-    out[_ANSWERING] = carrier.answering / 4
+    out[_ANSWERING] = queues.answering(carrier) / 4
     out[_PHASE_SINE] = math.sin(phase) / 2
     out[_PHASE_COSINE] = math.cos(phase) / 2
-    out[_CONNECTED] = carrier.connected / 16
+    out[_CONNECTED] = queues.connected(carrier) / 16
     return float(carrier.missed + risks)
 
 

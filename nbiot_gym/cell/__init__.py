@@ -1,4 +1,4 @@
-"""`Cell-v0`: one carrier and many devices. Its scenarios, link budget, simulator and environments.
+"""`Cell-v0` and `Access-v0`: one carrier and many devices. The scenarios, simulator and environments.
 
 The names below load on first use, because the scenarios need no numba and the rest does.
 """
@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING
 from nbiot_gym.utils.lazy import on_first_use
 
 __all__ = [
+    "ACCESS_SCENARIOS",
     "CELL_SCENARIOS",
+    "AccessEnv",
+    "AccessObservation",
+    "AccessScenario",
+    "AccessVectorEnv",
     "CellEnv",
     "CellObservation",
     "CellScenario",
@@ -16,10 +21,14 @@ __all__ = [
     "CoverageWarning",
     "Modem",
     "TrafficClass",
+    "make_access_scenario",
     "make_cell_scenario",
 ]
 
 _HOMES = {
+    "AccessEnv": "cell.envs.access",
+    "AccessVectorEnv": "cell.envs.access",
+    "AccessObservation": "cell.access_observation",
     "CellEnv": "cell.envs.scheduling",
     "CellVectorEnv": "cell.envs.scheduling",
     "CellObservation": "cell.observation",
@@ -29,11 +38,20 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from nbiot_gym.cell.access_observation import AccessObservation
+    from nbiot_gym.cell.envs.access import AccessEnv, AccessVectorEnv
     from nbiot_gym.cell.envs.scheduling import CellEnv, CellVectorEnv
     from nbiot_gym.cell.observation import CellObservation
     from nbiot_gym.cell.settings.coverage import CoverageWarning
     from nbiot_gym.cell.settings.modem import Modem
-    from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, CellScenario, make_cell_scenario
+    from nbiot_gym.cell.settings.scenario import (
+        ACCESS_SCENARIOS,
+        CELL_SCENARIOS,
+        AccessScenario,
+        CellScenario,
+        make_access_scenario,
+        make_cell_scenario,
+    )
     from nbiot_gym.cell.settings.traffic import TrafficClass
 else:
     __getattr__ = on_first_use(__name__, dict.fromkeys(__all__, "cell.settings.scenario") | _HOMES)

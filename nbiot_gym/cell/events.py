@@ -1,8 +1,11 @@
 """The log of a cell as everything on the air, a row for each unbroken stretch."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from nbiot_gym.cell.kernels import downlink, state, uplink
+from nbiot_gym.cell.kernels.nprach import Nprach, unchanging
 from nbiot_gym.cell.settings import carrier, nprach
 from nbiot_gym.cell.settings.carrier import MESSAGES, ON_UPLINK, PREAMBLES
 from nbiot_gym.cell.settings.tables import Tables
@@ -31,14 +34,16 @@ _KINDS[[*ON_UPLINK]], _KINDS[PREAMBLES] = "npusch", "nprach"
 @kernel
 def _stretches(all_rules: Records, layouts: Records, log: Records, out: Ints) -> int:
     """Write (entry, start, end) for as many stretches as `out` holds, and count them all."""
-    rules, count = all_rules[0], 0
+    rules, in_force, count = all_rules[0], unchanging(layouts[0]), 0
     for number in range(len(log)):
         entry = log[number]
+        if entry.message == PREAMBLES:
+            in_force = Nprach(in_force.after, layouts[entry.place], entry.start_ms)
         end_ms, left_ms, pattern = entry.start_ms, int(entry.length_ms), rules.pattern[entry.level]
         while left_ms:
             if entry.message in ON_UPLINK:
                 from_ms, end_ms = uplink.next_stretch(
-                    layouts[0], entry.place, entry.width, entry.start_ms, end_ms, left_ms
+                    in_force, entry.place, entry.width, entry.start_ms, end_ms, left_ms
                 )
             else:
                 from_ms = downlink.later_ms(rules, pattern, end_ms, 0)
@@ -74,8 +79,16 @@ def events_of(tables: Tables, log: Records, now_ms: int, since_ms: int = 0) -> R
     until_ms = max(now_ms, sent["end_ms"].max(initial=0))
     from_ms = np.append(sent["start_ms"], (since_ms, until_ms)) - NPRACH_NEARBY_MS
     to_ms = np.append(sent["end_ms"], (since_ms, until_ms)) + NPRACH_NEARBY_MS
-    active_ms = np.clip(_merged(from_ms, to_ms), since_ms, until_ms)
-    reserved = [_reserved(resource, active_ms) for resource in nprach.resources_of(tables.nprach[0])]
+    active_ms, changes = (
+        np.clip(_merged(from_ms, to_ms), since_ms, until_ms),
+        log[log["message"] == PREAMBLES],
+    )
+    times_ms = [0, *changes["start_ms"], state.NEVER_MS]
+    reserved = [
+        _reserved(resource, active_ms, in_force_ms)
+        for layout, in_force_ms in zip((0, *changes["place"]), pairwise(times_ms), strict=True)
+        for resource in nprach.resources_of(tables.nprach[layout])
+    ]
     events = np.concatenate([sent[sent["end_ms"] > since_ms], *reserved])
     return np.asarray(events[np.argsort(events["start_ms"], kind="stable")])
 
@@ -87,9 +100,10 @@ def _merged(from_ms: Ints, to_ms: Ints) -> Ints:
     return np.array([from_ms[np.append(True, is_gap)], to_ms[np.append(is_gap, True)]])
 
 
-def _reserved(resource: nprach.Resource, spans_ms: Ints) -> Records:
-    """A level's occasions that meet any of these spans, each once."""
-    from_ms, to_ms = spans_ms - resource.start_ms
+def _reserved(resource: nprach.Resource, spans_ms: Ints, in_force_ms: tuple[int, int]) -> Records:
+    """A level's occasions that meet any of these spans while its layout is in force, each once."""
+    spans_ms = spans_ms[:, (spans_ms[0] < in_force_ms[1]) & (spans_ms[1] >= in_force_ms[0])]
+    from_ms, to_ms = spans_ms.clip(*in_force_ms) - resource.start_ms
     stops = -(-to_ms // resource.period_ms)
     firsts = (from_ms - resource.length_ms) // resource.period_ms + 1
     firsts[1:] = np.maximum(firsts[1:], stops[:-1])
@@ -104,6 +118,6 @@ def _reserved(resource: nprach.Resource, spans_ms: Ints) -> Records:
     rows = np.zeros(len(starts_ms), EVENT)
     rows["kind"], rows["message"] = _KINDS[PREAMBLES], MESSAGES[PREAMBLES]
     rows["device"] = rows["subcarrier"] = rows["number"] = state.NOBODY
-    rows["start_ms"], rows["end_ms"] = np.maximum(starts_ms, 0), starts_ms + resource.length_ms
+    rows["start_ms"], rows["end_ms"] = np.maximum(starts_ms, in_force_ms[0]), starts_ms + resource.length_ms
     rows["first_tone"], rows["tones"] = resource.first_tone, resource.tones
     return rows

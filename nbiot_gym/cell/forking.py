@@ -1,5 +1,6 @@
 """A cell's future, drawn anew: the reports to come, random access, and the luck of each connection."""
 
+import dataclasses
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from nbiot_gym.cell.kernels import traffic
 from nbiot_gym.cell.kernels.state import NOBODY, Batch, one_cell
 from nbiot_gym.cell.settings.carrier import ONE_TONE
+from nbiot_gym.cell.settings.loads import draw_loads
+from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.settings.tables import Tables
 from nbiot_gym.links import table_link
 from nbiot_gym.radio.transmission import is_retransmission
@@ -22,21 +25,36 @@ def _redraw_reports(tables: Tables, batch: Batch, heap: Ints) -> None:
     traffic.draw_reports(tables, cell, cell.carrier.now_ms + 1, heap)
 
 
-def redraw_future(tables: Tables, batch: Batch, seed: int) -> None:
+def _redraw_coming_burst(scenario: CellScenario, carrier: Records) -> None:
+    """One that has not begun is part of the future."""
+    load, now_s, (low_s, high_s) = (
+        carrier["load"],
+        carrier["now_ms"].item() / 1000,
+        scenario.span("burst_start_s"),
+    )
+    if load["burst_start_ms"].item() > 1000 * now_s:
+        later = dataclasses.replace(scenario, burst_start_s=(min(max(low_s, now_s + 0.001), high_s), high_s))
+        drawn = draw_loads(later, 1.0, carrier["key"])
+        for name in ("burst_reports", "burst_start_ms", "burst_ms"):
+            load[name] = drawn[name]
+
+
+def redraw_future(tables: Tables, batch: Batch, seed: int, scenario: CellScenario) -> None:
     """At a decision, keep the state of a batch of one, and draw all that is not booked yet from this 64-bit seed."""
     carrier, reports, connections = batch.carriers, batch.reports[0], batch.connections[0]
     episodes, sending = connections["episode"], connections["sent"]
     carrier["key"] = carrier["seed"] = forking.forked(carrier["key"], seed)
     if not carrier["running"].item():
         return
-    to_come = len(reports) - carrier["arrived"].item()
-    if to_come and len(tables.given_arrival_ms):
+    if carrier["arrived"] < carrier["reports"] and len(tables.given_arrival_ms):
         forking.warn_of_kept_future(
             "A fork keeps arrivals_s, so a planner on it sees when the next reports come. "
             "For other times, give rate_per_s or burst_s."
         )
-    _redraw_reports(tables, batch, np.empty(to_come, np.int64))
+    _redraw_coming_burst(scenario, carrier)
+    _redraw_reports(tables, batch, np.empty(carrier["load"]["burst_reports"].item(), np.int64))
 
+    reports = reports[: carrier["arrived"].item()]
     connected = reports[reports["connection"] != NOBODY]
     used = connected["connection"]
     in_harq = is_retransmission(sending["attempt"][used])

@@ -1,24 +1,34 @@
-"""A batch of independent cells on one scenario: the state behind `Cell-v0`."""
+"""A batch of independent cells on one scenario: the state behind `Cell-v0` and `Access-v0`."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from nbiot_gym.cell import forking, observation
 from nbiot_gym.cell.events import events_of
 from nbiot_gym.cell.kernels import clock, layout, rule, state
-from nbiot_gym.cell.settings.carrier import MOST_SENDS, SUBCARRIERS_PER_TONE
+from nbiot_gym.cell.settings import rewards
+from nbiot_gym.cell.settings.carrier import (
+    ACCESS_CLASSES,
+    BACKOFFS_MS,
+    LEVELS,
+    MOST_SENDS,
+    SUBCARRIERS_PER_TONE,
+)
 from nbiot_gym.cell.settings.checks import MAX_ARRIVAL_S, MAX_RATE_PER_S
 from nbiot_gym.cell.settings.coverage import warn_of_uncovered
+from nbiot_gym.cell.settings.loads import Options, draw_loads, most_reports
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.settings.tables import make_tables
 from nbiot_gym.cell.settings.traffic import warn_of_silent_devices
 from nbiot_gym.cell.settings.uplink import books_acks
 from nbiot_gym.luts import Grants, Link
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints, Records
-from nbiot_gym.utils.checks import InputError, check_flag, check_integer, check_keywords
+from nbiot_gym.utils import rng
+from nbiot_gym.utils.arrays import Bools, Bytes, Floats32, Ints, Records
+from nbiot_gym.utils.checks import InputError, check_flag, check_integer
 
 MAX_REPORTS_AT_ONCE = 10_000_000  # over all cells of a batch
 MAX_LOGGED_MESSAGES = 200_000_000
@@ -39,23 +49,32 @@ def _most_messages(scenario: CellScenario) -> int:
     """That one report can add to a log."""
     sends, attempts = MOST_SENDS if scenario.is_simulated else 1, scenario.max_attempts
     if scenario.retry_s is not None:
-        occasions = np.ceil(1000 * scenario.deadline_s / scenario.by_level("nprach_period_ms")).sum()
-        attempts += int(min(occasions, attempts * scenario.deadline_s / max(scenario.retry_s, 0.001)))
+        deadline_s, periods_ms = (
+            scenario.most("deadline_s"),
+            make_tables(scenario).nprach["period_ms"].min(axis=0),
+        )
+        occasions = np.ceil(1000 * deadline_s / periods_ms).sum()
+        attempts += int(min(occasions, attempts * deadline_s / max(scenario.retry_s, 0.001)))
     in_attempt = 5 * sends + books_acks(scenario)  # Msg2 to Msg4, with their grants and Msg4's ACKs
     in_release = 11 * MOST_SENDS * scenario.releases  # four messages, with their grants and three ACKs
     return in_attempt * attempts + (sends + 1) * scenario.blocks * scenario.max_transmissions + in_release
+
+
+def _log_size(scenario: CellScenario) -> int:
+    return most_reports(scenario) * _most_messages(scenario)
 
 
 def _check_load(scenario: CellScenario) -> None:
     """A scenario may hold any fleet, for `plan`. Its episodes have the limits of `rate_per_s`."""
     if scenario.devices is None:
         return
-    rate = f"{scenario.devices:,} devices send {scenario.rate_per_s:.3g} reports a second"
-    if scenario.rate_per_s > MAX_RATE_PER_S:
+    rate_per_s, reports = scenario.most("rate_per_s"), most_reports(scenario)
+    rate = f"{scenario.devices:,} devices send {rate_per_s:.3g} reports a second"
+    if rate_per_s > MAX_RATE_PER_S:
         raise InputError(f"{rate}, and the limit is {MAX_RATE_PER_S:,g}. Lower devices.")
-    if scenario.reports > MAX_ARRIVAL_S * scenario.rate_per_s:
+    if reports > MAX_ARRIVAL_S * rate_per_s:
         raise InputError(
-            f"{rate}, so {scenario.reports:,} reports take over {MAX_ARRIVAL_S:,.0f} s, the limit. Lower reports."
+            f"{rate}, so {reports:,} reports take over {MAX_ARRIVAL_S:,.0f} s, the limit. Lower reports."
         )
 
 
@@ -73,19 +92,29 @@ def check_playable(scenario: CellScenario) -> None:
 
 def limits_of(scenario: CellScenario, log_events: bool = False) -> Limits:
     """What bounds the cells of a batch. Refuses a log that is too long for a single one."""
-    reports = scenario.reports
+    reports = most_reports(scenario)
     reason = f"each cell has {reports:,} reports, and there is room for {MAX_REPORTS_AT_ONCE:,}"
     limits = {reason: MAX_REPORTS_AT_ONCE // reports}
     if log_events:
-        most_reports = MAX_LOGGED_MESSAGES // _most_messages(scenario)
-        reason = f"a log has room for the messages of {most_reports:,} such reports"
-        if reports > most_reports:
+        logged = MAX_LOGGED_MESSAGES // _most_messages(scenario)
+        reason = f"a log has room for the messages of {logged:,} such reports"
+        if reports > logged:
             raise InputError(
                 f"{reports:,} reports are too many at once: {reason}. Play no more than that, "
                 "or leave log_events and render_mode out."
             )
-        limits[f"each cell has {reports:,} reports, and {reason} in all"] = most_reports // reports
+        limits[f"each cell has {reports:,} reports, and {reason} in all"] = logged // reports
     return limits
+
+
+def check_actions(actions: Ints, counts: Sequence[int], parts: Sequence[str]) -> None:
+    """Refuse a batch of actions if any lies outside the action space."""
+    if (is_outside := ((actions < 0) | (actions >= counts)).any(axis=1)).any():
+        where = f" of environment {is_outside.argmax()}" * (len(actions) > 1)
+        raise InputError(
+            f"The action {actions[is_outside.argmax()].tolist()}{where} is outside the action space: "
+            f"[{', '.join(parts)}] must each be at least 0, and below {list(counts)}."
+        )
 
 
 class Cells:
@@ -99,31 +128,46 @@ class Cells:
         hour_ms: When, in the episodes to come, the classes that report on the hour do so together.
     """
 
+    action_parts: ClassVar[tuple[str, ...]] = ("slot", "width", "I_TBS", "log2 NR")
+
     def __init__(
         self, scenario: CellScenario, count: int, log_events: bool = False, step_limit: int | None = None
     ) -> None:
         self.scenario = scenario
         self.log_events = check_flag("log_events", log_events)
         self.count = check_count(count, limits_of(scenario, log_events))
-        reports = scenario.reports
         check_playable(scenario)
         self.tables = make_tables(scenario)
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
         )
-        # Connections and the log take memory only as far as they are used, since fresh zeros cost none.
-        self.state = state.Batch(
+        self.state = self._blank_state(scenario)
+        self._lowest_itbs = Grants(Link(), scenario.block_bits).lowest_itbs
+        self.observations = self._device_observations = np.zeros((count, layout.SIZE), np.float32)
+        self.ended = self.hour_ms = 0
+        self._rows = np.arange(count)
+        self._totals = np.zeros(count, rewards.OUTCOME)  # at the last step, for a reward of the user's
+
+    def _blank_state(self, scenario: CellScenario) -> state.Batch:
+        """Connections and the log take memory only as far as they are used, since fresh zeros cost none."""
+        count, reports = self.count, most_reports(scenario)
+        return state.Batch(
             carriers=np.zeros(count, state.CARRIER),
             reports=np.zeros((count, reports), state.REPORT),
             alarms=np.zeros((count, reports), np.int64),
             waiting=np.zeros((count, reports), np.int32),
             connections=np.zeros((count, reports), state.CONNECTION),
-            log=np.zeros((count, reports * _most_messages(scenario) * log_events), state.LOGGED),
+            log=np.zeros((count, _log_size(scenario) if self.log_events else 0), state.LOGGED),
         )
-        self._lowest_itbs = Grants(Link(), scenario.block_bits).lowest_itbs
-        self.observations = np.zeros((count, layout.SIZE), np.float32)
-        self.ended = self.hour_ms = 0
-        self._rows = np.arange(count)
+
+    def _make_room(self, scenario: CellScenario) -> None:
+        """For episodes whose options ask for more reports or messages than there is room for."""
+        grown = []
+        for old, new in zip(self.state, self._blank_state(scenario), strict=True):
+            if new.size > old.size:
+                new[:, : old.shape[1]] = old
+            grown.append(new if new.size > old.size else old)
+        self.state = state.Batch(*grown)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"tables": None}
@@ -150,15 +194,37 @@ class Cells:
         """Restart these rows' sequences of episodes."""
         set_seeds(self._carriers, rows, seeds)
 
-    def start(self, rows: Ints, _options: None = None) -> None:
-        """Begin the next episode in these rows."""
+    @property
+    def episode_numbers(self) -> Records:
+        """Each row's `seed`, and the `number` of episodes that it has begun since."""
+        return self._carriers
+
+    def start(self, rows: Ints, options: Options | None = None) -> None:
+        """Begin the next episode in these rows, and run it to its first decision."""
+        self._draw_episodes(rows, options)
+        clock.play(self.tables, self.state, rows, _NO_ACTIONS, self.observations, _NO_RESULTS, _NO_RULE)
+
+    def _draw_episodes(self, rows: Ints, options: Options | None) -> None:
         fresh = np.zeros(len(rows), state.CARRIER)
         fresh["seed"], fresh["number"] = self._carriers["seed"][rows], self._carriers["number"][rows]
-        fresh["queue_first"] = fresh["free_connection"] = state.NOBODY
+        keys = rng.episode_keys(fresh["seed"], fresh["number"])
+        for scenario, places in options.scenarios if options else [(self.scenario, slice(None))]:
+            if options:
+                self._make_room(scenario)
+            fresh["load"][places] = draw_loads(scenario, self.scenario.most("rate_per_s"), keys[places])
+        fresh["load"]["coupling_loss_db"] = options.losses_db if options else np.nan
+        fresh["queue_first"] = fresh["free_connection"] = fresh["barred_first"] = state.NOBODY
         fresh["running"], fresh["steps_left"], fresh["hour_ms"] = True, self._step_limit, self.hour_ms
+        fresh["until_ms"] = fresh["layout_until_ms"] = state.NEVER_MS
+        fresh["open_classes"], fresh["deepest_level"] = ACCESS_CLASSES, LEVELS - 1
+        fresh["backoff"], fresh["room"] = (
+            BACKOFFS_MS.index(self.scenario.backoff_ms),
+            self.state.reports.shape[1],
+        )
         self._carriers[rows] = fresh
+        self._totals[rows] = 0
+        self._played = scenario  # in a batch of one, for a fork
         clock.start_episodes(self.tables, self.state, rows)
-        clock.play(self.tables, self.state, rows, _NO_ACTIONS, self.observations, _NO_RESULTS, _NO_RULE)
 
     def known_at_start(self, rows: Ints) -> dict[str, Any]:
         """By info key, what is not zero in these rows when their episodes have just begun."""
@@ -177,40 +243,61 @@ class Cells:
         """
         ended = clock.play(self.tables, self.state, self._rows, actions, self.observations, results, _NO_RULE)
         if ended == clock.REFUSED:
-            refused = int(((actions < 0) | (actions >= clock.ACTION_COUNTS)).any(axis=1).argmax())
-            where = f" of environment {refused}" * (self.count > 1)
-            raise InputError(
-                f"The action {actions[refused].tolist()}{where} is outside the action space: [slot, width, I_TBS, "
-                f"log2 NR] must each be at least 0, and below {list(clock.ACTION_COUNTS)}."
-            )
+            check_actions(actions, clock.ACTION_COUNTS, self.action_parts)
         self.ended = ended
+        self._pay_own_reward(results)
 
-    def play_by_rule(self) -> None:
-        """Play each episode to its end within the kernel, under the compiled rule."""
-        rule_grants = rule.grants_of(self.scenario)
-        actions, results = (
-            np.zeros((self.count, len(clock.ACTION_COUNTS)), np.int64),
-            np.zeros(self.count, clock.RESULT),
-        )
+    def _pay_own_reward(self, results: Records) -> None:
+        """Put the scenario's `reward` in the place of the environment's."""
+        if self.scenario.reward == rewards.DEFAULT_REWARD or not (stepped := results["stepped"]).any():
+            return
+        before, after = self._totals[stepped], np.zeros(stepped.sum(), rewards.OUTCOME)
+        after["duration_ms"] = results["time_ms"][stepped]
+        for name in rewards.ADDED:
+            after[name] = self._carriers[name][stepped]
+        self._totals[stepped] = after
+        for name in ("duration_ms", *rewards.ADDED):
+            after[name] -= before[name]
+        after["reward"], after["terminated"] = results["reward"][stepped], results["terminated"][stepped]
+        results["reward"][stepped] = rewards.rewards_of(self.scenario.reward, after)
+
+    def play_by_rule(self) -> Records:
+        """Play each episode to its end within the kernel, under the compiled rule. Gives `clock.RESULT`s."""
+        actions = np.zeros((self.count, len(clock.ACTION_COUNTS)), np.int64)
+        results = np.zeros(self.count, clock.RESULT)
         self.ended = clock.play(
-            self.tables, self.state, self._rows, actions, self.observations, results, rule_grants
+            self.tables,
+            self.state,
+            self._rows,
+            actions,
+            self._device_observations,
+            results,
+            self._rule_grants,
         )
+        return results
+
+    @cached_property
+    def _rule_grants(self) -> Bytes:
+        return rule.grants_of(self.scenario)
 
     def redraw_future(self, seed: int) -> None:
         """In a batch of one, keep the state, and draw all that is not booked yet from this 64-bit seed."""
-        forking.redraw_future(self.tables, self.state, seed)
+        forking.redraw_future(self.tables, self.state, seed, self._played)
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""
         return self.observations.copy()
 
-    def checked_options(self, options: dict[str, Any], _rows: Ints, extra: tuple[str, ...] = ()) -> None:
-        """A cell's `reset` has no options but the `extra` ones, which others read."""
-        check_keywords(options, extra, "the options of reset")
+    def checked_options(self, options: dict[str, Any], rows: Ints, extra: tuple[str, ...] = ()) -> Options:
+        """What the options of `reset` fix in these rows. `extra` names options that others read."""
+        checked = Options(self.scenario, options, self.count, rows, extra)
+        for scenario, _ in checked.scenarios if checked else ():
+            check_count(self.count, limits_of(scenario, self.log_events))
+        return checked
 
     def checked_actions(self, actions: Any, shape: tuple[int, ...]) -> Ints:
         """What a user passed, as the array that `step` takes."""
-        return whole_numbers(actions, shape, "four whole numbers, [slot, width, I_TBS, log2 NR]")
+        return whole_numbers(actions, shape, f"four whole numbers, [{', '.join(self.action_parts)}]")
 
     def action_masks(self) -> Bools:
         """For each slot, width, I_TBS and NR in turn, whether it would be sent as asked: (count, 35)."""
@@ -230,7 +317,7 @@ class Cells:
 
         `fate` is one of `FATES`. A time that has not come is -1.
         """
-        kept = self.state.reports[row]
+        kept = self.state.reports[row, : self._carriers["reports"][row]]
         results = np.zeros(len(kept), REPORT_RESULT)
         for name in REPORT_RESULT.names or ():
             results[name] = np.array(state.FATES)[kept[name]] if name == "fate" else kept[name]

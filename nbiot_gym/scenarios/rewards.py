@@ -32,11 +32,16 @@ def rewards_of(reward: Reward, link: Link, outcomes: Records) -> Floats:
         if reward == "energy":
             return np.asarray(-harq_energy_mj(link, ru, 1, timing.air_time_ms(link, ru)))
         return np.asarray(-outcomes["cost" if reward == "shannon" else "ru"], dtype=np.float64)
+    return own_rewards(reward, outcomes, "transmission")
+
+
+def own_rewards(reward: Callable[[Any], Any], outcomes: Records, each: str) -> Floats:
+    """What a user's function pays for each of these outcomes, in any kind of environment."""
     given = reward(outcomes.view(np.recarray))
     values = np.asarray(given)
     if values.shape != outcomes.shape or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
         raise InputError(
-            f"reward must return a finite number for each transmission, here an array of shape {outcomes.shape}, "
+            f"reward must return a finite number for each {each}, here an array of shape {outcomes.shape}, "
             f"as `lambda outcome: -outcome['ru']` does; got {given!r}."
         )
     return values.astype(np.float64)

@@ -337,10 +337,10 @@ class Scenario(Link):
             described["snr_trace"] = fingerprint(self._trace_name, self._whole_trace_db)
         # Functions' values are rounded, so that another machine's last bits do not make them other functions.
         if self.snr_process is not None:
-            described["snr_process"] = fingerprint(_name_of(self.snr_process), self._own_snr_db.round(4))
+            described["snr_process"] = fingerprint(name_of(self.snr_process), self._own_snr_db.round(4))
         if callable(self.reward):
             rewards = rewards_of(self.reward, self, sample_outcomes())
-            described["reward"] = fingerprint(_name_of(self.reward), rewards.astype(np.float32))
+            described["reward"] = fingerprint(name_of(self.reward), rewards.astype(np.float32))
         return {name: list(value) if isinstance(value, tuple) else value for name, value in described.items()}
 
 
@@ -367,7 +367,8 @@ def fingerprint(name: str, values: Array) -> str:
     return f"{name} (sha256 {hashlib.sha256(values.tobytes()).hexdigest()[:12]})"
 
 
-def _name_of(function: object) -> str:
+def name_of(function: object) -> str:
+    """What `describe` calls a user's function."""
     return getattr(function, "__name__", type(function).__name__)
 
 

@@ -11,7 +11,7 @@ from nbiot_gym.scenarios.own_snr import run_process
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, ESTIMATE_FIELDS, IMPAIRMENTS, Scenario, innovation_db
 from nbiot_gym.sim.forking import warn_of_kept_future
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Floats, Ints, Records
+from nbiot_gym.utils.arrays import Array, Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError, check_keywords, check_number
 
 CONDITIONS = np.dtype(
@@ -57,13 +57,7 @@ class Conditions:
                 raise InputError(
                     f"The option {name} does nothing where snr_trace or snr_process gives the SNR. Leave it out."
                 )
-            values = np.asarray(given, dtype=object)
-            if isinstance(given, tuple) or values.shape not in ((), (self._count,)):
-                each = f", or a list or array of {self._count}, one for each environment" * (self._count > 1)
-                raise InputError(
-                    f"The option {name} must be a number{each}; got {given!r}. A range belongs in the scenario."
-                )
-            chosen = np.broadcast_to(values, self._count)[rows]
+            chosen = option_values(name, given, self._count)[rows]
             fixed[name] = np.array([check_number(name, value, *EPISODE_FIELDS[name]) for value in chosen])
         return fixed
 
@@ -116,6 +110,21 @@ class Conditions:
             continued = partial(process, past_db=self.traces_db[0, : block + 1].copy())  # type: ignore[call-arg]
             future_db = run_process(continued, int(rng.words(key, rng.SNR_PROCESS)), left)
             self.traces_db[0, block + 1 :] = np.append(future_db, future_db[-1])
+
+
+def option_values(name: str, given: Any, count: int) -> Array:
+    """An option of `reset`, as a value for each of `count` environments."""
+    values = np.asarray(given, dtype=object)
+    if (
+        isinstance(given, tuple)
+        or values.shape not in ((), (count,))
+        or not all(map(np.isscalar, values.flat))
+    ):
+        each = f", or a list or array of {count}, one for each environment" * (count > 1)
+        raise InputError(
+            f"The option {name} must be a number{each}; got {given!r}. A range belongs in the scenario."
+        )
+    return np.broadcast_to(values, count)
 
 
 def _set_step(values: Records) -> None:

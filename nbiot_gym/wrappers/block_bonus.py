@@ -30,7 +30,8 @@ def _bonus_for(env: Any, bonus: float | None) -> float:
     for layer in layers_of(env):
         if isinstance(layer, BlockBonus | VectorBlockBonus):
             raise InputError(
-                f"{_name_of(layer)} pays the bonus already. Use one of BlockBonus and Guided, once; either takes bonus=."
+                f"{_name_of(layer)} pays the bonus already. Use one of BlockBonus and Guided, once; "
+                "either takes bonus=."
             )
     if bonus is None and (layer := reward_wrapper_in(env)):
         raise InputError(

@@ -5,14 +5,13 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from nbiot_gym.cell.envs.revealing import OneCell, SeveralCells
 from nbiot_gym.cell.envs.watched import WatchedCells
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.observation import observation_space
 from nbiot_gym.cell.settings.scenario import CellScenario, make_cell_scenario
-from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.construction import Constructed, check_frameskip
-from nbiot_gym.envs.one_row import OneRowEnv
-from nbiot_gym.utils.arrays import Array, Floats32, Ints, Records
+from nbiot_gym.utils.arrays import Array, Floats32, Ints
 from nbiot_gym.utils.files import PathLike
 
 
@@ -24,7 +23,7 @@ class _ConstructedCell(Constructed[CellScenario]):
 
 
 # Both name Gymnasium's class again, since skrl tells the kind of an environment by its direct bases.
-class CellEnv(_ConstructedCell, OneRowEnv, gymnasium.Env[Floats32, Ints]):
+class CellEnv(_ConstructedCell, OneCell, gymnasium.Env[Floats32, Ints]):
     """One 180 kHz NB-IoT carrier, and many devices with a report each. The policy is the uplink's scheduler.
 
     The environment runs random access, the control channel and HARQ. A step is one grant for data: time runs on
@@ -83,23 +82,8 @@ class CellEnv(_ConstructedCell, OneRowEnv, gymnasium.Env[Floats32, Ints]):
         simulator = WatchedCells(make_cell_scenario(scenario, **fields), 1, render_mode, log_events)
         super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), render_mode)
 
-    def events(self) -> Records:
-        """Everything on the air in this episode, a row for each unbroken stretch. Needs `log_events=True`.
 
-        The fields are `kind` ("nprach", "npdcch", "npdsch" or "npusch"), `device` (-1 for a shared resource),
-        `start_ms`, `end_ms` (exclusive), `first_tone`, `tones`, `subcarrier` (-1 at 15 kHz); and `message`,
-        `number` and `failed`, which tell what the stretch is part of, and whether any of its receivers missed that.
-        An "nprach" row is the reserved resource. Those more than 15 s from any message,
-        from the start and from the present are left out.
-        """
-        return self.simulator.events()
-
-    def reports(self) -> Records:
-        """Each report's `fate`, coupling loss, times, RUs and energy. It tells the truth: it is not for a policy."""
-        return self.simulator.reports()
-
-
-class CellVectorEnv(_ConstructedCell, BatchEnv, VectorEnv[Floats32, Ints, Array]):
+class CellVectorEnv(_ConstructedCell, SeveralCells, VectorEnv[Floats32, Ints, Array]):
     """`num_envs` copies of `CellEnv`, stepped by one kernel.
 
     Args:
@@ -123,11 +107,3 @@ class CellVectorEnv(_ConstructedCell, BatchEnv, VectorEnv[Floats32, Ints, Array]
         played = make_cell_scenario(scenario, **fields)
         simulator = WatchedCells(played, num_envs, render_mode, log_events, max_episode_steps)
         super().__init__(simulator, clock.ACTION_COUNTS, observation_space(), autoreset_mode, render_mode)
-
-    def events(self, row: int = 0) -> Records:
-        """`CellEnv.events` of one environment."""
-        return self.simulator.events(row)
-
-    def reports(self, row: int = 0) -> Records:
-        """`CellEnv.reports` of one environment."""
-        return self.simulator.reports(row)

@@ -7,6 +7,7 @@ import numpy as np
 from nbiot_gym.cell.envs import view
 from nbiot_gym.cell.events import events_of
 from nbiot_gym.cell.observation import CellObservation
+from nbiot_gym.cell.settings.loads import Options
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.simulator import Cells, limits_of
 from nbiot_gym.rendering.renderer import Screen, limits_of_mode
@@ -22,11 +23,11 @@ class WatchedCells(Screen, Cells):
         self,
         scenario: CellScenario,
         count: int,
-        render_mode: str | None,
-        log_events: bool,
+        render_mode: str | None = None,
+        log_events: bool = False,
         step_limit: int | None = None,
     ) -> None:
-        scenario.check_has_one_block_size()
+        scenario.check_suits_a_scheduler()
         logged = check_flag("log_events", log_events) or render_mode is not None
         check_count(count, {**limits_of(scenario, logged), **limits_of_mode(render_mode)})
         Cells.__init__(self, scenario, count, logged, step_limit)
@@ -36,9 +37,9 @@ class WatchedCells(Screen, Cells):
             # The log's messages before these have left the view, so a late frame costs what an early one does.
             self._first_messages = np.zeros(count, np.int64)
 
-    def start(self, rows: Ints, _options: None = None) -> None:
+    def start(self, rows: Ints, options: Options | None = None) -> None:
         """As `Cells.start`."""
-        super().start(rows)
+        super().start(rows, options)
         if self._mode:
             self._first_messages[rows] = 0
             for row in rows:
@@ -75,7 +76,7 @@ class WatchedCells(Screen, Cells):
         events = np.concatenate([events[~is_message], events[is_message]])
         heading = (
             f"{self.scenario.name} at {now_ms / 1000:,.2f} s: {usage['delivered']:,} delivered and "
-            f"{usage['missed']:,} missed of {self.scenario.reports:,}"
+            f"{usage['missed']:,} missed of {self._carriers['reports'][row]:,}"
         )
         return view.View(heading, now_ms, events[events["start_ms"] < until_ms], list(self._queues[row]))
 

@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from nbiot_gym.cell.kernels import connection, queues, random_access, release, rule, state, traffic, uplink
+from nbiot_gym.cell.kernels import (
+    connection,
+    nprach,
+    queues,
+    random_access,
+    release,
+    rule,
+    state,
+    traffic,
+    uplink,
+)
 from nbiot_gym.cell.kernels import device as own
 from nbiot_gym.cell.kernels import layout as ob
 from nbiot_gym.cell.kernels.state import (
@@ -63,7 +73,13 @@ def _handle_alarm(tables: Tables, cell: Cell) -> None:
         random_access.await_msg4(cell, device, time_ms)
     elif alarm == state.GIVES_UP:
         own.sleep(cell, report, time_ms)
-    elif own.is_awake(report):
+    elif not own.is_awake(report):
+        return
+    elif alarm == state.BEGINS:
+        random_access.begin(cell, device, time_ms)
+    elif alarm == state.ATTEMPTS:
+        random_access.attempt(cell, device, time_ms)
+    else:
         random_access.send_preamble(cell, device, time_ms)
 
 
@@ -85,7 +101,7 @@ def _expire(cell: Cell, traffic_class: int) -> int:
 def _catch_up(tables: Tables, cell: Cell) -> int:
     """Let all happen that is due by now: arrivals, alarms and deadlines. Gives the time of the next of them."""
     rules, carrier, reports = cell.rules, cell.carrier, cell.reports
-    while carrier.arrived < len(reports) and reports[carrier.arrived].arrival_ms <= carrier.now_ms:
+    while carrier.arrived < carrier.reports and reports[carrier.arrived].arrival_ms <= carrier.now_ms:
         random_access.wake(cell, carrier.arrived)
         carrier.arrived += 1
     while state.next_alarm_ms(cell) <= carrier.now_ms:
@@ -95,7 +111,7 @@ def _catch_up(tables: Tables, cell: Cell) -> int:
         next_ms = min(next_ms, _expire(cell, traffic_class))
     while carrier.waiting and reports[queues.waiting_device(cell, 0)].fate != PENDING:
         connection.end(cell, queues.leave_waiting(cell, 0), carrier.now_ms)
-    if carrier.arrived < len(reports):
+    if carrier.arrived < carrier.reports:
         next_ms = min(next_ms, reports[carrier.arrived].arrival_ms)
     return min(next_ms, state.next_alarm_ms(cell))
 
@@ -159,31 +175,38 @@ def _decision_ms(cell: Cell) -> int:
 
 @inline
 def _is_over(cell: Cell) -> bool:
-    return bool(cell.carrier.delivered + cell.carrier.missed == cell.carrier.asleep == len(cell.reports))
+    return bool(cell.carrier.delivered + cell.carrier.missed == cell.carrier.asleep == cell.carrier.reports)
 
 
 @pasted
-def _run_to_decision(tables: Tables, cell: Cell) -> None:
-    """Run until a waiting device can get a grant, or the episode is over. The station's own messages go first."""
+def _run_to_decision(tables: Tables, cell: Cell) -> bool:
+    """Run until a waiting device can get a grant. False if `until_ms` or the episode's end comes first.
+
+    The station's own messages go first.
+    """
     carrier = cell.carrier
     while True:
         next_ms = _catch_up(tables, cell)
         if _is_over(cell):
-            return
+            return False
+        if carrier.delivered + carrier.missed == carrier.reports:  # only releases are left
+            carrier.until_ms = carrier.layout_until_ms = NEVER_MS
         free_ms = min(carrier.level_free_ms[0], carrier.level_free_ms[1], carrier.level_free_ms[2])
         if carrier.now_ms < free_ms:
-            carrier.now_ms = free_ms
-            continue
-        if carrier.queued:
-            queue, level, ready_ms = _next_to_serve(cell)
-            if queue != NOBODY:
-                _serve(cell, queue, level)
-                continue
-            next_ms = min(next_ms, ready_ms)
-        decision_ms = _decision_ms(cell)
-        if decision_ms <= carrier.now_ms:
-            return
-        carrier.now_ms = min(next_ms, decision_ms)
+            next_ms = free_ms
+        else:
+            if carrier.queued:
+                queue, level, ready_ms = _next_to_serve(cell)
+                if queue != NOBODY:
+                    _serve(cell, queue, level)
+                    continue
+                next_ms = min(next_ms, ready_ms)
+            next_ms = min(next_ms, _decision_ms(cell))
+            if next_ms <= carrier.now_ms:
+                return True
+        if carrier.now_ms == carrier.until_ms:
+            return False
+        carrier.now_ms = min(next_ms, carrier.until_ms)
 
 
 @inline
@@ -210,11 +233,11 @@ def _observe(cell: Cell, obs: Floats32) -> None:
         obs[ob.TONE_FREE + tone] = max(carrier.tone_free_ms[tone] - carrier.now_ms, 0) / ob.TIME_SCALE_MS
     for level in range(LEVELS):
         obs[ob.NEXT_NPRACH + level] = (
-            random_access.next_nprach_ms(cell.nprach, level, carrier.now_ms) - carrier.now_ms
+            nprach.next_start_ms(cell.nprach.after, level, carrier.now_ms) - carrier.now_ms
         ) / ob.TIME_SCALE_MS
     obs[ob.WAITING] = carrier.waiting / ob.QUEUE_SCALE
-    obs[ob.SENDING] = (carrier.connected - carrier.waiting) / ob.QUEUE_SCALE
-    obs[ob.ANSWERING] = carrier.answering / ob.QUEUE_SCALE
+    obs[ob.SENDING] = (queues.connected(carrier) - carrier.waiting) / ob.QUEUE_SCALE
+    obs[ob.ANSWERING] = queues.answering(carrier) / ob.QUEUE_SCALE
 
 
 @kernel
@@ -240,7 +263,7 @@ def play(
 ) -> int:
     """Run these rows to their next decisions. With actions (n, 4), carry those out first, and fill `RESULT`s.
 
-    With the grants of a `rule` for each class, that rule writes the actions, and plays each episode to its end.
+    With the grants of a `rule` for each class, that rule writes the actions, and plays on to `until_ms` or the end.
     Gives how many episodes ended. If an action lies outside the action space it gives `REFUSED`, and nothing moves.
     Resets, steps and the rule share this kernel, so that the procedures are compiled once.
     """
@@ -251,19 +274,21 @@ def play(
     ended = 0
     for row in rows:
         cell = state.one_cell(tables, batch, row)
-        while cell.carrier.running:
-            if len(rule_grants) and cell.carrier.waiting:
-                report = cell.reports[queues.waiting_device(cell, rule.SLOT)]
-                known = cell.connections[report.connection].observation
-                rule.choose(rule_grants[report.traffic], known, actions[row])
-            if len(actions):
+        if not cell.carrier.running:
+            continue
+        is_due = len(actions) > 0 and not len(rule_grants)
+        while True:
+            if is_due:
                 _decide(tables, cell, actions[row], results[row])
-            _run_to_decision(tables, cell)
-            if len(actions):
-                _end_step(cell, results[row])
-            ended += not cell.carrier.running
-            if not len(rule_grants):
+            is_due = _run_to_decision(tables, cell)
+            if not (is_due and len(rule_grants)):
                 break
+            report = cell.reports[queues.waiting_device(cell, rule.SLOT)]
+            known = cell.connections[report.connection].observation
+            rule.choose(rule_grants[report.traffic], known, actions[row])
+        if len(actions):
+            _end_step(cell, results[row])
+        ended += not cell.carrier.running
         _observe(cell, observations[row])
     return ended
 

@@ -38,7 +38,7 @@ def connect(tables: Tables, cell: Cell, device: int, time_ms: int) -> None:
         carrier.connections_made += 1
     else:
         carrier.free_connection = cell.connections[index].next_free
-    carrier.connected += 1
+    carrier.connected[report.level] += 1
     report.connection = index
     report.connected_ms = time_ms
     connection = cell.connections[index]
@@ -69,7 +69,7 @@ def end(cell: Cell, device: int, ready_ms: int) -> None:
     if report.connection != NOBODY:
         cell.connections[report.connection].next_free = carrier.free_connection
         carrier.free_connection = report.connection
-        carrier.connected -= 1
+        carrier.connected[report.level] -= 1
         report.connection = NOBODY
     release.begin(cell, device, ready_ms)
 
@@ -166,6 +166,7 @@ def grant(tables: Tables, cell: Cell, device: int, action: tuple[int, int, int],
         _decode(tables, cell, report, width, apparent_db)
         state.log(cell, DATA, device, report.level, start_ms, length_ms, place, width, not outcome.ack)
         report.ru += result.ru
+        cell.carrier.ru += result.ru
         report.transmissions += 1
         alarm = state.LOSES if outcome.lost else state.COMPLETES if outcome.terminated else state.READY
     state.set_alarm(cell, device, end_ms + timing.TURNAROUND_MS * (alarm == state.READY), alarm)

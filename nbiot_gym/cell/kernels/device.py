@@ -1,5 +1,6 @@
 """A device's own account: the time and the energy that it spends, its report's fate, and its going to sleep."""
 
+from nbiot_gym.cell.kernels import state, traffic
 from nbiot_gym.cell.kernels.state import DELIVERED, LATE, NEVER_MS, NOBODY, OUT_OF_COVERAGE, Cell
 from nbiot_gym.cell.settings.carrier import DATA, MSG3
 from nbiot_gym.radio.energy import energy_mj
@@ -28,6 +29,7 @@ def _spend(
         rules = cell.rules
         spent_mj = _energy_mj(transmit_ms, receive_ms, wait_ms, transmit_mw, rules.receive_mw, rules.wait_mw)
         report.energy_mj += spent_mj
+        cell.carrier.energy_mj += spent_mj
         report.transmit_ms += transmit_ms
         report.receive_ms += receive_ms
         cell.carrier.reward -= rules.penalty_per_mj * spent_mj
@@ -86,6 +88,9 @@ def finish(cell: Cell, report: Record, time_ms: int, fate: int) -> None:
         sleep(cell, report, report.end_ms)
     if fate == DELIVERED:
         carrier.delivered += 1
-        carrier.reward += 1 - 0.5 * (time_ms - report.arrival_ms) / rules.deadline_ms[report.traffic]
+        carrier.delivered_by_level[traffic.level_at(rules, report.coupling_loss_db)] += 1
+        carrier.latency_ms += time_ms - report.arrival_ms
+        carrier.reward += 1 - 0.5 * (time_ms - report.arrival_ms) / (report.deadline_ms - report.arrival_ms)
+        state.count(cell, state.REPORT_DELIVERED, report.level, time_ms)
     else:
         carrier.missed += 1

@@ -47,7 +47,7 @@ class PendingReport(NamedTuple):
 @inline
 def oldest_open(cell: Cell) -> int:
     """Every report before this one has a fate."""
-    oldest = len(cell.reports)
+    oldest = int(cell.carrier.reports)
     for traffic in range(cell.rules.classes):
         oldest = min(oldest, cell.carrier.oldest[traffic])
     return oldest

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nbiot_gym.cell.kernels.state import FOR_CONTENTION, FOR_DATA, FOR_MSG2, FOR_RELEASE, NOBODY, Cell
-from nbiot_gym.cell.settings.carrier import DATA, MSG2
+from nbiot_gym.cell.kernels.state import FOR_CONTENTION, FOR_DATA, FOR_MSG2, FOR_RELEASE, NOBODY, QUEUES, Cell
+from nbiot_gym.cell.settings.carrier import DATA, LEVELS, MSG2
 from nbiot_gym.cell.settings.uplink import UNKNOWN_DB
 from nbiot_gym.utils.jit import Record, inline
 
@@ -29,7 +29,7 @@ def enqueue(cell: Cell, device: int) -> None:
     carrier.queue_last[queue, report.level] = device
     carrier.tickets += 1
     carrier.queued += 1
-    carrier.answering += is_heard(report)
+    carrier.heard_in_queue[queue, report.level] += is_heard(report)
 
 
 @inline
@@ -39,14 +39,30 @@ def dequeue(cell: Cell, queue: int, level: int) -> int:
     device = carrier.queue_first[queue, level]
     carrier.queue_first[queue, level] = cell.reports[device].next_in_queue
     carrier.queued -= 1
-    carrier.answering -= is_heard(cell.reports[device])
+    carrier.heard_in_queue[queue, level] -= is_heard(cell.reports[device])
     return int(device)
+
+
+@inline
+def answering(carrier: Record) -> int:
+    """The devices in the station's queues that it has heard."""
+    count = 0
+    for queue in range(QUEUES):
+        for level in range(LEVELS):
+            count += carrier.heard_in_queue[queue, level]
+    return count
+
+
+@inline
+def connected(carrier: Record) -> int:
+    """The devices that have a connection for data."""
+    return int(carrier.connected[0] + carrier.connected[1] + carrier.connected[2])
 
 
 @inline
 def _queue_index(cell: Cell, place: int) -> int:
     index = cell.carrier.first_waiting + place
-    return int(index - len(cell.waiting) * (index >= len(cell.waiting)))
+    return int(index - cell.carrier.room * (index >= cell.carrier.room))
 
 
 @inline
@@ -71,7 +87,7 @@ def join_waiting(cell: Cell, device: int) -> None:
     """
     carrier = cell.carrier
     if carrier.waiting and _goes_before(cell, device, waiting_device(cell, carrier.waiting >> 1)):
-        carrier.first_waiting = _queue_index(cell, len(cell.waiting) - 1)
+        carrier.first_waiting = _queue_index(cell, carrier.room - 1)
         place = 0
         while _goes_before(cell, waiting_device(cell, place + 1), device):
             cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place + 1)

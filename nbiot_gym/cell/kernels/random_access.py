@@ -6,46 +6,44 @@ them. They share each Msg3, and learn of that only from Msg4 or from their conte
 
 import numpy as np
 
+from nbiot_gym.cell.kernels import barring, downlink, messages, nprach, power, queues, state, traffic, uplink
 from nbiot_gym.cell.kernels import device as own
-from nbiot_gym.cell.kernels import downlink, messages, power, queues, state, traffic, uplink
 from nbiot_gym.cell.kernels.state import DELIVERED, FOR_MSG2, NEVER_MS, NOBODY, PENDING, Cell
-from nbiot_gym.cell.settings.carrier import DATA, GRANT, MOST_SENDS, MSG2, MSG3, MSG4, PREAMBLES
-from nbiot_gym.cell.settings.nprach import CYCLE_MS
+from nbiot_gym.cell.settings.carrier import BACKOFFS_MS, DATA, GRANT, MOST_SENDS, MSG2, MSG3, MSG4, PREAMBLES
 from nbiot_gym.cell.settings.uplink import UNKNOWN_DB
 from nbiot_gym.radio import timing
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.jit import Record, inline, kernel
+from nbiot_gym.utils.jit import inline, kernel
 
 _READY_AGAIN_MS = 12  # after a failed attempt
 
 
 @inline
-def next_nprach_ms(nprach: Record, level: int, earliest_ms: int) -> int:
-    """When a level's NPRACH next starts, whether or not its devices can use that occasion."""
-    return int(earliest_ms + (nprach.start_ms[level] - earliest_ms) % nprach.period_ms[level])
-
-
-@inline
-def phase_ms(nprach: Record, level: int, until_nprach_ms: int) -> int:
-    """The time within a level's period of NPRACH, given how long it is until `next_nprach_ms`."""
-    return int((nprach.start_ms[level] - until_nprach_ms) % nprach.period_ms[level])
-
-
-@inline
-def _attempt(cell: Cell, device: int, earliest_ms: int) -> None:
+def attempt(cell: Cell, device: int, earliest_ms: int) -> None:
     """The device will send a preamble on the next occasion."""
-    report, nprach = cell.reports[device], cell.nprach
+    report, known_until_ms = cell.reports[device], cell.carrier.layout_until_ms
     report.message, report.misses = MSG2, 0
-    start_ms = earliest_ms + nprach.wait_ms[report.level, earliest_ms % CYCLE_MS]
-    state.set_alarm(cell, device, start_ms + nprach.length_ms[report.level], state.PREAMBLE_ENDS)
+    start_ms = nprach.next_occasion_ms(cell.nprach, report.level, earliest_ms)
+    if start_ms > known_until_ms:
+        state.set_alarm(cell, device, max(earliest_ms, known_until_ms + 1), state.ATTEMPTS)
+    else:
+        end_ms = start_ms + cell.nprach.after.length_ms[report.level]
+        state.set_alarm(cell, device, end_ms, state.PREAMBLE_ENDS)
 
 
-@inline
-def _begin(cell: Cell, device: int, time_ms: int) -> None:
-    report = cell.reports[device]
-    report.level = traffic.first_level(cell.rules, report)
+@kernel
+def begin(cell: Cell, device: int, time_ms: int) -> None:
+    """Start an access, unless the device is barred. Once it has started, no barring stops it."""
+    carrier, report = cell.carrier, cell.reports[device]
+    report.level, report.message = traffic.first_level(cell.rules, report), MSG2
     report.tries = report.unanswered = report.backoff_ms = 0
-    _attempt(cell, device, time_ms)
+    if time_ms > carrier.until_ms:
+        state.set_alarm(cell, device, time_ms, state.BEGINS)
+    elif barring.is_barred(carrier, report.access_class, report.level):
+        barring.hold(cell, device, time_ms)
+    else:
+        report.deepest_level = min(carrier.deepest_level, cell.nprach.after.levels - 1)
+        attempt(cell, device, time_ms)
 
 
 @inline
@@ -58,7 +56,7 @@ def wake(cell: Cell, device: int) -> None:
     )
     report.listening_ms = NEVER_MS
     own.receive(cell, report, wake_ms)
-    _begin(cell, device, report.arrival_ms + wake_ms)
+    begin(cell, device, report.arrival_ms + wake_ms)
 
 
 @kernel
@@ -73,13 +71,13 @@ def _fail(cell: Cell, device: int, known_ms: int) -> None:
         report.unanswered += report.message == MSG2
         if (
             report.unanswered == rules.attempts_per_level[report.level]
-            and report.level < cell.nprach.levels - 1
+            and report.level < report.deepest_level
         ):
             report.level, report.unanswered = report.level + 1, 0
         share = rng.uniform(traffic.device_word(cell.carrier, device, traffic.BACKOFF, report.attempts))
-        _attempt(cell, device, known_ms + _READY_AGAIN_MS + int(share * report.backoff_ms))
+        attempt(cell, device, known_ms + _READY_AGAIN_MS + int(share * report.backoff_ms))
     elif report.fate == PENDING and known_ms + rules.retry_ms < deadline_ms:
-        _begin(cell, device, known_ms + max(rules.retry_ms, _READY_AGAIN_MS))
+        begin(cell, device, known_ms + max(rules.retry_ms, _READY_AGAIN_MS))
     else:
         state.set_alarm(cell, device, known_ms, state.GIVES_UP)
 
@@ -96,24 +94,18 @@ def _time_out(cell: Cell, device: int) -> None:
 def send_preamble(cell: Cell, device: int, end_ms: int) -> None:
     """The first device on a preamble leads it into the queue for Msg2. The station hears the loudest."""
     rules, carrier, report = cell.rules, cell.carrier, cell.reports[device]
-    level, share = (
-        report.level,
-        rng.uniform(traffic.device_word(carrier, device, traffic.PREAMBLE, report.attempts)),
-    )
-    preamble, number = (
-        int(share * cell.nprach.preambles[level]),
-        messages.format_for(rules, PREAMBLES, level, 0.0, 0),
-    )
+    level, length_ms = report.level, cell.nprach.after.length_ms[report.level]
+    share = rng.uniform(traffic.device_word(carrier, device, traffic.PREAMBLE, report.attempts))
+    preamble = int(share * nprach.preambles(cell.nprach, level, end_ms - length_ms))
+    number = messages.format_for(rules, PREAMBLES, level, 0.0, 0)
     report.attempts += 1
     report.tries += 1
-    report.preamble_ms = end_ms - cell.nprach.length_ms[level]
+    report.preamble_ms = end_ms - length_ms
     report.listening_ms = end_ms + rules.window_delay_ms[level]
     report.due_ms = report.listening_ms + rules.window_ms[level]
     report.next_on_preamble, report.heard_loss_db = NOBODY, UNKNOWN_DB
     loss_db = power.preamble_loss_db(rules, report)
-    own.transmit(
-        cell, report, rules.length[number], cell.nprach.length_ms[level] - rules.length[number], loss_db
-    )
+    own.transmit(cell, report, rules.length[number], length_ms - rules.length[number], loss_db)
     if not own.is_covered(rules, report):
         _fail(cell, device, report.due_ms)
         return
@@ -123,7 +115,9 @@ def send_preamble(cell: Cell, device: int, end_ms: int) -> None:
     if carrier.preamble_end_ms[level, preamble] == end_ms:
         leader = cell.reports[carrier.preamble_leader[level, preamble]]
         carrier.collided += 1 + (leader.next_on_preamble == NOBODY)
-        carrier.answering += queues.is_heard(report) and not queues.is_heard(leader)
+        if queues.is_heard(report) and not queues.is_heard(leader):
+            carrier.heard_in_queue[FOR_MSG2, level] += 1
+            state.count(cell, state.PREAMBLE_HEARD, level, end_ms)
         leader.heard_loss_db = min(leader.heard_loss_db, report.heard_loss_db)
         report.next_on_preamble = leader.next_on_preamble
         leader.next_on_preamble = device
@@ -131,6 +125,8 @@ def send_preamble(cell: Cell, device: int, end_ms: int) -> None:
         carrier.preamble_end_ms[level, preamble] = end_ms
         carrier.preamble_leader[level, preamble] = device
         queues.enqueue(cell, device)
+        if queues.is_heard(report):
+            state.count(cell, state.PREAMBLE_HEARD, level, end_ms)
 
 
 @inline
@@ -175,7 +171,7 @@ def _announce_backoff(cell: Cell, leader: int, dci: int, block: int) -> None:
             if messages.decodes(cell, device, MSG2 + GRANT, dci) and messages.decodes(
                 cell, device, MSG2, block
             ):
-                cell.reports[device].backoff_ms = cell.rules.backoff_ms
+                cell.reports[device].backoff_ms = BACKOFFS_MS[cell.carrier.backoff]
             device = cell.reports[device].next_on_preamble
         leader = cell.reports[leader].next_in_queue
 
@@ -206,6 +202,7 @@ def send_msg2(cell: Cell, level: int) -> None:
             _time_out(cell, leader)
             continue
         answers -= 1
+        state.count(cell, state.PREAMBLE_ANSWERED, level, end_ms)
         heard_loss_db, senders, device = cell.reports[leader].heard_loss_db, NOBODY, leader
         while device != NOBODY:
             report, following = cell.reports[device], cell.reports[device].next_on_preamble
@@ -239,6 +236,7 @@ def _send_msg3(
     place, start_ms = uplink.earliest_place(rules, cell.nprach, cell.carrier, width, grant_end_ms, soonest_ms)
     end_ms = uplink.book(cell.nprach, cell.carrier, place, width, start_ms, length_ms)
     if senders == NOBODY:
+        state.count(cell, state.MSG3_FAILED, level, end_ms)
         return
     loudest, loudest_db, device = senders, UNKNOWN_DB, senders
     while device != NOBODY:
@@ -267,6 +265,7 @@ def _send_msg3(
         width,
         not is_decoded,
     )
+    state.count(cell, state.MSG3_DECODED if is_decoded else state.MSG3_FAILED, level, end_ms)
     if is_decoded:
         power.report_headroom(rules, report)
         power.hear(

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nbiot_gym.cell.settings.carrier import LEVELS, MAX_TRANSMISSIONS, SUBCARRIERS, TONES
+from nbiot_gym.cell.kernels.nprach import Nprach
+from nbiot_gym.cell.settings.carrier import (
+    ACCESS_CLASSES,
+    LEVELS,
+    MAX_TRANSMISSIONS,
+    STEP_MS,
+    SUBCARRIERS,
+    TONES,
+)
+from nbiot_gym.cell.settings.loads import LOAD
 from nbiot_gym.cell.settings.tables import Tables
 from nbiot_gym.cell.settings.traffic import MAX_CLASSES
 from nbiot_gym.links import table_link
@@ -22,8 +31,14 @@ FATES = ("pending", "delivered", "no access", "block lost", "released", "late", 
 PENDING, DELIVERED, NO_ACCESS, BLOCK_LOST, RELEASED, LATE, OUT_OF_COVERAGE = range(len(FATES))
 
 # What happens to a device at its next alarm. At `IS_QUEUED`, the station is ready to send its next message.
-PREAMBLE_ENDS, IS_QUEUED, GIVES_UP, CONNECTS, READY, COMPLETES, LOSES = range(7)
-FATE_AT_ALARM = (PENDING, PENDING, NO_ACCESS, PENDING, PENDING, DELIVERED, BLOCK_LOST)  # in that order
+# `BEGINS` and `ATTEMPTS` put off what depends on a SIB14 or a SIB2 that the station has yet to choose.
+BEGINS, ATTEMPTS, PREAMBLE_ENDS, IS_QUEUED, CONNECTS, READY, GIVES_UP, COMPLETES, LOSES = range(9)
+FATE_AT_ALARM = (*GIVES_UP * (PENDING,), NO_ACCESS, DELIVERED, BLOCK_LOST)  # in that order
+
+# What the station counts for each level, in the step in which it ends on the air.
+COUNTED = ("heard", "answered", "msg3_decoded", "msg3_failed", "delivered")
+PREAMBLE_HEARD, PREAMBLE_ANSWERED, MSG3_DECODED, MSG3_FAILED, REPORT_DELIVERED = range(len(COUNTED))
+COUNTED_STEPS = 16  # how far ahead it keeps counts. What is booked for later counts in the last of them
 
 # Each level has these queues for the station's own messages, which it serves in this order. In the last, data
 # waits until the statuses and releases before it have been sent.
@@ -56,6 +71,9 @@ REPORT = np.dtype(
         ("misses", np.int64),  # of that message
         # Counts and links.
         ("traffic", np.uint8),  # its class
+        ("in_burst", np.bool_),
+        ("access_class", np.uint8),
+        ("deepest_level", np.uint8),  # to which this access may move up
         ("fate", np.uint8),
         ("alarm", np.uint8),
         ("tries", np.uint8),  # preambles since its access began, or began again
@@ -104,21 +122,37 @@ USAGE = (
 )
 _COUNTERS = (
     *USAGE,
+    "latency_ms",  # of the delivered reports
+    "ru",
     "steps_left",  # until it is truncated; with no limit it counts down from 0
+    "room",  # for reports, when the episode began
+    "reports",
     "arrived",
     "hour_ms",  # a time at which all classes that report on the hour do so
     "alarms",
     "waiting",
     "first_waiting",  # where the circular queue `Cell.waiting` starts
-    "connected",
     "asleep",
     "queued",
-    "answering",  # of those, the ones that the station has heard
     "tickets",
     "bookings",
     "connections_made",
     "logged",
-    "nprach_layout",  # the index into `Tables.nprach` that is in force
+)
+# The settings of random access. Where no policy steers it, they are the scenario's for ever.
+_STEERING = (
+    "steps",
+    "until_ms",  # the clock stops there, and SIB14 is known up to it
+    "layout_until_ms",  # SIB2 likewise
+    "open_classes",
+    "first_open_class",
+    "deepest_level",
+    "backoff",  # its index
+    "layout_before",  # these three make a `Nprach`
+    "layout_after",
+    "layout_change_ms",
+    "shown_uplink_ms",  # the totals at the last observation
+    "shown_downlink_ms",
 )
 CARRIER = np.dtype(
     [
@@ -126,7 +160,14 @@ CARRIER = np.dtype(
         ("number", np.int64),  # episodes begun since the seed was set
         ("key", np.uint64),
         ("reward", np.float64),  # since the last step
-        *((name, np.int64) for name in _COUNTERS),
+        ("earned", np.float64),  # all of `Access-v0`'s rewards
+        ("energy_mj", np.float64),
+        *((name, np.int64) for name in (*_COUNTERS, *_STEERING)),
+        ("load", LOAD),
+        ("reports_by_level", np.int64, (LEVELS,)),  # these two by true coupling loss
+        ("delivered_by_level", np.int64, (LEVELS,)),
+        ("connected", np.int64, (LEVELS,)),
+        ("heard_in_queue", np.int64, (QUEUES, LEVELS)),
         ("oldest", np.int64, (MAX_CLASSES,)),  # in each class, every report before this one has a fate
         ("drawn", np.int64, (MAX_CLASSES,)),  # while reports are drawn: how many each class has had
         ("coming_ms", np.float64, (MAX_CLASSES,)),  # and for one on the hour, when its next comes
@@ -145,11 +186,14 @@ CARRIER = np.dtype(
         ),  # each downlink message's start, end and pattern of subframes
         ("preamble_leader", np.int64, (LEVELS, SUBCARRIERS)),  # the first device that chose it
         ("preamble_end_ms", np.int64, (LEVELS, SUBCARRIERS)),  # of the occasion on which it did
+        ("barred_first", np.int64, (ACCESS_CLASSES, LEVELS)),
+        ("counts", np.int32, (COUNTED_STEPS, len(COUNTED), LEVELS)),  # by step, in a circle
     ],
     align=True,
 )
 
 # One message on the air. `length_ms` leaves out its gaps, which `events` works out. `place` is a first subcarrier.
+# An entry of `PREAMBLES` has no length: from its start on, the layout of NPRACH is its `place`.
 LOGGED = np.dtype(
     [("start_ms", np.int64), ("length_ms", np.int32), ("device", np.int32), ("failed", np.bool_)]
     + [(name, np.uint8) for name in ("message", "level", "place", "width")],
@@ -173,9 +217,9 @@ class Cell(NamedTuple):
 
     Attributes:
         rules: The record of `Tables.rules`.
-        nprach: The record of `Tables.nprach` that is in force.
+        nprach: Its layouts.
         carrier: A `CARRIER`.
-        reports: A `REPORT` for each device, in order of arrival.
+        reports: A `REPORT` for each device, in order of arrival. The episode has the first `carrier.reports`.
         alarms: A binary heap of each device's next event, see `set_alarm`.
         waiting: The devices that can take a grant for data, by deadline, in a circular queue.
         connections: An array of `CONNECTION`.
@@ -183,7 +227,7 @@ class Cell(NamedTuple):
     """
 
     rules: Record
-    nprach: Record
+    nprach: Nprach
     carrier: Record
     reports: Records
     alarms: Ints
@@ -198,7 +242,11 @@ def one_cell(tables: Tables, batch: Batch, row: int) -> Cell:
     carrier = batch.carriers[row]
     return Cell(
         tables.rules[0],
-        tables.nprach[carrier.nprach_layout],
+        Nprach(
+            tables.nprach[carrier.layout_before],
+            tables.nprach[carrier.layout_after],
+            carrier.layout_change_ms,
+        ),
         carrier,
         batch.reports[row],
         batch.alarms[row],
@@ -259,6 +307,14 @@ def take_alarm(cell: Cell) -> int:
     packed = heap_pop(cell.alarms, carrier.alarms)
     carrier.alarms -= 1
     return packed & ((1 << _DEVICE_BITS) - 1)
+
+
+@inline
+def count(cell: Cell, counted: int, level: int, time_ms: int) -> None:
+    """The station will know of one more of `COUNTED` at that time."""
+    carrier = cell.carrier
+    step = min((time_ms + STEP_MS - 1) // STEP_MS, carrier.steps + COUNTED_STEPS - 1)
+    carrier.counts[step % COUNTED_STEPS, counted, level] += 1
 
 
 @inline

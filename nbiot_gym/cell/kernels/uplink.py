@@ -3,8 +3,7 @@
 A transmission's place is its first subcarrier of 3.75 kHz, whatever its width.
 """
 
-import numpy as np
-
+from nbiot_gym.cell.kernels.nprach import Nprach, clear_ms
 from nbiot_gym.cell.kernels.state import NEVER_MS, NOBODY
 from nbiot_gym.cell.settings.carrier import (
     GROUPS,
@@ -14,7 +13,6 @@ from nbiot_gym.cell.settings.carrier import (
     WIDTH_SUBCARRIERS,
     WIDTH_TONES,
 )
-from nbiot_gym.cell.settings.nprach import CYCLE_MS
 from nbiot_gym.cell.settings.uplink import ACK_DELAYS_MS, ACK_PLACES
 from nbiot_gym.radio.timing import BURST_MS, GRANT_MS, GRANT_TO_UPLINK_MS, PAUSE_MS
 from nbiot_gym.utils.jit import Record, inline, kernel
@@ -32,9 +30,9 @@ def group(place: int, width: int) -> int:
 
 
 @inline
-def _clear_ms(nprach: Record, place: int, width: int, time_ms: int) -> int:
+def _clear_ms(nprach: Nprach, place: int, width: int, time_ms: int) -> int:
     row = group(place, width) if width >= THREE_TONES else len(GROUPS) + place // SUBCARRIERS_PER_TONE
-    return int(nprach.clear_ms[row, np.uint64(time_ms) % np.uint64(CYCLE_MS)])
+    return clear_ms(nprach, row, time_ms)
 
 
 @inline
@@ -69,7 +67,7 @@ def count_free(rules: Record, carrier: Record, width: int, by_ms: int) -> int:
 
 @kernel
 def earliest_place(
-    rules: Record, nprach: Record, carrier: Record, width: int, grant_end_ms: int, soonest_ms: int
+    rules: Record, nprach: Nprach, carrier: Record, width: int, grant_end_ms: int, soonest_ms: int
 ) -> tuple[int, int]:
     """The place that can start soonest, and the start that the grant names. `NOBODY` if none is in reach."""
     best_place, best_start_ms, best_heard_ms = NOBODY, 0, NEVER_MS
@@ -103,7 +101,7 @@ def ack_place(carrier: Record, width: int, block_end_ms: int) -> tuple[int, int]
 
 @inline
 def next_stretch(
-    nprach: Record, place: int, width: int, start_ms: int, from_ms: int, left_ms: int
+    nprach: Nprach, place: int, width: int, start_ms: int, from_ms: int, left_ms: int
 ) -> tuple[int, int]:
     """The next unbroken stretch, from `from_ms` on, of a transmission that was granted `start_ms`.
 
@@ -121,7 +119,7 @@ def next_stretch(
 
 
 @inline
-def transmission_end_ms(nprach: Record, place: int, width: int, start_ms: int, length_ms: int) -> int:
+def transmission_end_ms(nprach: Nprach, place: int, width: int, start_ms: int, length_ms: int) -> int:
     """When `length_ms` of sending are over, with the pauses and the gaps for NPRACH."""
     end_ms, left_ms = start_ms, length_ms
     while left_ms:
@@ -131,7 +129,7 @@ def transmission_end_ms(nprach: Record, place: int, width: int, start_ms: int, l
 
 
 @kernel
-def book(nprach: Record, carrier: Record, place: int, width: int, start_ms: int, length_ms: int) -> int:
+def book(nprach: Nprach, carrier: Record, place: int, width: int, start_ms: int, length_ms: int) -> int:
     """Take this place for `length_ms` of sending, and give the transmission's end."""
     end_ms = transmission_end_ms(nprach, place, width, start_ms, length_ms)
     for subcarrier in range(place, place + WIDTH_SUBCARRIERS[width]):

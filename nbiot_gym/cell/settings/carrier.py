@@ -25,6 +25,13 @@ GRANT, NEXT = -1, 2  # added to a message, they give its grant and the message a
 ON_UPLINK = (MSG3, DATA, UL_STATUS, ACK, NACK)
 MOST_SENDS = 4  # of a message that gets no answer, before the station gives up
 
+# What a station can steer random access with (TS 36.321 7.2, TS 36.331 5.2.1.3 and 6.7.3.1).
+ACCESS_CLASSES = 10
+BACKOFFS_MS = (0, *(256 * 2**power for power in range(12)))  # by the index in Msg2
+LAYOUTS = 8  # of NPRACH
+STEP_MS = 2560  # the period of SIB14
+STEPS_PER_SIB2 = 16  # its shortest modification period
+
 MAX_COUPLING_LOSS_DB = 180.0
 LOSS_STEP_DB = 0.1  # of the tables by coupling loss
 LOSS_POINTS = round(MAX_COUPLING_LOSS_DB / LOSS_STEP_DB) + 1

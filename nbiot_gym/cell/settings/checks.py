@@ -7,8 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell.settings.carrier import LEVELS, MAX_COUPLING_LOSS_DB, MAX_TRANSMISSIONS, TONES
+from nbiot_gym.cell.settings.carrier import (
+    BACKOFFS_MS,
+    LEVELS,
+    MAX_COUPLING_LOSS_DB,
+    MAX_TRANSMISSIONS,
+    TONES,
+)
 from nbiot_gym.cell.settings.modem import checked_modem
+from nbiot_gym.cell.settings.rewards import checked_reward
 from nbiot_gym.luts import BlerTable, Link
 from nbiot_gym.luts.control_link import CONTROL_CHANNELS, NPRACH_SUBCARRIERS, ControlLink
 from nbiot_gym.luts.grants import check_payload
@@ -39,10 +46,22 @@ LISTS = {
     "rsrp_dbm": (-180, -10),
     "arrivals_s": (0, MAX_ARRIVAL_S),
 }
+# The fields that may be a range, from which each episode draws, and that the options of `reset` fix for one.
+EPISODE_FIELDS = (
+    "reports",
+    "rate_per_s",
+    "duration_s",
+    "burst_reports",
+    "burst_s",
+    "burst_start_s",
+    "deadline_s",
+)
 
 _RANGES = {
     "rate_per_s": (0.01, MAX_RATE_PER_S),
     "burst_s": (0.001, MAX_ARRIVAL_S),
+    "burst_start_s": (0, MAX_ARRIVAL_S),
+    "duration_s": (0.001, MAX_ARRIVAL_S),
     "deadline_s": (0.001, MAX_DEADLINE_S),
     "energy_penalty": (0, 1e6),
     "coverage_db": (0, MAX_COUPLING_LOSS_DB),
@@ -61,6 +80,7 @@ _RANGES = {
 }
 _WHOLE_RANGES = {
     "reports": (1, MAX_REPORTS),
+    "burst_reports": (1, MAX_REPORTS),
     "devices": (1, MAX_DEVICES),
     "blocks": (1, MAX_BLOCKS),
     "max_transmissions": (1, MAX_TRANSMISSIONS),
@@ -72,7 +92,7 @@ _CHOICES: dict[str, tuple[Any, ...]] = {
     "signalling": ("none", "connection", "early-data"),
     "preamble_format": (0, 1),
     "max_attempts": (3, 4, 5, 6, 7, 8, 10, 20, 50, 100, 200),
-    "backoff_ms": (0, *(256 * 2**power for power in range(12))),
+    "backoff_ms": BACKOFFS_MS,
     "preamble_target_dbm": tuple(range(-120, -89, 2)),
     "power_step_db": (0, 2, 4, 6),
     "msg3_offset_db": tuple(range(-2, 13, 2)),
@@ -113,6 +133,8 @@ def checked(name: str, given: Any, levels: int = LEVELS) -> Any:
     """A field's value in the form that a scenario with this many coverage levels keeps."""
     if name == "signalling" and given is None:  # which is what --set and TOML files make of the word
         return "none"
+    if name in EPISODE_FIELDS and isinstance(given, tuple | list | np.ndarray):
+        return _range(name, given)
     if name in _RANGES:
         return check_number(name, given, *_RANGES[name])
     if name in _WHOLE_RANGES:
@@ -122,6 +144,14 @@ def checked(name: str, given: Any, levels: int = LEVELS) -> Any:
     if name in CHOICES_BY_LEVEL:
         return _by_level(name, given, levels)
     return _OTHERS[name](name, given)
+
+
+def _range(name: str, given: Any) -> tuple[Any, ...]:
+    is_pair = np.asarray(given, dtype=object).shape == (2,)
+    ends = tuple(checked(name, end) for end in given) if is_pair else ()
+    if not ends or ends[0] > ends[1]:
+        raise InputError(f"{name} must be a number or a pair (low, high), low first; got {given!r:.200}.")
+    return ends
 
 
 def _by_level(name: str, given: Any, levels: int) -> Any:
@@ -243,6 +273,7 @@ _OTHERS: dict[str, Any] = {
     "coupling_loss_normal_db": _normal,
     "downlink_gap": _gap,
     "lut": _uplink_table,
+    "reward": lambda _, given: checked_reward(given),
     "anchor": check_flag,
     "power_control": check_flag,
 } | dict.fromkeys(LISTS, _own_values)

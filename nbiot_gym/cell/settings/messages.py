@@ -9,7 +9,7 @@ from nbiot_gym.cell.settings import carrier, downlink, formats
 from nbiot_gym.cell.settings.carrier import GRANT, LEVELS, LOSS_POINTS, LOSSES_DB, MESSAGES, MSG2, TONES
 from nbiot_gym.cell.settings.coverage import coverage_db, level_of, worst_of_levels_db
 from nbiot_gym.cell.settings.formats import Format
-from nbiot_gym.cell.settings.scenario import MSG3_BITS, CellScenario
+from nbiot_gym.cell.settings.scenario import MSG3_BITS, AccessScenario, CellScenario
 from nbiot_gym.utils.arrays import Ints
 from nbiot_gym.utils.records import padded
 
@@ -92,7 +92,7 @@ def rules_of(scenario: CellScenario) -> dict[str, Any]:
     """
     worst_db, is_simulated = worst_of_levels_db(scenario), scenario.is_simulated
     numbering = _Numbering(coverage_db(scenario) + _BEYOND_COVERAGE_DB if is_simulated else worst_db[-1])
-    backoff_bits = _BACKOFF_BITS * (scenario.backoff_ms > 0)
+    backoff_bits = _BACKOFF_BITS * (scenario.backoff_ms > 0 or isinstance(scenario, AccessScenario))
     most_answers = min((formats.most_downlink_bits(scenario) - backoff_bits) // _ANSWER_BITS, TONES)
     msg2s = [
         formats.of_downlink(scenario, backoff_bits + _ANSWER_BITS * (more + 1))

@@ -6,24 +6,27 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self, cast
 
 import numpy as np
 
 from nbiot_gym.cell.settings import checks
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.modem import MODEMS, Modem
+from nbiot_gym.cell.settings.rewards import DEFAULT_REWARD, described_reward
 from nbiot_gym.cell.settings.sib2 import NRS_TO_CARRIER_DB, Sib2, read_sib2
 from nbiot_gym.cell.settings.traffic import HOUR_S, TrafficClass, checked_classes
 from nbiot_gym.luts import BlerTable, Link
 from nbiot_gym.scenarios.lookup import look_up
-from nbiot_gym.scenarios.scenario import Scenario, changes_from, fingerprint
+from nbiot_gym.scenarios.rewards import Reward
+from nbiot_gym.scenarios.scenario import NumberOrRange, Scenario, changes_from, fingerprint
 from nbiot_gym.utils.arrays import Array, Floats
 from nbiot_gym.utils.checks import InputError, check_keywords
 from nbiot_gym.utils.files import PathLike
 
 ByLevel = int | tuple[int, ...]
 FloatsByLevel = float | tuple[float, ...]
+CountOrRange = int | tuple[int, int]
 
 MSG3_BITS = 88
 _MSG5_BITS = 200  # the headers of MAC, RLC, RRC and NAS around a report
@@ -33,8 +36,8 @@ _EARLY_SIZES = (328, 408, 504, 584, 680, 808, 936, 1000)  # of its Msg3
 _OF_POWER_CONTROL = ("preamble_target_dbm", "power_step_db", "msg3_offset_db", "p0_dbm", "alpha")
 # The fields that have no effect once another is given.
 _OVERRULED = {
-    "arrivals_s": ("rate_per_s", "burst_s", "reports"),
-    "burst_s": ("rate_per_s",),
+    "arrivals_s": ("rate_per_s", "reports", "duration_s", "burst_s", "burst_reports", "burst_start_s"),
+    "duration_s": ("reports",),
     "devices": ("rate_per_s",),
     "traffic": ("blocks", "tbs", "deadline_s"),
     "rsrp_dbm": ("coupling_losses_db", "coupling_loss_db", "coupling_loss_normal_db"),
@@ -47,13 +50,18 @@ class CellScenario:
     """One 180 kHz carrier and the devices on it. Each field is also a keyword of `gym.make`.
 
     A field that is by level takes one number for all, or one for each coverage level, from level 0 on.
+    `reports`, `rate_per_s`, `duration_s`, `deadline_s` and those of the burst take a number or a range (low, high),
+    from which each episode draws: a count of reports log-uniformly, and the others uniformly.
 
     Attributes:
         name: The label in results.
         reports: Reports in an episode, each from a device of its own.
         rate_per_s: Reports arrive as a Poisson process at this rate.
-        burst_s: If given, all reports arrive within this time, by Beta(3, 4), in place of `rate_per_s`.
-        arrivals_s: A user's own arrival times, in order, in place of both. `reports` is then their number.
+        duration_s: If given, they arrive for this long, in place of `reports`. An episode has one at least.
+        burst_s: If given, a burst arrives within this time, by Beta(3, 4).
+        burst_reports: The burst's, which come on top of the others. None means that all `reports` are in the burst.
+        burst_start_s: When the burst begins.
+        arrivals_s: A user's own arrival times, in order, in place of all these. `reports` is then their number.
             A list, or a path or a file reference, which is read at once: the field then holds its values.
         devices: The size of a fleet, which then sets `rate_per_s`. Without `traffic`, each reports once an hour.
         traffic: Up to eight classes of reports, each a `TrafficClass` or a table of its keys. `blocks` and `tbs` are
@@ -63,7 +71,9 @@ class CellScenario:
         max_transmissions: After this many failures a block is lost, and its report with it.
         bler_target: The BLER that the paper's policies aim for. The reward does not use it.
         deadline_s: A report that is not whole this long after its arrival is missed.
-        energy_penalty: Taken off the reward for each joule that devices spend.
+        reward: "delivery", the environment's own; minus the reports "missed"; minus the devices' millijoules,
+            "energy"; or `f(outcome)` on a record array of `rewards.OUTCOME`. A score's `missed` does not depend on it.
+        energy_penalty: Taken off `Cell-v0`'s own reward for each joule that devices spend.
         coupling_loss_db: A number, or (low, high) to draw from uniformly.
         coupling_loss_normal_db: (mean, deviation) of a normal distribution to draw from instead, cut off at the
             ends of `coupling_loss_db`.
@@ -131,9 +141,12 @@ class CellScenario:
     """
 
     name: str = "custom"
-    reports: int = 400
-    rate_per_s: float = 4.0
-    burst_s: float | None = None
+    reports: CountOrRange = 400
+    rate_per_s: NumberOrRange = 4.0
+    duration_s: NumberOrRange | None = None
+    burst_s: NumberOrRange | None = None
+    burst_reports: CountOrRange | None = None
+    burst_start_s: NumberOrRange = 0.0
     arrivals_s: tuple[float, ...] | None = None
     devices: int | None = None
     traffic: tuple[TrafficClass, ...] | None = None
@@ -141,7 +154,8 @@ class CellScenario:
     tbs: int = 680
     max_transmissions: int = 4
     bler_target: float = 0.05
-    deadline_s: float = 10.0
+    deadline_s: NumberOrRange = 10.0
+    reward: Reward = dataclasses.field(default=DEFAULT_REWARD, hash=False)
     energy_penalty: float = 0.0
     coupling_loss_db: float | tuple[float, float] = (144.0, 164.0)
     coupling_loss_normal_db: tuple[float, float] | None = None
@@ -229,11 +243,11 @@ class CellScenario:
             deadline_s = max(one.deadline_s for one in classes)
             self._set(traffic=classes, blocks=largest.blocks, tbs=largest.tbs, deadline_s=deadline_s)
         timing = "devices" if self.devices else "traffic on the hour" if self.is_on_the_hour else None
-        for name in ("arrivals_s", "burst_s"):
-            if timing and getattr(self, name) is not None:
-                raise InputError(
-                    f"{timing} and {name} each say when reports arrive. Set one of them to None."
-                )
+        other = "arrivals_s" if self.arrivals_s else "burst_s" if self.is_one_burst else None
+        if timing and other:
+            raise InputError(f"{timing} and {other} each say when reports arrive. Set one of them to None.")
+        if self.is_on_the_hour and not self.devices and "rate_per_s" in self.ranged:
+            raise InputError("With traffic on the hour, the fleet has one size. Give rate_per_s as a number.")
         if self.devices:
             self._set(rate_per_s=self.devices * self.rate_per_device_s)
 
@@ -253,15 +267,35 @@ class CellScenario:
 
     def _check_arrivals(self) -> None:
         if self.arrivals_s is None:
-            if self.burst_s and self.reports / self.burst_s > checks.MAX_RATE_PER_S:
+            name = "reports" if self.is_one_burst else "burst_reports"
+            if self.burst_s and self.most(name) / self.span("burst_s")[0] > checks.MAX_RATE_PER_S:
                 raise InputError(
-                    f"{self.reports:,} reports in {self.burst_s:g} s are more than the limit of "
-                    f"{checks.MAX_RATE_PER_S:,g} a second. Lower reports, or raise burst_s."
+                    f"{self.most(name):,} reports in {self.span('burst_s')[0]:g} s are more than the limit of "
+                    f"{checks.MAX_RATE_PER_S:,g} a second. Lower {name}, or raise burst_s."
                 )
             return
         if (steps := np.diff(self.arrivals_s) < 0).any():
             raise InputError(f"arrivals_s must not fall, but does after entry {steps.argmax() + 1}. Sort it.")
         self._set(reports=len(self.arrivals_s))
+
+    def span(self, name: str) -> tuple[Any, Any]:
+        """The lowest and highest value of a field that may be a range. None counts as 0."""
+        value = getattr(self, name) or 0
+        return value if isinstance(value, tuple) else (value, value)
+
+    def most(self, name: str) -> Any:
+        """The highest."""
+        return self.span(name)[1]
+
+    @property
+    def ranged(self) -> list[str]:
+        """The fields that are a range."""
+        return [name for name in checks.EPISODE_FIELDS if isinstance(getattr(self, name), tuple)]
+
+    @property
+    def is_one_burst(self) -> bool:
+        """Whether all its reports come in the burst."""
+        return self.burst_s is not None and self.burst_reports is None and self.arrivals_s is None
 
     @property
     def levels(self) -> int:
@@ -340,7 +374,7 @@ class CellScenario:
         """`block_bits` of each of `classes`."""
         return [self._with_headers(one.blocks, one.tbs) for one in self.classes]
 
-    def check_has_one_block_size(self) -> None:
+    def check_suits_a_scheduler(self) -> None:
         """For a policy that sees only the observation."""
         if len(set(sizes := self.block_bits_by_class)) > 1:
             listed = ", ".join(
@@ -348,7 +382,7 @@ class CellScenario:
             )
             raise InputError(
                 f"Cell-v0's observation has no block size, and this traffic needs different ones, in bits: {listed}. "
-                "Give the classes the same bytes, or use nbiot-gym plan."
+                "Give the classes the same bytes, or use nbiot-gym plan or Access-v0."
             )
 
     @property
@@ -396,7 +430,7 @@ class CellScenario:
         own: dict[str, Any] = {"tones": tones, "tbs": self.block_bits, "lut": self.own_table(tones)}
         return Scenario(**{name: getattr(self, name) for name in shared} | own | fields)
 
-    def replace(self, /, **fields: Any) -> "CellScenario":
+    def replace(self, /, **fields: Any) -> Self:
         """A copy with these fields changed. A field that would have no effect is refused."""
         check_keywords(fields, CELL_FIELDS, "a cell")
         taken = fields
@@ -422,6 +456,15 @@ class CellScenario:
         idle = {
             name: (f"beside {winner}", f"{winner}=None") for winner in given for name in _OVERRULED[winner]
         }
+        if self.is_one_burst:
+            fix = "burst_s=None, or give burst_reports"
+            idle = idle | dict.fromkeys(("rate_per_s", "duration_s"), ("beside burst_s", fix))
+            idle.pop("reports", None)
+        elif self.burst_s is None:
+            unused = [name for name in ("burst_reports", "burst_start_s") if getattr(self, name)]
+            idle |= dict.fromkeys(unused, ("without a burst", "burst_s"))
+        if self.energy_penalty and isinstance(self.reward, str) and self.reward != DEFAULT_REWARD:
+            idle["energy_penalty"] = ("under another reward", f'reward="{DEFAULT_REWARD}"')
         if self.is_simulated:
             idle["control_margin_db"] = ("with simulated control", 'control="ideal"')
         if not self.power_control:
@@ -457,6 +500,7 @@ class CellScenario:
                 described[name] = fingerprint(f"{len(values)} values", np.array(values))
         if self.sib2:
             described["sib2"] = self.sib2.file
+        described["reward"] = described_reward(self.reward)
         if self.lut:
             described["lut"] = self.lut.fingerprint
         return {name: list(value) if isinstance(value, tuple) else value for name, value in described.items()}
@@ -464,7 +508,34 @@ class CellScenario:
     @property
     def changes(self) -> str:
         """How this differs from the benchmark scenario of its name, so that no result passes for that one's."""
-        return changes_from(CELL_SCENARIOS, self)
+        return changes_from(CELL_SCENARIOS | ACCESS_SCENARIOS, self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AccessScenario(CellScenario):
+    """A cell for `Access-v0`, in which the policy steers random access. It has the fields of `CellScenario`.
+
+    Its own NPRACH is layout 0, and its `backoff_ms` is that of the policy `static`.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.energy_penalty:
+            raise InputError(
+                "Access-v0's rewards add up to the share delivered, and take no energy_penalty. Set it to 0, and "
+                "give reward=lambda outcome: outcome['reward'] - 1e-7 * outcome['energy_mj'], or the like."
+            )
+
+    def check_suits_a_scheduler(self) -> None:
+        """Its results would pass for those of a policy that steers random access."""
+        raise InputError(
+            f"{self.name} is a scenario of Access-v0, where a policy steers random access: give it to "
+            f'gym.make("nbiot_gym/Access-v0"), cell bench, cell tune or cell train. For this, take one of '
+            f"{', '.join(CELL_SCENARIOS)}, or a file with one of those as its base."
+        )
+
+    def check_has_decisions(self) -> None:
+        """Random access always has some."""
 
 
 CELL_FIELDS = tuple(field.name for field in dataclasses.fields(CellScenario))
@@ -522,7 +593,44 @@ CELL_SCENARIOS = {
 }
 
 
+def for_access(cell: CellScenario) -> AccessScenario:
+    """The same cell, with its random access left to a policy."""
+    return AccessScenario(**{name: getattr(cell, name) for name in CELL_FIELDS})
+
+
+ACCESS_SCENARIOS = {
+    "blackout": for_access(CELL_SCENARIOS["town"]).replace(
+        name="blackout",
+        retry_s=10,
+        deadline_s=300,
+        rate_per_s=1,
+        duration_s=300,
+        burst_reports=(100, 1500),
+        burst_s=(10, 60),
+        burst_start_s=(10, 60),
+    )
+}
+
+
+def _looked_up(scenario: CellScenario | PathLike, default: str, fields: dict[str, Any]) -> CellScenario:
+    named: dict[str, CellScenario] = {**CELL_SCENARIOS, **ACCESS_SCENARIOS}
+    is_scenario = isinstance(scenario, CellScenario)
+    found = (
+        scenario
+        if is_scenario
+        else look_up(scenario, named, default, lambda base, given: base.replace(**given))
+    )
+    return cast(CellScenario, found).replace(**fields)
+
+
 def make_cell_scenario(scenario: CellScenario | PathLike = "meters", /, **fields: Any) -> CellScenario:
-    """A cell's scenario, its name or its TOML file, with some fields replaced."""
-    found = look_up(scenario, CELL_SCENARIOS, "meters", lambda base, given: base.replace(**given))
-    return found.replace(**fields)
+    """A cell's scenario, its name or its TOML file, with some fields replaced.
+
+    "blackout", and a file that has it as its `base`, give an `AccessScenario`.
+    """
+    return _looked_up(scenario, "meters", fields)
+
+
+def make_access_scenario(scenario: CellScenario | PathLike = "blackout", /, **fields: Any) -> AccessScenario:
+    """The same for `Access-v0`, which can play any cell. A file without a `base` builds on "blackout"."""
+    return for_access(_looked_up(scenario, "blackout", fields))

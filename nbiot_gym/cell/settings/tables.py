@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nbiot_gym.cell.settings import budget, downlink, messages, nprach, uplink
+from nbiot_gym.cell.settings import budget, downlink, layouts, messages, uplink
 from nbiot_gym.cell.settings.carrier import LEVELS, LOSSES_DB, TONES
 from nbiot_gym.cell.settings.coverage import coverage_db, edges_db
+from nbiot_gym.cell.settings.rewards import DEFAULT_REWARD
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.settings.sib2 import with_sib2_names
 from nbiot_gym.cell.settings.traffic import MAX_CLASSES
@@ -19,10 +20,16 @@ from nbiot_gym.sim import harq
 from nbiot_gym.sim.conditions import Conditions
 from nbiot_gym.utils.arrays import Floats, Ints, Records
 from nbiot_gym.utils.checks import InputError
-from nbiot_gym.utils.records import one_record, padded
+from nbiot_gym.utils.records import joined, one_record, padded
 
 _NEVER = 2**40  # attempts or milliseconds
-_NO_LOAD: dict[str, Any] = {"devices": None, "rate_per_s": 1, "reports": 1, "arrivals_s": None}
+_NO_LOAD: dict[str, Any] = {
+    "devices": None,
+    "rate_per_s": 1,
+    "reports": 1,
+    "arrivals_s": None,
+    "reward": DEFAULT_REWARD,
+}
 _NSSS_PERIOD_MS = 20
 _NPBCH_PERIOD_MS = 10
 _BROADCAST_FAILURE = 0.1  # a device stops once it has read a broadcast, so the typical need counts
@@ -85,7 +92,7 @@ def make_tables(scenario: CellScenario) -> Tables:
 @lru_cache(maxsize=8)
 def _carrier(scenario: CellScenario) -> tuple[Records, dict[str, Any]]:
     """Its NPRACH and its rules, which a search for capacity needs at many loads."""
-    layout = nprach.layout_record(nprach.place_resources(scenario))
+    layout = layouts.records_of(scenario)
     parts = (_access, _modem, downlink.rules_of, uplink.rules_of, messages.rules_of)
     return layout, {name: value for part in parts for name, value in part(scenario).items()}
 
@@ -100,8 +107,7 @@ def _harq(scenario: CellScenario) -> tuple[Records, Floats, Ints]:
         for tones in (1, TONES)
     ]
     each_rules, thresholds = zip(*(_of_report(scenario, report) for report in reports), strict=True)
-    rules = np.empty(len(reports), each_rules[0].dtype)  # `concatenate` alone would drop the padding
-    rules[:] = np.concatenate(each_rules)
+    rules = joined(each_rules)
     first_cell = np.cumsum([0, *map(len, thresholds[:-1])])
     return rules.reshape(-1, 2), np.ascontiguousarray(np.concatenate(thresholds)), first_cell.reshape(-1, 2)
 
@@ -130,13 +136,18 @@ def _of_report(scenario: CellScenario, report: Scenario) -> tuple[Records, Float
 
 
 def _arrivals(scenario: CellScenario) -> dict[str, Any]:
-    """The classes that report at random form one stream, in which `random_until` gives each its share."""
-    classes, devices = scenario.traffic or (), scenario.rate_per_s / scenario.rate_per_device_s
+    """At the highest rate.
+
+    The classes that report at random form one stream, in which `random_until` gives each its share. `fleet_until`
+    does that in a burst.
+    """
+    classes, devices = scenario.traffic or (), scenario.most("rate_per_s") / scenario.rate_per_device_s
     at_random = np.cumsum([one.rate_per_device_s * (not one.is_on_the_hour) for one in classes] or [1.0])
-    rate_per_s = devices * at_random[-1] if classes else scenario.rate_per_s
+    in_fleet = np.cumsum([one.share for one in classes] or [1.0])
+    rate_per_s = devices * at_random[-1] if classes else scenario.most("rate_per_s")
     by_class = {
-        "deadline_ms": np.array([round(1000 * one.deadline_s) for one in scenario.classes]),
         "random_until": at_random / (at_random[-1] or 1),
+        "fleet_until": in_fleet / in_fleet[-1],
         "together": np.array(
             [max(round(devices * one.share), 1) * one.is_on_the_hour for one in classes], int
         ),
@@ -146,7 +157,6 @@ def _arrivals(scenario: CellScenario) -> dict[str, Any]:
     return {name: padded(values, (MAX_CLASSES,)) for name, values in by_class.items()} | {
         "classes": len(scenario.classes),
         "mean_gap_ms": 1000 / rate_per_s if rate_per_s else np.inf,
-        "burst_ms": 0.0 if scenario.arrivals_s else 1000 * (scenario.burst_s or 0.0),
     }
 
 
@@ -173,7 +183,6 @@ def _access(scenario: CellScenario) -> dict[str, Any]:
         "attempts_per_level": scenario.by_level("attempts_per_level")
         if scenario.attempts_per_level
         else LEVELS * [_NEVER],
-        "backoff_ms": scenario.backoff_ms,
         "retry_ms": _NEVER if scenario.retry_s is None else round(1000 * scenario.retry_s),
         "sends_early": scenario.sends_early,
         "releases": scenario.releases,
