@@ -605,7 +605,7 @@ ACCESS_SCENARIOS = {
         deadline_s=300,
         rate_per_s=1,
         duration_s=300,
-        burst_reports=(100, 1500),
+        burst_reports=(500, 7500),
         burst_s=(10, 60),
         burst_start_s=(10, 60),
     )
