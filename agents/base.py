@@ -6,9 +6,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from nbiot_gym.luts import BlerTable
+from nbiot_gym.scoring.kinds import ACCESS, CELL, LINK, EnvKind
 from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.utils.file_reference import FileLike
+
+_EXAMPLES = {LINK: "luts or ppo", CELL: "oldest+luts, tuned or ppo", ACCESS: "static, adaptive or ppo"}
 
 
 class BasePolicy(ABC):
@@ -17,7 +20,7 @@ class BasePolicy(ABC):
     Attributes:
         observation_size: The numbers in an observation.
         action_parts: What the numbers of an action mean.
-        misplaced: What to tell a user who gives such a policy, `name`, to another kind of environment.
+        env_kind: The kind of environment that it plays.
         is_bound: Whether it reads the truth from the environment, which it then takes after its setting.
         tuned_as: The name under which `make_policy` made it, and the shipped values that it took.
         overruled: The parameters that have no effect beside the others that it was given.
@@ -25,7 +28,7 @@ class BasePolicy(ABC):
 
     observation_size: ClassVar[int]
     action_parts: ClassVar[tuple[str, ...]]
-    misplaced: ClassVar[str]
+    env_kind: ClassVar[EnvKind]
     is_bound: ClassVar[bool] = False
     tuned_as: tuple[str, dict[str, Any]] | None = None
     overruled: tuple[str, ...] = ()
@@ -34,6 +37,17 @@ class BasePolicy(ABC):
     @abstractmethod
     def setting_of(cls, env: Any, lut: BlerTable | FileLike | None = None) -> Any:
         """What a policy is told of `env` in advance: the first argument of its `__init__`."""
+
+    @classmethod
+    def misplaced(cls, name: object, kind: EnvKind) -> InputError:
+        """The error for such a policy, `name`, in another kind of environment."""
+        own, here = cls.env_kind.home, kind.home
+        if (cls.env_kind, kind) == (LINK, CELL):
+            return InputError(f"{name} is a link policy. Give it a scheduler: oldest+{name}")
+        return InputError(
+            f"{name} is a policy of {own.env_id}, and cannot play {here.env_id}. Give it to {own.command}bench or "
+            f"score with a scenario such as {own.example}. Here, take {_EXAMPLES[kind]}."
+        )
 
     def reseed(self, seed: int) -> None:  # noqa: B027
         """Seed whatever the policy draws."""

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.cell.settings import checks
+from nbiot_gym.cell.settings.scenario import AccessScenario, CellScenario
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, TRACE_OPTIONS, Scenario, with_later_fields
 from nbiot_gym.scoring.kinds import AnyScenario
 
 Differences = dict[str, tuple[Any, Any]]  # by field, its value there and here
 
 _HARMLESS_ON_A_LINK = {"name", "phy", *TRACE_OPTIONS} - {"trace_offset_db"}
-# Training and tuning choose loads of their own.
+# On `Cell-v0`, training and tuning choose loads of their own.
 _HARMLESS_IN_A_CELL = {"name", "rate_per_s", "devices", "reports"}
 
 
@@ -34,14 +35,15 @@ def differences_from(described: Mapping[str, Any], scenario: AnyScenario, *harml
         if rules.transmission_limit == scenario.transmission_limit:
             same |= {"mode", "max_transmissions"}
     else:
-        same = _HARMLESS_IN_A_CELL
+        same = {"name"} if isinstance(scenario, AccessScenario) else set(_HARMLESS_IN_A_CELL)
+        same |= {name for name in checks.EPISODE_FIELDS if spans(there[name] or 0, here[name] or 0)}
     counted = (name for name in here if name not in same and name not in harmless)
     return {name: (there[name], here[name]) for name in counted if there[name] != here[name]}
 
 
 def unscored_fields(scenario: AnyScenario) -> tuple[str, ...]:
     """The fields that a score takes no account of: a link's cost is for a block, and under one reward."""
-    return ("blocks", "reward") if isinstance(scenario, Scenario) else ()
+    return ("blocks", "reward") if isinstance(scenario, Scenario) else ("reward",)
 
 
 def spans(outer: Any, inner: Any) -> bool:

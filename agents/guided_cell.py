@@ -8,8 +8,11 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from nbiot_gym.agents.access.guide import AccessGuide
 from nbiot_gym.agents.cell.guide import SchedulingGuide
 from nbiot_gym.agents.guide import FEATURE_BOUND, Guide
+from nbiot_gym.cell.settings.rewards import DEFAULT_REWARD
+from nbiot_gym.scoring.kinds import ACCESS, CELL, EnvKind, kind_of
 from nbiot_gym.utils.arrays import Bools, Floats, Floats32
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.wrappers.unwrapping import (
@@ -18,6 +21,8 @@ from nbiot_gym.wrappers.unwrapping import (
     check_own_spaces,
     reward_wrapper_in,
 )
+
+GUIDES: dict[EnvKind, Any] = {CELL: SchedulingGuide, ACCESS: AccessGuide}
 
 
 class _Guiding:
@@ -35,8 +40,9 @@ class _Guiding:
             raise InputError("bonus is paid for a link's blocks. In a cell, leave it out, or set reward=.")
         check_own_spaces(self.env)
         scenario = cells_of(self.env)[0].scenario
-        self.guide: Guide = SchedulingGuide(scenario)
-        self._keeps_reward = bool(scenario.energy_penalty or reward_wrapper_in(self.env))
+        self.guide: Guide = GUIDES[kind_of(scenario)](scenario)
+        is_own = scenario.reward != DEFAULT_REWARD or scenario.energy_penalty
+        self._keeps_reward = bool(is_own or reward_wrapper_in(self.env))
         self._memory = self.guide.memory(count)
         self._misses: Floats | None = None
         observed = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (self.guide.features,), np.float32)

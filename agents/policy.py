@@ -14,6 +14,7 @@ from gymnasium import spaces
 from nbiot_gym.agents.base import BasePolicy, foreign_state
 from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scoring.kinds import LINK
 from nbiot_gym.sim import observation
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils import rng
@@ -114,7 +115,7 @@ class Policy(BasePolicy):
 
     observation_size = observation.SIZE
     action_parts = ("I_TBS", "log2 NR")
-    misplaced = "{name} is a link policy. Give it a scheduler: oldest+{name}"
+    env_kind = LINK
 
     _arguments: tuple[tuple[Any, ...], dict[str, Any]] = ((), {})
     _last_call: _Call | None = None

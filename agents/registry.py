@@ -9,6 +9,10 @@ from functools import cache, partial
 from typing import Any
 
 from nbiot_gym.agents import shipped
+from nbiot_gym.agents.access.adaptive import Adaptive
+from nbiot_gym.agents.access.agent import AccessAgent, AccessAgentPolicy
+from nbiot_gym.agents.access.policy import AccessPolicy
+from nbiot_gym.agents.access.static import Static
 from nbiot_gym.agents.base import BasePolicy
 from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, thompson, top_up
 from nbiot_gym.agents.baselines.filter_rule import FilterRule
@@ -31,7 +35,7 @@ from nbiot_gym.agents.trained import POLICY_TYPES, trained_from
 from nbiot_gym.agents.tuned import TUNED, TuningMismatchWarning
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
-from nbiot_gym.scoring.kinds import CELL, LINK, EnvKind, kind_of
+from nbiot_gym.scoring.kinds import ACCESS, CELL, LINK, EnvKind, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, check_seed, suggestion
 from nbiot_gym.utils.file_reference import FileLike
@@ -62,6 +66,11 @@ def _general_agent() -> GeneralAgent:
 def shipped_cell_agent(scenario: CellScenario) -> CellAgentPolicy:
     """A cell's `ppo`: the shipped agent of the scenario most like this one."""
     return CellAgentPolicy(scenario, CellAgent.load(shipped_file(scenario)))
+
+
+def shipped_access_agent(scenario: CellScenario) -> AccessAgentPolicy:
+    """`Access-v0`'s `ppo`, as trained on `blackout`."""
+    return AccessAgentPolicy(scenario, AccessAgent.load(shipped.FOLDER / "access-ppo-blackout.npz"))
 
 
 def starting_rule(scenario: CellScenario) -> CellAgentPolicy:
@@ -111,6 +120,13 @@ CELL_POLICIES: dict[str, Callable[..., CellPolicy]] = {
     "ppo-start": starting_rule,
     "compiled": CompiledRule,
 }
+# And for `Access-v0`. `best-static` differs from `static` by its tuned values.
+ACCESS_POLICIES: dict[str, Callable[..., AccessPolicy]] = {
+    "static": Static,
+    "best-static": Static,
+    "adaptive": Adaptive,
+    "ppo": shipped_access_agent,
+}
 
 
 @dataclass(frozen=True)
@@ -133,13 +149,14 @@ class Catalogue:
 CATALOGUES = {
     LINK: Catalogue(Policy, POLICIES, PAPER_POLICIES),
     CELL: Catalogue(CellPolicy, CELL_POLICIES, ("oldest+luts", TUNED), SCHEDULERS),
+    ACCESS: Catalogue(AccessPolicy, ACCESS_POLICIES, ("static", "best-static", "adaptive")),
 }
 
 
 def check_kind(policy_type: type[BasePolicy], name: object, kind: EnvKind) -> None:
     """Refuse a policy that is for another kind of environment."""
     if not issubclass(policy_type, CATALOGUES[kind].base):
-        raise InputError(policy_type.misplaced.format(name=name))
+        raise policy_type.misplaced(name, kind)
 
 
 def is_bound(name: object) -> bool:
@@ -197,11 +214,12 @@ def paired(
 def make_policy(
     name: PathLike, env: Any, lut: BlerTable | FileLike | None = None, *, seed: int = 0, **parameters: Any
 ) -> Any:
-    """A policy with SB3's `predict`, for one environment or a vector of them: a `Policy`, or a `CellPolicy`.
+    """A policy with SB3's `predict`, for one environment or a vector of them: on a link, a `Policy`.
 
     Args:
         name: A key of `POLICIES`, a run's folder, an agent's .npz file, or a table that `luts-online` learned.
             For `Cell-v0`: "SCHEDULER+LINK", "tuned", "compiled", "ppo", or the folder of a run of `cell train`.
+            For `Access-v0`: "static", "best-static", "adaptive", "ppo", or such a folder.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
         parameters: Those of the policy's class. Others keep the shipped tuned values, with a

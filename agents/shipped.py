@@ -6,7 +6,13 @@ from typing import Any
 
 from nbiot_gym.agents.differences import differences_from, unscored_fields
 from nbiot_gym.agents.tuned import load_tuned, warn_of_other_tuning
-from nbiot_gym.cell.settings.scenario import CELL_FIELDS, CELL_SCENARIOS, CellScenario
+from nbiot_gym.cell.settings.scenario import (
+    ACCESS_SCENARIOS,
+    CELL_FIELDS,
+    CELL_SCENARIOS,
+    AccessScenario,
+    CellScenario,
+)
 from nbiot_gym.scenarios.scenario import FIELDS, IMPAIRMENTS, SCENARIOS, Scenario
 from nbiot_gym.scoring.kinds import AnyScenario, kind_of
 
@@ -65,11 +71,13 @@ def plain_agent_file(scenario: Scenario) -> Path:
     return FOLDER / f"plain-{_mode(scenario)}.npz"
 
 
-def _nearest_cell(scenario: CellScenario) -> str:
+def _nearest_cell(scenario: CellScenario) -> CellScenario:
     """The shipped cell with the same kind of arrivals that differs in the fewest fields.
 
     Values are tuned for one load. An agent trains at many, so `cell.agent.shipped_file` leaves the load out.
     """
+    if isinstance(scenario, AccessScenario):
+        return ACCESS_SCENARIOS["blackout"]
 
     def distance(name: str) -> tuple[bool, int]:
         named = CELL_SCENARIOS[name]
@@ -78,7 +86,7 @@ def _nearest_cell(scenario: CellScenario) -> str:
             sum(getattr(scenario, field) != getattr(named, field) for field in CELL_FIELDS),
         )
 
-    return min(CELL_NAMES, key=distance)
+    return CELL_SCENARIOS[min(CELL_NAMES, key=distance)]
 
 
 _shipped_values = cache(load_tuned)
@@ -87,7 +95,7 @@ _shipped_values = cache(load_tuned)
 def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
     """A policy's keywords, as tuned on the shipped scenario that suits this one; empty if it has none."""
     if isinstance(scenario, CellScenario):
-        file, key = "cell-tuned.json", (policy, _nearest_cell(scenario), "")
+        file, key = "cell-tuned.json", (policy, _nearest_cell(scenario).name, "")
     else:
         file, key = "tuned.json", (policy, tuned_on(scenario), _mode(scenario))
     return dict(_shipped_values(FOLDER / file, kind_of(scenario)).get(key, {}))
@@ -96,7 +104,7 @@ def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
 def warn_if_tuned_elsewhere(scenario: AnyScenario) -> None:
     """For a policy that plays any of `tuned_parameters`: warn if their scenario does not cover this one."""
     if isinstance(scenario, CellScenario):
-        there = CELL_SCENARIOS[_nearest_cell(scenario)].describe()
+        there = _nearest_cell(scenario).describe()
     else:
         there = SCENARIOS[tuned_on(scenario)].replace(mode=_mode(scenario)).describe()
         if scenario.name == "survey":  # that benchmark is meant to be played on the values of `GENERAL`

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from nbiot_gym.agents.access.agent import AccessAgent, AccessAgentPolicy
 from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy
 from nbiot_gym.agents.general.agent import GeneralAgent, GeneralPolicy
 from nbiot_gym.agents.ppo.agent import Agent, AgentPolicy
@@ -9,13 +10,14 @@ from nbiot_gym.agents.ppo.plain import PlainAgent, PlainPolicy
 from nbiot_gym.agents.ppo.stored import agent_file
 from nbiot_gym.utils import files
 
-Trained = Agent | GeneralAgent | PlainAgent | CellAgent
+Trained = Agent | GeneralAgent | PlainAgent | CellAgent | AccessAgent
 
 POLICY_TYPES: dict[type[Trained], Any] = {
     Agent: AgentPolicy,
     GeneralAgent: GeneralPolicy,
     PlainAgent: PlainPolicy,
     CellAgent: CellAgentPolicy,
+    AccessAgent: AccessAgentPolicy,
 }
 
 

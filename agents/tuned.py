@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nbiot_gym.agents.differences import Differences, differences_from, listed, unscored_fields
-from nbiot_gym.scoring.kinds import CELL, LINK, AnyScenario, EnvKind, board_of, kind_of
+from nbiot_gym.scoring.kinds import LINK, AnyScenario, EnvKind, board_of, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.stored_values import check_numbers
 
@@ -23,11 +23,11 @@ class TuningMismatchWarning(UserWarning):
 def warn_of_other_tuning(whose: str, differences: Differences, scenario: AnyScenario) -> None:
     """Warn if there are differences from the scenario of some tuned values."""
     if differences:
-        command = "tune" if kind_of(scenario) is LINK else "cell tune"
+        command = kind_of(scenario).home.command
         warnings.warn(
             f"{whose} were tuned for {listed(differences)}, so a policy that plays them may do far worse than it can. "
-            f"For values that fit, run nbiot-gym {command} with the same fields, and give them to "
-            f"{command.replace('tune', 'bench')} --tuned or to make_policy.",
+            f"For values that fit, run nbiot-gym {command}tune with the same fields, and give them to "
+            f"{command}bench --tuned or to make_policy.",
             TuningMismatchWarning,
             stacklevel=1,
         )
@@ -38,8 +38,15 @@ def key_of(policy: str, scenario: AnyScenario) -> Key:
     return policy, scenario.name, board_of(scenario).get("mode", "")
 
 
+def _is_pair(row: Row, kind: EnvKind) -> bool:
+    """A file of `cell tune` holds the rows of `Cell-v0`, which are pairs, beside those of `Access-v0`."""
+    return kind is not LINK and "+" in row["policy"]
+
+
 def _key_of_row(row: Row, kind: EnvKind) -> Key:
-    return (TUNED, row["scenario"], "") if kind is CELL else (row["policy"], row["scenario"], row["mode"])
+    if kind is LINK:
+        return row["policy"], row["scenario"], row["mode"]
+    return TUNED if _is_pair(row, kind) else row["policy"], row["scenario"], ""
 
 
 def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
@@ -65,7 +72,7 @@ def tuned_rows(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, Row]:
 def load_tuned(path: files.PathLike, kind: EnvKind = LINK) -> dict[Key, dict[str, Any]]:
     """The keywords of each policy in a file."""
     return {
-        key: ({"pair": row["policy"]} if kind is CELL else {}) | row["parameters"]
+        key: ({"pair": row["policy"]} if _is_pair(row, kind) else {}) | row["parameters"]
         for key, row in tuned_rows(path, kind).items()
     }
 

@@ -12,7 +12,8 @@ from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import Encoding
 from nbiot_gym.agents.training.cell.loads import limits_over_loads
 from nbiot_gym.agents.training.recipe import GROUP_SIZE, Recipe
-from nbiot_gym.cell import CellScenario, make_cell_scenario
+from nbiot_gym.cell import CellScenario, make_access_scenario, make_cell_scenario
+from nbiot_gym.cell.simulator import limits_of as limits_of_cells
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
 from nbiot_gym.scenarios.lookup import pinned
@@ -98,6 +99,18 @@ def _slot_network() -> Any:
     return SlotPolicy
 
 
+def _steered_cells(count: int, scenario: CellScenario) -> "LearningEnv":
+    from nbiot_gym.agents.training.access.training_env import AccessTrainingEnv
+
+    return AccessTrainingEnv(count, scenario)
+
+
+def _access_network() -> Any:
+    from nbiot_gym.agents.training.access.network import SteeringPolicy
+
+    return SteeringPolicy
+
+
 AGENT_KINDS = {
     "specialist": AgentKind(
         policy_name="ppo",
@@ -148,5 +161,26 @@ AGENT_KINDS = {
         limits=limits_over_loads,
         close_early_checkpoints=False,  # its cells take a while to warm up
         warm_start=RULE,
+    ),
+    "access": AgentKind(
+        policy_name="ppo",
+        folder_name="cell-{scenario}",
+        recipe=Recipe(
+            steps=3_000_000,
+            environments=64,
+            rollout_steps=128,
+            minibatches=8,
+            epochs=4,
+            learning_rate=1e-3,
+            gamma=0.995,
+            gae_lambda=0.9,
+            entropy_bonus=0.01,
+            rollouts_per_checkpoint=32,
+        ),
+        make_scenario=lambda given: make_access_scenario("blackout" if given is None else given),
+        make_env=_steered_cells,
+        make_network=_access_network,
+        limits=limits_of_cells,
+        close_early_checkpoints=False,
     ),
 }

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.cli import output
 from nbiot_gym.luts.control_link import CONTROL_CHANNELS, ControlLink
 from nbiot_gym.luts.link import CHOICES, Link
@@ -85,8 +84,6 @@ def assigned(option: str, example: str, assignments: list[str] | None, **flags: 
 
 def scenario_from(name: str | Scenario, assignments: list[str] | None, **flags: Any) -> Scenario:
     """A scenario with the `--set` fields, and those flags that were given."""
-    if isinstance(name, str) and name in CELL_SCENARIOS:
-        raise InputError(f"{name} is a cell. Give it to nbiot-gym cell bench, cell train or cell tune.")
     if name == "all":
         raise InputError("--scenario all stands alone, and only where a command takes several scenarios.")
     fields = assigned("--set", "snr_db=-20", assignments, **flags)

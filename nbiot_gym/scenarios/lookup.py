@@ -1,6 +1,7 @@
 """From what a user calls a scenario, a name or a file, to the `Scenario`."""
 
 import os
+import pkgutil
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,18 +18,28 @@ from nbiot_gym.utils.files import PathLike
 S = TypeVar("S")
 
 
+def is_file(scenario: object) -> bool:
+    """Whether it stands for a TOML file."""
+    return isinstance(scenario, os.PathLike) or (
+        isinstance(scenario, str) and scenario.lower().endswith(".toml")
+    )
+
+
 def look_up(
     scenario: S | PathLike, named: Mapping[str, S], default: str, replace: Callable[[S, dict[str, Any]], S]
 ) -> S:
     """A link's or a cell's scenario itself, one of `named`, or a TOML file as `load_fields` reads it."""
-    if isinstance(scenario, os.PathLike) or (
-        isinstance(scenario, str) and scenario.lower().endswith(".toml")
-    ):
+    if isinstance(scenario, type(named[default])):
+        return scenario
+    if isinstance(scenario, str) and scenario in named:
+        return named[scenario]
+    # The cells lie in a layer above this one.
+    pkgutil.resolve_name("nbiot_gym.cell.settings.names:refuse_if_elsewhere")(scenario, named)
+    if is_file(scenario):
         from nbiot_gym.scenarios.toml_files import load_fields
 
-        return load_fields(scenario, named, default, replace)
-    is_scenario = isinstance(scenario, type(named[default]))
-    return cast(S, scenario) if is_scenario else named[check_choice("scenario", scenario, named)]
+        return load_fields(cast(PathLike, scenario), named, default, replace)
+    return named[check_choice("scenario", scenario, named)]
 
 
 def make_scenario(scenario: Scenario | PathLike = "basement", **fields: Any) -> Scenario:

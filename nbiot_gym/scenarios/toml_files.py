@@ -37,8 +37,7 @@ def load_fields(
     text = read_text(file, "a scenario", MAX_BYTES)
     fields: dict[str, Any] = {}
     for written, value in _parse(file, text).items():
-        key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())
-        key = _BASE if key == "scenario" else key
+        key = _key(written)
         if key in fields or key not in keys:
             cause = "is given twice. Keep one." if key in fields else f"is no field.{suggestion(key, keys)}"
             raise InputError(f"{_where(file, text, written)}: {written!r} {cause}")
@@ -54,6 +53,21 @@ def load_fields(
         return replace(base, {"name": file.stem} | fields)
     except InputError as error:
         raise InputError(f"{_where(file, text, str(error).split()[0])}: {error}") from error
+
+
+def base_and_keys(path: PathLike) -> tuple[Any, set[str]]:
+    """A file's `base` or None, and the keys of its fields."""
+    file = existing_file(path, "scenario")
+    values = {
+        _key(written): value
+        for written, value in _parse(file, read_text(file, "a scenario", MAX_BYTES)).items()
+    }
+    return _value(file, None, _BASE, values.pop(_BASE, None)), set(values)
+
+
+def _key(written: str) -> str:
+    key = re.sub(r"[- ]", "_", plain_text(written).strip().lower())
+    return _BASE if key == "scenario" else key
 
 
 def _as_typed(text: str) -> str:

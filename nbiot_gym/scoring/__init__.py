@@ -1,5 +1,7 @@
 """Scoring a policy: playing paired episodes, the metrics of that play, and the seeds that keep tests apart."""
 
+from nbiot_gym.scoring.access import AccessScore
+from nbiot_gym.scoring.cell import CellScore
 from nbiot_gym.scoring.kinds import BATCH_EPISODES
 from nbiot_gym.scoring.link import sample_of
 from nbiot_gym.scoring.playing import (
@@ -17,6 +19,8 @@ __all__ = [
     "BATCH_EPISODES",
     "MAX_EPISODES",
     "TOTALS",
+    "AccessScore",
+    "CellScore",
     "PolicySource",
     "Predictor",
     "Score",

@@ -3,17 +3,18 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from nbiot_gym.cell.envs.scheduling import CellVectorEnv
-from nbiot_gym.cell.kernels.state import FATES, OUT_OF_COVERAGE
+from nbiot_gym.cell.kernels.state import FATES, LATE, OUT_OF_COVERAGE, PENDING
 from nbiot_gym.cell.settings.carrier import TONES
 from nbiot_gym.cell.settings.downlink import WITHOUT_GAPS, valid_subframes
+from nbiot_gym.cell.settings.loads import most_reports
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.scoring.result import EpisodeScores, Measured, resampled_ci95
 from nbiot_gym.utils.arrays import Floats, Records
+from nbiot_gym.wrappers.unwrapping import cells_of
 
 CAUSES = tuple(fate.replace(" ", "_") for fate in FATES[2:])
 _BY_REPORT = (
@@ -29,7 +30,6 @@ _BY_REPORT = (
     "receive_ms",
 )
 _BY_EPISODE = ("uplink_busy", "downlink_busy", "control_taken", "collided")
-_OF_DELIVERED = ("latency_ms", "access_ms")
 CELL_TOTALS = np.dtype([(name, np.float64) for name in (*_BY_REPORT, *_BY_EPISODE)])
 _CURVE_REPORTS = 12_800
 _BATCH_CELLS = 256  # beyond this, Python's share of a step is small
@@ -49,9 +49,11 @@ class CellScore(EpisodeScores):
     """
 
     metric = "missed"
+    plain_share: ClassVar[str] = "missed"
+    partial_fields: ClassVar[tuple[str, ...]] = ("latency_ms", "access_ms")  # which an episode may lack
 
     @classmethod
-    def join(cls, parts: Sequence["CellScore"]) -> "CellScore":
+    def join(cls, parts: Sequence[Self]) -> Self:
         """The episodes of all the parts."""
         return cls(np.concatenate([part.episodes for part in parts]))
 
@@ -65,40 +67,51 @@ class CellScore(EpisodeScores):
         """Its bootstrap interval over episodes."""
         return self.ci95("missed")
 
+    @property
+    def latency_ms(self) -> float:
+        """The mean time from a report's arrival to its delivery. NaN if none was delivered."""
+        return self.mean("latency_ms")
+
+    @property
+    def energy_mj(self) -> float:
+        """What a device spends on a report, delivered or not."""
+        return self.mean("energy_mj")
+
     def means(self) -> dict[str, float | None]:
         """Each field over all episodes. Times are None if no report was delivered."""
         return {
-            name: _mean_of_delivered(self.episodes, name) if name in _OF_DELIVERED else self.mean(name)
-            for name in CELL_TOTALS.names or ()
+            name: self._pooled_mean(self.episodes, name) if name in self.partial_fields else self.mean(name)
+            for name in self.episodes.dtype.names or ()
         }
 
     def _by_episode(self, name: str) -> Floats | None:
-        is_plain = name in (self.episodes.dtype.names or ()) and name not in _OF_DELIVERED
+        is_plain = name in (self.episodes.dtype.names or ()) and name not in self.partial_fields
         return self.episodes[name] if is_plain else None
 
     def _pooled_ci95(self, name: str) -> tuple[float, float]:
-        return resampled_ci95(
-            len(self.episodes), lambda drawn: _mean_of_delivered(self.episodes[drawn], name)
-        )
+        return resampled_ci95(len(self.episodes), lambda drawn: self._pooled_mean(self.episodes[drawn], name))
 
-
-def _mean_of_delivered(episodes: Records, name: str) -> float | None:
-    delivered = 1 - episodes["missed"]
-    return float(np.nan_to_num(episodes[name]) @ delivered / delivered.sum()) if delivered.any() else None
+    def _pooled_mean(self, episodes: Records, name: str) -> float | None:
+        """Of one of `partial_fields`, or None if no episode has it."""
+        delivered = 1 - episodes[self.plain_share]
+        return float(np.nan_to_num(episodes[name]) @ delivered / delivered.sum()) if delivered.any() else None
 
 
 class CellMeter:
-    """Follows a batch of `Cell-v0`.
+    """Follows a batch of `Cell-v0`, behind any wrappers.
 
     Args:
         counted: The reports that count. Leaving out the first and the last gives the steady state.
         covered_only: Leave those out of coverage out of every figure but `out_of_coverage`.
     """
 
+    score_type, totals_dtype = CellScore, CELL_TOTALS
+
     def __init__(
-        self, envs: CellVectorEnv, seeds: range, counted: slice = slice(None), covered_only: bool = False
+        self, envs: Any, seeds: range, counted: slice = slice(None), covered_only: bool = False
     ) -> None:
-        self._cells = envs.simulator
+        self._rows = [(cells, row) for cells in cells_of(envs) for row in range(cells.count)]
+        self._scenario = self._rows[0][0].scenario
         self._counted = counted
         self._covered_only = covered_only
         self._returns = np.zeros(len(seeds))
@@ -108,19 +121,25 @@ class CellMeter:
         self._returns += outcomes["reward"]
 
     def score(self) -> CellScore:
-        """The score, from the fate of each report."""
-        episodes = np.zeros(len(self._returns), CELL_TOTALS)
-        episodes["reward"] = self._returns / self._cells.scenario.reports
-        valid_share = valid_subframes(self._cells.scenario)[WITHOUT_GAPS].mean()
-        for row in range(len(episodes)):
-            reports = self._cells.reports(row)[self._counted]
+        """The score, from the fate of each report. One that a wrapper left without a fate is late."""
+        episodes = np.zeros(len(self._returns), self.totals_dtype)
+        valid_share = valid_subframes(self._scenario)[WITHOUT_GAPS].mean()
+        for episode, paid, (cells, row) in zip(episodes, self._returns, self._rows, strict=True):
+            every = cells.reports(row)
+            every["fate"][every["fate"] == FATES[PENDING]] = FATES[LATE]
+            reports = every[self._counted]
             is_covered = reports["fate"] != FATES[OUT_OF_COVERAGE]
             if self._covered_only and is_covered.any():
                 reports = reports[is_covered]
-            for name, value in _totals(reports, self._cells.usage(row), valid_share).items():
-                episodes[name][row] = value
-            episodes["out_of_coverage"][row] = 1 - is_covered.mean()
-        return CellScore(episodes)
+            totals = _totals(reports, cells.usage(row), valid_share) | {"reward": paid / len(every)}
+            for name, value in (totals | self._own_totals(reports, paid)).items():
+                episode[name] = value
+            episode["out_of_coverage"] = 1 - is_covered.mean()
+        return self.score_type(episodes)
+
+    def _own_totals(self, reports: Records, paid: float) -> dict[str, float]:
+        """What a subclass adds to an episode's totals, or changes in them."""
+        return {}
 
 
 def _totals(reports: Records, usage: dict[str, int], valid_share: float) -> dict[str, Any]:
@@ -146,12 +165,12 @@ def _totals(reports: Records, usage: dict[str, int], valid_share: float) -> dict
 
 def batch_episodes(scenario: CellScenario) -> int:
     """How many episodes are played side by side."""
-    return max(1, min(_BATCH_CELLS, _BATCH_REPORTS // scenario.reports))
+    return max(1, min(_BATCH_CELLS, _BATCH_REPORTS // most_reports(scenario)))
 
 
 def curve_sample(scenario: CellScenario) -> tuple[CellScenario, int]:
     """What a point of a learning curve is scored on."""
-    return scenario, math.ceil(_CURVE_REPORTS / scenario.reports)
+    return scenario, math.ceil(_CURVE_REPORTS / most_reports(scenario))
 
 
 def measured(score: CellScore, scenario: CellScenario) -> Measured:

@@ -8,10 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from nbiot_gym.envs.batch import BatchEnv
-from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.kinds import BATCH_EPISODES, AnyScenario, MakeMeter, kind_of
-from nbiot_gym.scoring.result import Score
+from nbiot_gym.scoring.kinds import BATCH_EPISODES, AnyScenario, MakeMeter, kind_named, kind_of
 from nbiot_gym.scoring.seeds import first_episode_seed
 from nbiot_gym.scoring.wrapped import WrappedEpisodes, Wrapper
 from nbiot_gym.utils.arrays import Floats32, Records
@@ -146,7 +144,7 @@ def episode_batches(episodes: int, seed: int, purpose: str) -> list[range]:
 
 def score(
     policy: PolicySource,
-    scenario: Scenario | str = "basement",
+    scenario: AnyScenario | PathLike = "basement",
     episodes: int = 1000,
     seed: int = 0,
     purpose: str = "test",
@@ -154,24 +152,25 @@ def score(
     wrapper: Wrapper | None = None,
     vec_normalize: Any = None,
     **fields: Any,
-) -> Score:
+) -> Any:
     """Score a policy. Any two policies meet the same episodes, given the same seed and purpose.
+
+    The scenario says which environment is meant. A link gives a `Score`, `Cell-v0` a `CellScore`, and `Access-v0` an
+    `AccessScore`.
 
     Args:
         policy: A name, a run's folder, `module:name`, a `Policy` class, an object with `predict`, or a function
             that makes one for a vector environment. A `Policy` object is left as it was: a copy plays.
         purpose: "test", "tune" or "train". No two share an episode.
-        wrapper: A function that wraps a single environment. The policy plays through it, and the cost comes from
+        wrapper: A function that wraps a single environment. The policy plays through it, and the score comes from
             the simulator beneath.
         vec_normalize: A `VecNormalize` or its saved file, or False for none. By default an SB3 model's own.
-        fields: Any field of `Scenario`. Give `mode` with a loaded SB3 model, which cannot show its own.
+        fields: Any field of the scenario. On a link, give `mode` with a loaded SB3 model, which cannot show its own.
     """
-    played = make_scenario(scenario, **fields)
+    played = kind_named(scenario).make_scenario(scenario, **fields)
     batches = batches_of(played, episode_seeds(episodes, seed, purpose))
     assumed = "mode" not in fields and not isinstance(scenario, Scenario)
-    return Score.join(
-        [
-            score_batch(policy, played, seeds, wrapper, vec_normalize, mode_assumed=assumed)
-            for seeds in batches
-        ]
-    )
+    parts = [
+        score_batch(policy, played, seeds, wrapper, vec_normalize, mode_assumed=assumed) for seeds in batches
+    ]
+    return parts[0].join(parts)

@@ -1,7 +1,6 @@
 """Paired episodes behind a user's wrapper, metered at the simulator so that no wrapper changes their cost."""
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -11,61 +10,20 @@ import numpy as np
 from gymnasium.vector import SyncVectorEnv
 from gymnasium.vector.utils import concatenate, create_empty_array, iterate
 
-from nbiot_gym.envs.simulator import Simulator
-from nbiot_gym.envs.single import NbiotEnv
-from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.scenarios.scenario import STEPS_PER_BLOCK, Scenario
-from nbiot_gym.sim import harq
-from nbiot_gym.sim.conditions import Fixed
-from nbiot_gym.utils.arrays import Bools, Ints, Records
+from nbiot_gym.scenarios.scenario import STEPS_PER_BLOCK
+from nbiot_gym.scoring.kinds import AnyScenario, kind_of
+from nbiot_gym.scoring.metered import Metered, metered
+from nbiot_gym.utils.arrays import Bools, Records
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.wrappers.unwrapping import layers_of
 
 Wrapper = Callable[[Any], Any]
 
 
-class _Meter(Simulator):
-    """Keeps the outcomes of each row's first episode.
-
-    Attributes:
-        began: Each row's seed and number at the start of that episode.
-        had_options: Whether the options of `reset` changed any of those episodes.
-        counting: The rows whose first episode is still going.
-        outcomes: Steps that have not been collected yet.
-    """
-
-    def __init__(self, scenario: Scenario, count: int) -> None:
-        super().__init__(scenario, count)
-        self.began = np.zeros((count, 2), dtype=np.uint64)
-        self.had_options = False
-        self.counting = np.ones(count, dtype=bool)
-        self.outcomes: deque[Records] = deque()
-        self._stepped = False
-
-    def start(self, rows: Ints, fixed: Fixed | None = None) -> None:
-        super().start(rows, fixed)
-        if self._stepped:
-            self.counting[rows] = False
-        else:
-            self.began[:, 0] = self._episodes["seed"]
-            self.began[:, 1] = self._episodes["number"]
-            self.had_options = bool(fixed)
-
-    def step(self, actions: Ints, outcomes: Records) -> None:
-        super().step(actions, outcomes)
-        kept = outcomes.copy()
-        if not self.counting.all():
-            kept[~self.counting] = 0
-        self.outcomes.append(kept)
-        self._stepped = True
-        if self.ended:
-            self.counting &= self.running
-
-
 class _Singles(SyncVectorEnv):
     """Wrapped single environments side by side. Each plays one episode, and then rests."""
 
-    def __init__(self, envs: list[Any], meters: list[_Meter]) -> None:
+    def __init__(self, envs: list[Any], meters: list[Metered]) -> None:
         super().__init__([partial(envs.__getitem__, row) for row in range(len(envs))])
         self.scenario = meters[0].scenario
         self._meters = meters
@@ -102,33 +60,32 @@ class WrappedEpisodes:
         envs: The vector environment that a policy sees.
     """
 
-    def __init__(self, wrapper: Wrapper, scenario: object, seeds: range) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError("Only a link is scored through a wrapper. Leave the wrapper out.")
+    def __init__(self, wrapper: Wrapper, scenario: AnyScenario, seeds: range) -> None:
         if not callable(wrapper):
             raise InputError(
                 f"wrapper must be a function that wraps an environment; got {wrapper!r}. "
                 "Give the class itself, as in wrapper=Guided. Names are for bench --wrapper."
             )
-        self._scenario = scenario
+        kind = kind_of(scenario)
         self._seeds = seeds
-        self._meters: list[_Meter] = []
+        self._meters: list[Metered] = []
         self._wrapped: list[Any] = []
         self._idle_steps = 0
         self.envs: Any
         maker = wrapper.func if isinstance(wrapper, partial) else wrapper
         # Not inherited: what a subclass changes would be missing from its parent's vector form.
         if getattr(maker, "__dict__", {}).get("wraps_vectors"):
-            self.envs = self._wrap(wrapper, NbiotVectorEnv(len(seeds), scenario), gymnasium.vector.VectorEnv)
+            self.envs = self._wrap(wrapper, kind.make_envs(len(seeds), scenario), gymnasium.vector.VectorEnv)
         else:
-            singles = [self._wrap(wrapper, NbiotEnv(scenario), gymnasium.Env) for _ in seeds]
+            singles = [self._wrap(wrapper, kind.make_env(scenario), gymnasium.Env) for _ in seeds]
             _warn_of_fresh_statistics(singles[0])
             self.envs = _Singles(singles, self._meters)
 
-    def _wrap(self, wrapper: Wrapper, env: NbiotEnv | NbiotVectorEnv, kind: type) -> Any:
-        env.simulator = meter = _Meter(self._scenario, env.simulator.count)
+    def _wrap(self, wrapper: Wrapper, env: Any, base: type) -> Any:
+        env.simulator = meter = metered(env.simulator)
+        self._outcome_dtype = env.outcome_dtype
         wrapped = wrapper(env)
-        if not isinstance(wrapped, kind) or getattr(wrapped, "unwrapped", None) is not env:
+        if not isinstance(wrapped, base) or getattr(wrapped, "unwrapped", None) is not env:
             raise InputError(
                 f"The wrapper must return the environment that it is given, wrapped; got {wrapped!r}. "
                 "Choose the scenario in score or bench, and give a VecNormalize as vec_normalize."
@@ -161,7 +118,7 @@ class WrappedEpisodes:
         observations, _, terminated, truncated, _ = self.envs.step(actions)
         ended = np.reshape(terminated | truncated, (len(self._meters), -1))
         for index in np.flatnonzero(ended.any(axis=1)):
-            self._meters[index].counting &= ~ended[index]
+            self._meters[index].stop_counting(ended[index])
         self._idle_steps = 0 if any(meter.outcomes for meter in self._meters) else self._idle_steps + 1
         if self._idle_steps > STEPS_PER_BLOCK:
             raise InputError(
@@ -170,9 +127,9 @@ class WrappedEpisodes:
         return observations
 
     def collect(self) -> Iterator[Records]:
-        """The simulator's steps since the last call, as arrays of `harq.OUTCOME`, zero where a row made none."""
+        """The simulator's steps since the last call, as arrays of its outcomes, zero where a row made none."""
         while any(meter.outcomes for meter in self._meters):
-            outcomes = np.zeros((len(self._meters), self._meters[0].count), dtype=harq.OUTCOME)
+            outcomes = np.zeros((len(self._meters), self._meters[0].count), dtype=self._outcome_dtype)
             for index, meter in enumerate(self._meters):
                 if meter.outcomes:
                     outcomes[index] = meter.outcomes.popleft()

@@ -100,6 +100,11 @@ class Episodes:
         return table
 
     @property
+    def episode_numbers(self) -> Records:
+        """Each row's `seed`, and the `number` of episodes that it has begun since."""
+        return self._episodes
+
+    @property
     def running(self) -> Bools:
         """Booleans (count,): the episodes that have started and not ended."""
         return self._sending["active"]

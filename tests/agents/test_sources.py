@@ -87,7 +87,7 @@ def test_an_object_warns_only_if_it_carries_values_tuned_elsewhere():
             "setting alone.*'margin'",
         ),
         ("mine.py", None, "mine:MyPolicy"),
-        ("oldest+luts", None, "no link policy. Give it alone, to cell bench"),
+        ("oldest+luts", None, "policy of Cell-v0, and cannot play NPUSCH-v0. Give it to cell bench"),
         ("luts", "guided", "wrapper=Guided"),
     ],
 )

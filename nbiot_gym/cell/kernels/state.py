@@ -295,9 +295,15 @@ def set_alarm(cell: Cell, device: int, time_ms: int, alarm: int) -> None:
 
 
 @inline
+def alarm_ms_at(cell: Cell, place: int) -> int:
+    """The time of the alarm at this place in the heap."""
+    return int(cell.alarms[place] >> _DEVICE_BITS)
+
+
+@inline
 def next_alarm_ms(cell: Cell) -> int:
     """When the earliest alarm is due."""
-    return int(cell.alarms[0] >> _DEVICE_BITS) if cell.carrier.alarms else NEVER_MS
+    return alarm_ms_at(cell, 0) if cell.carrier.alarms else NEVER_MS
 
 
 @inline

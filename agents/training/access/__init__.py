@@ -1,0 +1,1 @@
+"""What the agent of `Access-v0` trains with: its environment and reward, and its networks."""
