@@ -80,6 +80,11 @@ class Adaptive(AccessPolicy):
                 check_number(field.name, value, 0.001 * (field.name == "pace_per_s"), _NEVER)
         self._deadline_s = self.scenario.most("deadline_s")
 
+    @classmethod
+    def untuned_values(cls, scenario: CellScenario) -> dict[str, Any]:
+        """Where a search begins."""
+        return {name: getattr(cls, name) for name in cls.search}
+
     def act(self, obs: AccessObservation, state: dict[str, Any]) -> Ints:
         """`state` keeps the estimate."""
         known = state["backlog"] = backlog.updated(

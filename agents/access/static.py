@@ -37,6 +37,11 @@ class Static(AccessPolicy):
             for (name, own), value in given
         ]
 
+    @classmethod
+    def untuned_values(cls, scenario: CellScenario) -> dict[str, Any]:
+        """Where a search begins."""
+        return own_settings(scenario)
+
     def act(self, obs: AccessObservation, state: dict[str, Any]) -> Ints:
         """It needs no state."""
         return np.tile(self.action, (len(obs.values), 1))

@@ -120,7 +120,7 @@ def budget_rows(
             f"With inactivity_s={cell.inactivity_s:g}, the device is still connected when its next report is due. "
             "Raise --every, or lower inactivity_s."
         )
-    may_overlap = 3600 * device.every_hours < cell.deadline_s
+    may_overlap = 3600 * device.every_hours < cell.most("deadline_s")
     makers = {}
     for name in policies:
         makers[name] = _maker(name, cell)

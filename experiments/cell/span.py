@@ -16,7 +16,7 @@ MAX_SPAN = 1000
 def checked_span(span: float, scenarios: Iterable[CellScenario]) -> float:
     """Refuse a span that the first episodes of a search cannot hold."""
     span = check_number("--span", span, 1, MAX_SPAN)
-    longest, name = min((longest_span(one, step_at(one.rate_per_s)), one.name) for one in scenarios)
+    longest, name = min((longest_span(one, step_at(one.most("rate_per_s"))), one.name) for one in scenarios)
     if span > longest:
         raise InputError(
             f"With {span:g} counted deadlines, an episode of {name} holds more than the limit of {MAX_REPORTS:,} "
@@ -27,10 +27,10 @@ def checked_span(span: float, scenarios: Iterable[CellScenario]) -> float:
 
 def in_place_of_reports(scenario: CellScenario) -> str:
     """The advice for a user who has set `reports`."""
-    step = step_at(scenario.rate_per_s)
-    if scenario.reports <= FEWEST_COUNTED:
+    step = step_at(scenario.most("rate_per_s"))
+    if scenario.most("reports") <= FEWEST_COUNTED:
         return f"An episode counts {FEWEST_COUNTED} at least, so to play less, lower --episodes."
-    span = math.ceil(scenario.reports / reports_per_deadline(scenario, step))
+    span = math.ceil(scenario.most("reports") / reports_per_deadline(scenario, step))
     if span > min(MAX_SPAN, longest_span(scenario, step)):
         return "To count more reports, raise --episodes."
     return (

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from nbiot_gym.cell import CellScenario
+from nbiot_gym.cell import AccessScenario, CellScenario
 from nbiot_gym.cell.settings.checks import MAX_REPORTS
 from nbiot_gym.experiments.bench.benchmark import score_task
 from nbiot_gym.experiments.bench.candidates import Candidate
@@ -18,11 +18,15 @@ SPAN = 5.0  # the deadlines in which arrivals count, by default
 FEWEST_COUNTED = 200
 WARM_UP = 2  # deadlines. No report stays longer than one, so a cell soon forgets that it began empty.
 _ROUGH_EPISODES = 24
+_TIMINGS = ("arrivals_s", "burst_s", "duration_s")
 
 
 def has_rate(scenario: CellScenario) -> bool:
-    """Whether its reports are a Poisson process."""
-    return scenario.burst_s is None and scenario.arrivals_s is None and not scenario.is_on_the_hour
+    """Whether it is one of `Cell-v0`, whose episodes all have one Poisson process and one deadline."""
+    is_timed = any(getattr(scenario, name) is not None for name in _TIMINGS)
+    return not (
+        is_timed or scenario.is_on_the_hour or scenario.ranged or isinstance(scenario, AccessScenario)
+    )
 
 
 def check_has_rate(scenario: CellScenario) -> None:
@@ -31,16 +35,18 @@ def check_has_rate(scenario: CellScenario) -> None:
         raise InputError(
             f"Capacity is a Poisson rate, but some traffic of {scenario.name} reports on the hour. Use nbiot-gym plan."
         )
-    if given := [name for name in ("arrivals_s", "burst_s") if getattr(scenario, name) is not None]:
+    scenario.check_suits_a_scheduler()
+    if given := [name for name in _TIMINGS if getattr(scenario, name) is not None]:
         raise InputError(
             f"Capacity is a Poisson rate, but the reports of {scenario.name} arrive by {given[0]}. Score it with "
             f"cell bench, or give {' '.join(f'--set {name}=None' for name in given)} in place of any other value."
         )
+    scenario.check_has_no_range("A capacity")
 
 
 def reports_per_deadline(scenario: CellScenario, step: int) -> float:
     """At a step of the grid."""
-    return rate_at(step) * scenario.deadline_s
+    return rate_at(step) * scenario.most("deadline_s")
 
 
 def longest_span(scenario: CellScenario, step: int) -> int:
@@ -91,7 +97,7 @@ class Steady:
     @property
     def first_step(self) -> int:
         """That of the scenario's own rate, where a search begins."""
-        return step_at(self.scenario.rate_per_s)
+        return step_at(self.scenario.most("rate_per_s"))
 
     def at(self, step: int) -> CellScore:
         """The score at a step of the grid."""

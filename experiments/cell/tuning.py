@@ -1,4 +1,4 @@
-"""Finding the best scheduler, link policy and values for a cell, on episodes that no benchmark uses."""
+"""Finding the best rules and values for a cell, on episodes that no benchmark uses."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -14,11 +14,12 @@ from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.settings.checks import MAX_REPORTS
 from nbiot_gym.experiments.bench.tuner import Space, Trial, Tuner
 from nbiot_gym.experiments.bench.tuning import tunable
+from nbiot_gym.experiments.cell import access_tuning
 from nbiot_gym.experiments.cell.crossing import IDLE_STEP, rate_at, step_at
 from nbiot_gym.experiments.cell.steady import Steady, has_rate, longest_span
 from nbiot_gym.experiments.workers import Task, Workers
 from nbiot_gym.scoring.cell import CellScore
-from nbiot_gym.scoring.kinds import CELL
+from nbiot_gym.scoring.kinds import ACCESS, kind_of
 from nbiot_gym.scoring.playing import MAX_EPISODES, episode_seeds
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, check_choice, check_integer
 
@@ -88,11 +89,35 @@ def _near_capacity(trial: Trial, scenario: CellScenario, seeds: range) -> CellSc
 def _shortened(scenario: CellScenario) -> CellScenario:
     if not has_rate(scenario):
         return scenario
-    reports = math.ceil(_DEADLINES_PER_TRIAL * scenario.deadline_s * scenario.rate_per_s)
+    reports = math.ceil(_DEADLINES_PER_TRIAL * scenario.most("deadline_s") * scenario.most("rate_per_s"))
     return scenario.replace(reports=min(max(reports, 100), MAX_REPORTS))
 
 
-def _tune_one(
+def _row(policy: str, scenario: CellScenario, best: Trial, untuned: Trial, trials: int) -> Row:
+    return {
+        "policy": best.parameters.get("pair", policy),
+        "scenario": scenario.name,
+        "changes": scenario.changes,
+        "fields": scenario.describe(),
+        "parameters": {name: value for name, value in best.parameters.items() if name != "pair"},
+        "rate_per_s": None,
+        "missed": best.score.missed,
+        "untuned_policy": untuned.parameters.get("pair", policy),
+        "untuned_missed": untuned.score.missed,
+        "trials": trials,
+    }
+
+
+def _tune_rules(scenario: CellScenario, trials: int, episodes: int, seed: int, workers: Workers) -> list[Row]:
+    rules = access_tuning.RULES
+    tasks = [partial(access_tuning.searched, rule, scenario, trials, episodes, seed) for rule in rules]
+    return [
+        _row(rule, scenario, min(found, key=lambda one: one.cost), found[0], sum(one.count for one in found))
+        for rule, found in zip(rules, workers.map(tasks), strict=True)
+    ]
+
+
+def _tune_pair(
     scenario: CellScenario,
     links: Sequence[str],
     trials: int,
@@ -103,7 +128,7 @@ def _tune_one(
 ) -> Row:
     all_seeds = episode_seeds((1 + _FINAL_EPISODES) * episodes, seed, "tune")
     seeds, fresh = all_seeds[:episodes], all_seeds[episodes:]
-    cost = partial(_cost, scenario.deadline_s)
+    cost = partial(_cost, scenario.most("deadline_s"))
     stages: list[list[Trial]] = []
 
     def stage(tasks: Iterable[Task]) -> list[Trial]:
@@ -124,19 +149,8 @@ def _tune_one(
     # A search flatters its winner, so fresh episodes decide.
     final = stage(partial(Tuner(loaded, fresh, cost).played, one) for one in (screened[0], ruled, *finalists))
     untuned = next(trial for trial in final if trial.parameters == screened[0].parameters)
-    parameters = dict(final[0].parameters)
-    return {
-        "policy": parameters.pop("pair"),
-        "scenario": scenario.name,
-        "changes": scenario.changes,
-        "fields": scenario.describe(),
-        "parameters": parameters,
-        "rate_per_s": loaded.rate_per_s if has_rate(loaded) else None,
-        "missed": final[0].score.missed,
-        "untuned_policy": untuned.parameters["pair"],
-        "untuned_missed": untuned.score.missed,
-        "trials": sum(trial.count for done in stages for trial in done),
-    }
+    row = _row(TUNED, scenario, final[0], untuned, sum(trial.count for done in stages for trial in done))
+    return row | {"rate_per_s": loaded.rate_per_s if has_rate(loaded) else None}
 
 
 def tune(
@@ -152,25 +166,31 @@ def tune(
 
     Each link policy is tried untuned. The scheduler and the rules are searched with the best. The five best
     are tried under those rules, and for two of them everything is searched, with `trials` settings a search.
+
+    A scenario of `Access-v0` gets a row for each of its rules instead: see `access_tuning`.
     """
-    trials, episodes = (
-        check_integer("trials", trials, 1, 10**6),
-        check_integer("episodes", episodes, 1, MAX_EPISODES // (1 + _FINAL_EPISODES)),
-    )
+    trials = check_integer("trials", trials, 1, 10**6)
+    episodes = check_integer("episodes", episodes, 1, MAX_EPISODES // (1 + _FINAL_EPISODES))
     fair = [name for name in POLICIES if not is_bound(name)]
     links = [check_choice("A link policy", link, fair) for link in dict.fromkeys(links)]
     for scenario in scenarios:  # a later cell's mistake should not wait for the tuning of those before
         scenario.check_has_decisions()
-        CELL.make_envs(1, scenario)
+        kind_of(scenario).make_envs(1, scenario)
         if has_rate(scenario):
-            longest_span(scenario, step_at(scenario.rate_per_s))
+            longest_span(scenario, step_at(scenario.most("rate_per_s")))
     total = _STAGES * len(scenarios)
     rows: list[Row] = []
 
-    def on_stage(done: int) -> None:
-        on_progress(_STAGES * len(rows) + done, total)
+    def on_stage(before: int, done: int) -> None:
+        on_progress(_STAGES * before + done, total)
 
-    for scenario in scenarios:
-        rows.append(_tune_one(scenario, links, trials, episodes, seed, workers, on_stage))
+    for before, scenario in enumerate(scenarios):
+        on_stage(before, 0)
+        if kind_of(scenario) is ACCESS:
+            rows += _tune_rules(scenario, trials, episodes, seed, workers)
+        else:
+            rows.append(
+                _tune_pair(scenario, links, trials, episodes, seed, workers, partial(on_stage, before))
+            )
     on_progress(total, total)
     return rows

@@ -110,7 +110,7 @@ class Loads:
     def window_s(self) -> float:
         """Some deadlines. With a class on the hour, the widest spread, from a minute to an hour."""
         if not self.fleet.cell.is_on_the_hour:
-            return SPAN * self.fleet.cell.deadline_s
+            return SPAN * self.fleet.cell.most("deadline_s")
         return float(np.clip(max(one.spread_s or 0 for one in self.fleet.classes), *_RUSH_RANGE_S))
 
     @cached_property
@@ -127,7 +127,7 @@ class Loads:
     @cached_property
     def _warm_up_s(self) -> float:
         """A slight overload by steady traffic shows only after some deadlines, so a short window comes that late."""
-        deadline_s = self.fleet.cell.deadline_s
+        deadline_s = self.fleet.cell.most("deadline_s")
         is_steady = [not one.is_on_the_hour or one.period_s < deadline_s for one in self.classes]
         steady = np.average(is_steady, weights=[one.blocks * one.rate_per_device_s for one in self.classes])
         return WARM_UP * deadline_s + (
@@ -169,9 +169,11 @@ class Loads:
         cell, heard = self.fleet.cell, max(round(devices * self.fleet.covered), 1)
         cell = cell.replace(devices=heard, traffic=cell.traffic and self.classes)
         window_s = (
-            self.window_s if cell.is_on_the_hour else max(self.window_s, FEWEST_COUNTED / cell.rate_per_s)
+            self.window_s
+            if cell.is_on_the_hour
+            else max(self.window_s, FEWEST_COUNTED / cell.most("rate_per_s"))
         )
-        times_s = np.cumsum([self._warm_up_s, window_s, cell.deadline_s])
+        times_s = np.cumsum([self._warm_up_s, window_s, cell.most("deadline_s")])
 
         def expected(time_s: float, hour_s: float) -> float:
             sizes = (max(heard, one.is_on_the_hour / one.share) for one in self.classes)  # none is empty
@@ -190,7 +192,7 @@ class Loads:
         )
 
     def _episodes(self, episode: Episode) -> float:
-        return self.counted / max(episode.counted, episode.cell.reports / _MOST_PLAYED)
+        return self.counted / max(episode.counted, episode.cell.most("reports") / _MOST_PLAYED)
 
     def tally(self, devices: float) -> Records:
         """A `TALLY` by (lot, class, level)."""

@@ -84,4 +84,4 @@ class Fleet:
         """Without `traffic`, the cell's own report, once an hour."""
         cell = self.cell
         size = -(-cell.blocks * cell.tbs // 8)
-        return cell.traffic or (TrafficClass(bytes=size, every_hours=1, deadline_s=cell.deadline_s),)
+        return cell.traffic or (TrafficClass(bytes=size, every_hours=1, deadline_s=cell.most("deadline_s")),)

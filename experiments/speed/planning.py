@@ -26,7 +26,7 @@ def reports_by_rule(count: int = 64) -> Work:
         cells.seed(np.arange(count), range(count))
         cells.start(np.arange(count))
         cells.play_by_rule()
-        return count * _TOWN.reports
+        return count * _TOWN.most("reports")
 
     return work
 
@@ -36,7 +36,7 @@ def reports_from_python(count: int) -> Work:
 
     def work() -> float:
         score_batch(CELL_POLICY, _TOWN, range(count))
-        return count * _TOWN.reports
+        return count * _TOWN.most("reports")
 
     return work
 

@@ -7,7 +7,7 @@ from nbiot_gym.cell.kernels.state import Cell
 from nbiot_gym.cell.kernels.steering import report_worth
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.tables import Tables
-from nbiot_gym.utils.arrays import Floats, Floats32
+from nbiot_gym.utils.arrays import Floats32
 from nbiot_gym.utils.jit import inline, kernel
 
 # Devices in random access are counted by how soon they act again: within each of these, or later.
@@ -36,7 +36,7 @@ _BURST_MEAN = 3 / 7
 
 
 @inline
-def _assess(cell: Cell, out: Floats32) -> float:
+def _assess(cell: Cell, out: Floats32) -> None:
     carrier, load, undelivered = cell.carrier, cell.carrier.load, 0.0
     for level in range(LEVELS):
         share = (carrier.reports_by_level[level] - carrier.delivered_by_level[level]) * report_worth(
@@ -69,15 +69,10 @@ def _assess(cell: Cell, out: Floats32) -> float:
     out[_NEEDED_RATE] = math.asinh(open_reports / max(left_ms, _SOON_MS[1]) / _RATE_PER_MS)
     out[_SHORTFALL] = math.asinh((open_reports - _RATE_PER_MS * max(left_ms, 0)) / 500)
     out[_TOO_LATE] = math.asinh(50 * too_late / carrier.reports)
-    return undelivered
 
 
 @kernel
-def assess(tables: Tables, batch: state.Batch, out: Floats32, undelivered: Floats) -> None:
-    """Write the critic's features into `out`.
-
-    Args:
-        undelivered: Gets what each cell would have as `missed` if it delivered nothing more.
-    """
+def assess(tables: Tables, batch: state.Batch, out: Floats32) -> None:
+    """Write the critic's features into `out`."""
     for row in range(len(out)):
-        undelivered[row] = _assess(state.one_cell(tables, batch, row), out[row])
+        _assess(state.one_cell(tables, batch, row), out[row])

@@ -9,14 +9,12 @@ LOADS = (1.4, 1.5, 1.6, 1.7)  # times a Poisson scenario's rate: at lower loads,
 
 
 def scenarios_to_play(scenario: CellScenario) -> list[CellScenario]:
-    """A Poisson scenario at each of `LOADS`, and any other as it is."""
+    """A scenario with one Poisson rate at each of `LOADS`, and any other as it is."""
     scenario.check_has_decisions()
-    if scenario.burst_s or scenario.arrivals_s:
+    if scenario.burst_s or scenario.arrivals_s or "rate_per_s" in scenario.ranged:
         return [scenario]
-    return [
-        scenario.replace(devices=None, rate_per_s=min(load * scenario.rate_per_s, MAX_RATE_PER_S))
-        for load in LOADS
-    ]
+    rates_per_s = (min(load * scenario.most("rate_per_s"), MAX_RATE_PER_S) for load in LOADS)
+    return [scenario.replace(devices=None, rate_per_s=rate_per_s) for rate_per_s in rates_per_s]
 
 
 def limits_over_loads(scenario: CellScenario) -> Limits:

@@ -10,12 +10,13 @@ from nbiot_gym.agents.cell import encoding, offers, truth
 from nbiot_gym.agents.cell.agent import CellAgent
 from nbiot_gym.agents.ppo.network import Layers
 from nbiot_gym.agents.training.cell.loads import scenarios_to_play
+from nbiot_gym.agents.training.cell_groups import CellGroups
 from nbiot_gym.agents.training.discounting import Discount
 from nbiot_gym.agents.training.learning_env import LearningEnv
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.simulator import Cells
-from nbiot_gym.utils.arrays import Bools, Floats32, Ints
+from nbiot_gym.utils.arrays import Floats32, Ints
 
 _WARM_UP_STEPS = 256
 
@@ -29,11 +30,8 @@ class CellTrainingEnv(LearningEnv):
 
     def __init__(self, count: int, scenario: CellScenario) -> None:
         played = scenarios_to_play(scenario)[:count]
-        ends = np.linspace(0, count, len(played) + 1).astype(int).tolist()
-        self._groups = [
-            (slice(first, last), Cells(own, last - first))
-            for own, first, last in zip(played, ends, ends[1:], strict=False)
-        ]
+        counts = np.diff(np.linspace(0, count, len(played) + 1).astype(int)).tolist()
+        self._cells = CellGroups(Cells, zip(played, counts, strict=True))
         self._encoding = encoding.CellEncoding(scenario)
         self._results = np.zeros(count, clock.RESULT)
         self._infos: list[dict[str, Any]] = [{} for _ in range(count)]
@@ -51,15 +49,11 @@ class CellTrainingEnv(LearningEnv):
 
     def reset(self) -> Floats32:
         """Start from `first_seed`. The rule plays each cell for a random while, so that they are out of step."""
-        for rows, cells in self._groups:
-            cells.seed(
-                np.arange(cells.count), range(self.first_seed + rows.start, self.first_seed + rows.stop)
-            )
-            cells.start(np.arange(cells.count))
+        self._cells.restart(self.first_seed)
         restarts = np.random.default_rng(self.first_seed).integers(_WARM_UP_STEPS, size=self.num_envs)
         for step in range(_WARM_UP_STEPS):
             self._play(encoding.choose(self._describe(), None))
-            self._start((restarts == step) | self._results["terminated"])
+            self._cells.start((restarts == step) | self._results["terminated"])
         return self._observe()
 
     def step_async(self, actions: Ints) -> None:
@@ -71,30 +65,22 @@ class CellTrainingEnv(LearningEnv):
         misses, time_ms = self._misses, self._time_ms
         self._play(self._choices)
         ended = self._results["terminated"].copy()
-        self._start(ended)
+        self._cells.start(ended)
         described = self._observe()
         self._discount.periods.append((self._results["time_ms"] - time_ms) / 1000)
         rewards = misses - np.where(ended, self._results["missed"], self._misses)
         return described, rewards.astype(np.float32), ended, self._infos
 
     def _play(self, choices: Ints) -> None:
-        actions = encoding.actions_of(choices, self._offered)
-        for rows, cells in self._groups:
-            cells.step(actions[rows], self._results[rows])
-
-    def _start(self, chosen: Bools) -> None:
-        for rows, cells in self._groups:
-            if chosen[rows].any():
-                cells.start(np.flatnonzero(chosen[rows]))
+        self._cells.step(encoding.actions_of(choices, self._offered), self._results)
 
     def _describe(self) -> Floats32:
-        observations = np.concatenate([cells.observations for _, cells in self._groups])
-        described, self._offered = self._encoding.describe(observations, truth.FEATURES)
+        described, self._offered = self._encoding.describe(self._cells.observations, truth.FEATURES)
         return described
 
     def _observe(self) -> Floats32:
         described, self._misses = self._describe(), np.empty(self.num_envs)
-        for rows, cells in self._groups:
+        for rows, cells in self._cells:
             truth.assess(
                 self._encoding.known,
                 cells.tables,
@@ -103,5 +89,5 @@ class CellTrainingEnv(LearningEnv):
                 offers.SIZE,
                 self._misses[rows],
             )
-        self._time_ms = np.concatenate([cells.now_ms for _, cells in self._groups])
+        self._time_ms = np.concatenate([cells.now_ms for _, cells in self._cells])
         return described

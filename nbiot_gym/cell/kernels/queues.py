@@ -79,24 +79,33 @@ def _goes_before(cell: Cell, device: int, other: int) -> bool:
 
 
 @inline
+def _place_for(cell: Cell, device: int) -> int:
+    """By bisection, since a look at another device's deadline is slow where thousands wait."""
+    low, high = 0, cell.carrier.waiting
+    while low < high:
+        middle = (low + high) >> 1
+        if _goes_before(cell, device, waiting_device(cell, middle)):
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@inline
 def join_waiting(cell: Cell, device: int) -> None:
     """The earliest deadline stays in front.
 
     A new device belongs near the back, and one that has just sent near the front. Making room from the nearer
     end keeps the work from growing with the queue.
     """
-    carrier = cell.carrier
-    if carrier.waiting and _goes_before(cell, device, waiting_device(cell, carrier.waiting >> 1)):
+    carrier, place = cell.carrier, _place_for(cell, device)
+    if place < carrier.waiting >> 1:
         carrier.first_waiting = _queue_index(cell, carrier.room - 1)
-        place = 0
-        while _goes_before(cell, waiting_device(cell, place + 1), device):
-            cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place + 1)
-            place += 1
+        for before in range(place):
+            cell.waiting[_queue_index(cell, before)] = waiting_device(cell, before + 1)
     else:
-        place = carrier.waiting
-        while place > 0 and _goes_before(cell, device, waiting_device(cell, place - 1)):
-            cell.waiting[_queue_index(cell, place)] = waiting_device(cell, place - 1)
-            place -= 1
+        for behind in range(carrier.waiting, place, -1):
+            cell.waiting[_queue_index(cell, behind)] = waiting_device(cell, behind - 1)
     cell.waiting[_queue_index(cell, place)] = device
     carrier.waiting += 1
 

@@ -292,6 +292,15 @@ class CellScenario:
         """The fields that are a range."""
         return [name for name in checks.EPISODE_FIELDS if isinstance(getattr(self, name), tuple)]
 
+    def check_has_no_range(self, result: str) -> None:
+        """For a result that holds for one value of each field."""
+        if self.ranged:
+            name = self.ranged[0]
+            raise InputError(
+                f"{result} is for one value of {name}, and {self.name} has the range {self.span(name)}. "
+                f"Give a number, such as {name}={self.most(name):g}."
+            )
+
     @property
     def is_one_burst(self) -> bool:
         """Whether all its reports come in the burst."""
