@@ -10,9 +10,10 @@ import numpy as np
 from gymnasium import spaces
 
 from nbiot_gym.agents.differences import differences_from, unscored_fields
+from nbiot_gym.agents.origins import advice_for
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning, warn_of_mismatch
 from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.scoring.kinds import AnyScenario
+from nbiot_gym.scoring.kinds import AnyScenario, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.checks import InputError
 from nbiot_gym.wrappers.unwrapping import numbered_grants, scenario_of, simulators_of
@@ -76,7 +77,7 @@ class AsTrained:
             raise InputError(
                 f"{name} was trained on other observations or actions than this environment's: "
                 f"{own} and {model.action_space}, against {seen} and {actions}. "
-                f"Give the wrapper that it was trained with, as wrapper= or --wrapper.{_stacking_advice(own, seen)}"
+                + advice_for(own, seen, kind_of(scenario_of(self._envs)))
             )
 
     def _normalised(self, observation: Any) -> Any:
@@ -134,16 +135,6 @@ def _frame_stack(model: Any, envs: Any) -> Any:
     if own is None or _shapes(model.observation_space) == _shapes(space):
         return None
     return StackedObservations(envs.num_envs, own.stacked_obs.n_stack, space)
-
-
-def _stacking_advice(own: Any, seen: Any) -> str:
-    if not all(isinstance(shape, tuple) and len(shape) == 1 for shape in (own, seen)):
-        return ""
-    frames, rest = divmod(own[0], seen[0])
-    return (
-        " If it was trained under VecFrameStack, load it with such an environment as env=, or end the wrapper with "
-        f'Gymnasium\'s FlattenObservation(FrameStackObservation(env, {frames}, padding_type="zero")).'
-    ) * (frames > 1 and not rest)
 
 
 def _warn_of_other_training(model: Any, scenario: AnyScenario, name: str, mode_assumed: bool) -> None:

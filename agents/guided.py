@@ -105,9 +105,15 @@ class Guided(BlockBonus):
     is told the scenario's statistics, and never the true SNR. The action is `Discrete(24)`: 0 sends the cheapest
     grant, and the others are rungs of the `Ladder`, rising, around the one that would just decode at the believed SNR.
 
+    On `Cell-v0`, the observation is 56 features of each of the four devices with the least slack. The action is
+    `Discrete(28)`: `7 * device + option`, for one of six grants from the cheapest to the safest, or a release. The
+    reward is the fall in expected misses, unless you have chosen one.
+
+    On `Access-v0`, the observation is 67 features, with an estimate of the backlog. Actions and rewards are unchanged.
+
     Args:
         env: A single or a vector environment, with its own observations and actions.
-        bonus: As in `BlockBonus`.
+        bonus: As in `BlockBonus`. For a link alone.
     """
 
     wraps_vectors = True

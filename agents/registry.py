@@ -4,7 +4,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, t
 from nbiot_gym.agents.baselines.filter_rule import FilterRule
 from nbiot_gym.agents.baselines.give_up import GiveUp
 from nbiot_gym.agents.baselines.optimum import Optimum
+from nbiot_gym.agents.blind import BLIND_POLICIES
 from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy, shipped_file
 from nbiot_gym.agents.cell.compiled import CompiledRule
 from nbiot_gym.agents.cell.policy import CellPolicy
@@ -138,18 +139,27 @@ class Catalogue:
         makers: By name.
         fixed: Those that are drawn as level lines beside a learning curve.
         schedulers: The names that may come before a + and a link's policy.
+        blind: Those that take the environment in the place of a setting, and play through any wrapper.
     """
 
     base: Any
     makers: Mapping[str, Callable[..., BasePolicy]]
     fixed: Collection[str]
     schedulers: Collection[str] = ()
+    blind: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that are built in."""
+        return [*self.makers, *self.blind]
 
 
 CATALOGUES = {
     LINK: Catalogue(Policy, POLICIES, PAPER_POLICIES),
-    CELL: Catalogue(CellPolicy, CELL_POLICIES, ("oldest+luts", TUNED), SCHEDULERS),
-    ACCESS: Catalogue(AccessPolicy, ACCESS_POLICIES, ("static", "best-static", "adaptive")),
+    CELL: Catalogue(CellPolicy, CELL_POLICIES, ("oldest+luts", TUNED), SCHEDULERS, BLIND_POLICIES),
+    ACCESS: Catalogue(
+        AccessPolicy, ACCESS_POLICIES, ("static", "best-static", "adaptive"), blind=BLIND_POLICIES
+    ),
 }
 
 
@@ -220,6 +230,7 @@ def make_policy(
         name: A key of `POLICIES`, a run's folder, an agent's .npz file, or a table that `luts-online` learned.
             For `Cell-v0`: "SCHEDULER+LINK", "tuned", "compiled", "ppo", or the folder of a run of `cell train`.
             For `Access-v0`: "static", "best-static", "adaptive", "ppo", or such a folder.
+            For either, behind any wrapper: "random", or "constant" with its `action`.
         lut: The table that the policy believes. By default, the link's.
         seed: For policies that draw random numbers.
         parameters: Those of the policy's class. Others keep the shipped tuned values, with a
@@ -229,6 +240,8 @@ def make_policy(
     scheduler, link = split_pair(str(name), kind)
     if isinstance(name, str) and name in CATALOGUES[kind].makers:
         policy = _named(name, kind, env, setting, parameters)
+    elif isinstance(name, str) and name in CATALOGUES[kind].blind:
+        policy = CATALOGUES[kind].blind[name](env, **parameters)
     elif scheduler:
         policy = paired(setting, scheduler, link, **parameters)
     elif isinstance(name, str | os.PathLike) and name != "" and files.expanded(name).exists():
@@ -269,12 +282,12 @@ def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: d
 
 def _unknown(name: str, kind: EnvKind) -> InputError:
     for other, catalogue in CATALOGUES.items():
-        if name in catalogue.makers or split_pair(name, other)[0]:
+        if name in catalogue.names or split_pair(name, other)[0]:
             check_kind(catalogue.base, name, kind)
     catalogue = CATALOGUES[kind]
     message = (
-        f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.makers)} "
-        f"The policies are: {', '.join(catalogue.makers)}"
+        f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.names)} "
+        f"The policies are: {', '.join(catalogue.names)}"
     )
     if catalogue.schedulers:
         message += f", and SCHEDULER+LINK, such as oldest+luts. The schedulers are: {', '.join(catalogue.schedulers)}"

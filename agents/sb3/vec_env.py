@@ -11,15 +11,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from nbiot_gym.envs.vector import NbiotVectorEnv
-from nbiot_gym.scenarios.scenario import Scenario
-from nbiot_gym.sim.harq import INFO_KEYS
+from nbiot_gym.envs.batch import BatchEnv
+from nbiot_gym.scoring.kinds import AnyScenario, kind_named
 from nbiot_gym.utils.arrays import Floats32, Ints, Pixels
 from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.files import PathLike
 from nbiot_gym.wrappers.unwrapping import action_masks_of
 
 
-def _wrapped(native: NbiotVectorEnv, wrapper: Callable[[Any], Any]) -> VectorEnv[Floats32, Any, Any]:
+def _wrapped(native: BatchEnv, wrapper: Callable[[Any], Any]) -> VectorEnv[Floats32, Any, Any]:
     advice = (
         "wrapper must take and give a vector environment, as Guided, BlockBonus and FlatActions do. "
         "For a wrapper of single environments, use SB3's make_vec_env(..., wrapper_class=)."
@@ -37,20 +37,21 @@ class Sb3VecEnv(VecEnv):
     """`num_envs` environments for any SB3 algorithm. Wrap it in `VecMonitor` to log episode rewards.
 
     Args:
+        scenario: It says which environment is meant: a link, `Cell-v0` or `Access-v0`.
         step_info: Whether each step's info holds the environment's keys. Leaving them out is faster.
         wrapper: A function that wraps the native vector environment, such as `Guided`.
-        fields: Any field of `Scenario`.
+        fields: Any field of the scenario.
     """
 
     def __init__(
         self,
         num_envs: int,
-        scenario: Scenario | str = "basement",
+        scenario: AnyScenario | PathLike = "basement",
         step_info: bool = True,
         wrapper: Callable[[Any], Any] | None = None,
         **fields: Any,
     ) -> None:
-        self.native = NbiotVectorEnv(num_envs, scenario, AutoresetMode.SAME_STEP, **fields)
+        self.native = kind_named(scenario).make_envs(num_envs, scenario, AutoresetMode.SAME_STEP, **fields)
         self.simulator = self.native.simulator
         self.num_envs = self.native.num_envs
         self._step_info = step_info
@@ -106,8 +107,9 @@ class Sb3VecEnv(VecEnv):
         if not self._step_info:
             return [{} for _ in range(self.num_envs)]
         stepped = info.get("final_info", info)  # beneath its masks, that has the step of every row
-        columns = (stepped[key].tolist() for key in INFO_KEYS)
-        return [dict(zip(INFO_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
+        keys = self.native.info_keys
+        columns = (stepped[key].tolist() for key in keys)
+        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def get_images(self) -> list[Pixels | None]:
         """A frame (height, width, 3) for each environment, if `render_mode` is "rgb_array"."""

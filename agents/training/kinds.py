@@ -17,7 +17,7 @@ from nbiot_gym.cell.simulator import limits_of as limits_of_cells
 from nbiot_gym.envs import NbiotVectorEnv
 from nbiot_gym.scenarios import SCENARIOS, Scenario, make_scenario
 from nbiot_gym.scenarios.lookup import pinned
-from nbiot_gym.scoring.kinds import AnyScenario
+from nbiot_gym.scoring.kinds import ACCESS, CELL, LINK, AnyScenario, kind_named
 from nbiot_gym.sim.episodes import limits_of
 from nbiot_gym.sim.inputs import Limits
 from nbiot_gym.utils.checks import InputError
@@ -67,6 +67,12 @@ def _no_scenario(given: Any) -> Scenario:
             "The general agent trains on synthetic scenarios of its own. Leave the scenario out."
         )
     return SCENARIOS["mixed"]
+
+
+def _scheduled_cell(given: Any) -> CellScenario:
+    scenario = make_cell_scenario("meters" if given is None else given)
+    scenario.check_suits_a_scheduler()
+    return scenario
 
 
 def _guided(count: int, scenario: Scenario) -> "LearningEnv":
@@ -155,7 +161,7 @@ AGENT_KINDS = {
             hidden_units=48,
             rollouts_per_checkpoint=64,
         ),
-        make_scenario=lambda given: make_cell_scenario("meters" if given is None else given),
+        make_scenario=_scheduled_cell,
         make_env=_cells,
         make_network=_slot_network,
         limits=limits_over_loads,
@@ -184,3 +190,8 @@ AGENT_KINDS = {
         close_early_checkpoints=False,
     ),
 }
+
+
+def usual_agent(scenario: Any) -> str:
+    """The key of `AGENT_KINDS` for a scenario, its name or its file."""
+    return {LINK: "specialist", CELL: "cell", ACCESS: "access"}[kind_named(scenario)]

@@ -9,7 +9,7 @@ from typing import Any, Self
 from nbiot_gym.agents import curves, events
 from nbiot_gym.agents.registry import setting_of
 from nbiot_gym.agents.trained import POLICY_TYPES, Trained, load_trained
-from nbiot_gym.agents.training.kinds import AGENT_KINDS, AgentKind
+from nbiot_gym.agents.training.kinds import AGENT_KINDS, AgentKind, usual_agent
 from nbiot_gym.agents.training.recipe import Recipe
 from nbiot_gym.agents.training.run_folder import RunFolder
 from nbiot_gym.scoring.kinds import AnyScenario
@@ -31,17 +31,18 @@ def train(
     on_progress: Callable[[int, int], None] = lambda steps, total: None,
     on_checkpoint: Callable[[], None] = lambda: None,
     *,
-    agent: str = "specialist",
+    agent: str | None = None,
 ) -> Any:
     """Train an agent into the folder `out`, or resume the same training from its last checkpoint. Gives the agent.
 
     Args:
-        scenario: By default "basement", or for a cell "meters". The general agent takes none.
+        scenario: By default "basement", "meters" for "cell", and "blackout" for "access". The general agent takes none.
         recipe: By default that of the kind of agent. One that you give is taken whole.
         command: The command line to record with the run.
         on_checkpoint: Called once a checkpoint is saved. If it raises, the run can be resumed from there.
-        agent: "specialist", "plain", "general" or "cell".
+        agent: "specialist", "plain", "general", "cell" or "access". By default the usual one for the scenario.
     """
+    agent = agent or usual_agent(scenario or "basement")
     return Training.of(agent, scenario, recipe, seed, command).run(out, overwrite, on_progress, on_checkpoint)
 
 

@@ -134,9 +134,9 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
             f"{metric}_difference_ci95": [low, high],
             "verdict": verdict(low, high),
         }
-        changes = {"changes": entry.scenario.changes}
+        changes, wrapper = {"changes": entry.scenario.changes}, {"wrapper": entry.candidate.wrapper}
         if kind_of(entry.scenario) is LINK:  # its released columns stand in another order
-            rows.append(entry.key | compared | score.means() | {"wrapper": entry.candidate.wrapper} | changes)
+            rows.append(entry.key | compared | score.means() | wrapper | changes)
         else:
-            rows.append(entry.key | changes | compared | score.means())
+            rows.append(entry.key | changes | compared | score.means() | wrapper)
     return rows

@@ -97,7 +97,7 @@ class Candidate:
                 files["vec_normalize"] = FileCopy.of(statistics, "VecNormalize file")
         elif is_import_path(source):
             paths.append(source)
-        elif source not in CATALOGUES[LINK if scheduler else kind].makers:
+        elif source not in CATALOGUES[LINK if scheduler else kind].names:
             files["source"] = FileCopy.of(agent_file(source), "policy")
         for path in paths:
             imported(path)
@@ -114,7 +114,7 @@ class Candidate:
     def make(self, envs: Any) -> Predictor:
         """Build the policy for these environments. A user's module is imported, and an SB3 model unpickled."""
         scenario = scenario_of(envs)
-        if self.files:
+        if "source" in self.files:
             return self._unpacked(kind_of(scenario)).make(envs)
         if self.sb3:
             from nbiot_gym.agents.sb3.saved_model import Sb3Model
@@ -124,12 +124,15 @@ class Candidate:
         own = self.tuned.get(key_of(self.source, scenario), {})  # the policy finds the shipped values itself
         return policy_for(self.source, envs, mode_assumed=self.mode_assumed, **own)
 
+    def envs(self, scenario: AnyScenario) -> Any:
+        """A vector of one environment, as the policy meets it."""
+        if self.wrapper is None:
+            return kind_of(scenario).make_envs(1, scenario)
+        return WrappedEpisodes(wrapper_named(self.wrapper), scenario, range(1)).envs
+
     def check(self, scenario: AnyScenario) -> None:
         """Build the wrapper and the policy once, so that a mistake shows before any work."""
-        if self.wrapper is None:
-            self.make(kind_of(scenario).make_envs(1, scenario))
-        else:
-            self.make(WrappedEpisodes(wrapper_named(self.wrapper), scenario, range(1)).envs)
+        self.make(self.envs(scenario))
 
     def score(self, scenario: AnyScenario, seeds: range, make_meter: MakeMeter | None = None) -> Any:
         """Play one episode for each seed, through the wrapper if there is one. See `score_batch`."""
@@ -156,10 +159,21 @@ def wrapper_named(name: str) -> Wrapper:
 
 
 def as_trained(
-    candidates: list[Candidate], wrapper: str | None, vec_normalize: str | None, mode_assumed: bool = False
+    candidates: list[Candidate],
+    wrapper: str | None,
+    vec_normalize: str | None,
+    mode_assumed: bool = False,
+    kind: EnvKind = LINK,
 ) -> list[Candidate]:
-    """Users' own candidates with these flags. The others play the bare environment, as their rivals."""
-    if wrapper is not None and not any(candidate.is_users_own for candidate in candidates):
+    """Users' own candidates with these flags, and a cell's blind ones behind the same wrapper.
+
+    The others play the bare environment, as their rivals.
+    """
+
+    def is_wrapped(candidate: Candidate) -> bool:
+        return candidate.is_users_own or candidate.source in CATALOGUES[kind].blind
+
+    if wrapper is not None and not any(map(is_wrapped, candidates)):
         raise InputError(
             "--wrapper applies to an --sb3-model or a --policy module:name. Add one, or leave --wrapper out."
         )
@@ -167,7 +181,7 @@ def as_trained(
         raise InputError("--vec-normalize applies to an --sb3-model. Add one, or leave --vec-normalize out.")
     return [
         replace(candidate, wrapper=wrapper, vec_normalize=vec_normalize, mode_assumed=mode_assumed)
-        if candidate.is_users_own
+        if is_wrapped(candidate)
         else candidate
         for candidate in candidates
     ]

@@ -40,7 +40,7 @@ def with_studies_opened(policies: Iterable[str], kind: EnvKind = LINK) -> list[s
 
 
 def _is_built_in(scheduler: str | None, source: str, kind: EnvKind) -> bool:
-    return source in CATALOGUES[LINK if scheduler else kind].makers
+    return source in CATALOGUES[LINK if scheduler else kind].names
 
 
 def seed_groups(candidates: Sequence[Candidate], kind: EnvKind = LINK) -> Groups:

@@ -46,15 +46,22 @@ class Trial:
 
 @dataclass(frozen=True)
 class Tuner:
-    """Plays every trial on the same episodes. `cost_of` gives the number to lower, from a score."""
+    """Plays every trial on the same episodes.
+
+    Attributes:
+        cost_of: Gives the number to lower, from a score.
+        candidate: What plays a trial's parameters, if not just its policy: one with a wrapper, say.
+    """
 
     scenario: AnyScenario
     seeds: range
     cost_of: Callable[[Any], float]
+    candidate: Candidate | None = None
 
     def played(self, trial: Trial) -> Trial:
         """The trial with its score and cost."""
-        score = trial.candidate(self.scenario).score(self.scenario, self.seeds)
+        candidate = self.candidate or trial.candidate(self.scenario)
+        score = candidate.with_parameters(self.scenario, trial.parameters).score(self.scenario, self.seeds)
         return replace(trial, score=score, cost=self.cost_of(score), count=1)
 
     def searched(self, start: Trial, space: Space, trials: int, seed: int, scans: bool = True) -> Trial:

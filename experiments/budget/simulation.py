@@ -47,9 +47,13 @@ _FIXED_FIELDS = {
         "rate_per_s",
         "devices",
         "traffic",
+        "duration_s",
         "burst_s",
+        "burst_reports",
+        "burst_start_s",
         "arrivals_s",
         "energy_penalty",
+        "reward",
     ),
 }
 
@@ -68,7 +72,7 @@ def lone_cell(device: Device, base: CellScenario, /, **fields: Any) -> CellScena
             stacklevel=1,
         )
     cell = base.replace(
-        **dict.fromkeys(("burst_s", "arrivals_s", "devices", "traffic")),
+        **dict.fromkeys(("duration_s", "burst_s", "burst_reports", "arrivals_s", "devices", "traffic")),
         **dict.fromkeys(("coupling_loss_normal_db", "coupling_losses_db", "rsrp_dbm")),
         reports=1,
         rate_per_s=_RATE_PER_S,
@@ -77,6 +81,8 @@ def lone_cell(device: Device, base: CellScenario, /, **fields: Any) -> CellScena
         blocks=device.blocks,
         tbs=8 * device.bytes_per_block,
     ).replace(**fields)
+    cell.check_suits_a_scheduler()
+    cell.check_has_no_range("A budget")
     make_tables(cell)  # which refuses settings that do not go together
     return cell
 

@@ -1,6 +1,7 @@
 """What the columns of a cell's reports are called, and what they mean."""
 
 from nbiot_gym.experiments.output.columns import Column
+from nbiot_gym.scoring.access import MISSED_BY_LEVEL
 
 
 def _share(heading: str, meaning: str) -> Column:
@@ -10,12 +11,22 @@ def _share(heading: str, meaning: str) -> Column:
 COLUMNS = {
     "policy": Column(
         "policy",
-        "What chooses the device, its tones, its coding level and its repetitions. "
+        "What chooses the device, its tones, its coding level and its repetitions, or else steers random access. "
         "SCHEDULER+LINK pairs a rule for the first with a rule for the last two.",
     ),
     "missed": _share(
-        "missed", "The share of reports that were not whole by their deadline. Lower is better."
+        "missed",
+        "The share of reports that were not whole by their deadline. Lower is better. "
+        "Where a policy steers random access, it is the mean of the coverage levels' shares.",
     ),
+    "missed_overall": _share("missed overall", "The plain share of all reports. The causes add up to it."),
+    **{
+        name: _share(
+            f"level {level}", f"Missed among the devices whose true coupling loss is that of level {level}."
+        )
+        for level, name in enumerate(MISSED_BY_LEVEL)
+    },
+    "wrapper": Column("wrapper", "What the policy played through."),
     "missed_ci95": _share(
         "95% interval",
         "Of the missed share, by a bootstrap over episodes. That of a mean of seeds covers them too.",
@@ -35,7 +46,10 @@ COLUMNS = {
         "Of devices beyond the cell's coverage. They count as missed, but a capacity leaves them out.",
     ),
     "late_in_access": _share("late in access", "The part of the late reports whose device never connected."),
-    "reward": Column("reward", "The mean for a report. One that is delivered at once earns 1."),
+    "reward": Column(
+        "reward",
+        "The mean for a report, which earns 1 if it is delivered at once. In Access-v0, an episode's.",
+    ),
     "latency_ms": Column(
         "latency (ms)", "The mean time from arrival to delivery. Missed reports do not count."
     ),

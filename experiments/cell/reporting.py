@@ -1,7 +1,8 @@
 """A cell's results as a folder: the findings in words, the plots, the tables and the HTML report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from nbiot_gym.experiments.cell.columns import COLUMNS
 from nbiot_gym.experiments.cell.crossing import MISSED_LIMIT
@@ -55,8 +56,19 @@ def _capacity_finding(rows: Sequence[Row], every_hours: float) -> str:
     return f"On {board_title(rows)}: {' '.join([*sentences, *without_capacity(rows)])}"
 
 
-def publish_bench(folder: Path, rows: Sequence[Row], leaderboard: Sequence[Row], made_by: Row) -> None:
-    """Write the results of `cell bench`. `leaderboard` is that of `results.publishing`."""
+def publish_bench(
+    folder: Path,
+    rows: Sequence[Row],
+    leaderboard: Sequence[Row],
+    made_by: Row,
+    bursts: Mapping[str, Any] = {},
+) -> None:
+    """Write the results of `cell bench`.
+
+    Args:
+        leaderboard: That of `results.publishing`.
+        bursts: What `hardest_burst` gives, by the name of a scenario of `Access-v0`.
+    """
     boards = by_board(leaderboard or rows).values()
     findings = [f"On {board_title(own)}: {ranking(own, _MISSED)}" for own in boards]
     with results.publishing(
@@ -66,6 +78,8 @@ def publish_bench(folder: Path, rows: Sequence[Row], leaderboard: Sequence[Row],
             name = file_safe(own[0]["scenario"])
             figures.plot_missed(draft / f"{name}-missed", own)
             figures.plot_delay_and_energy(draft / f"{name}-time-and-joules", own)
+        for name, moments in bursts.items():
+            figures.plot_burst(draft / f"{file_safe(name)}-over-time", name, moments)
 
 
 def publish_capacity(

@@ -54,6 +54,20 @@ RecipeValues = Annotated[
     list[str] | None,
     Option(metavar="FIELD=VALUE", help="A value of PPO, such as gamma=0.9. Repeat for more."),
 ]
+TrainingSeed = Annotated[
+    list[int] | None, Option(help="The same seed gives the same run. Repeat for a study.", show_default="0")
+]
+TrainingSeeds = Annotated[
+    str | None,
+    Option(metavar="N|LIST", help="A study: of this many seeds from 0 on, or of a list such as 1,2,5."),
+]
+Sb3Models = Annotated[list[str] | None, Option(help="A saved SB3 model that you trust: it is unpickled.")]
+VecNormalize = Annotated[
+    str | None,
+    Option(
+        help="The model's VecNormalize file, which is unpickled, or none.", show_default="a file beside it"
+    ),
+]
 BatteryWh = Annotated[float, Option(help="The energy that the battery can give.")]
 SleepMw = Annotated[float, Option(help="The power drawn between reports.")]
 Tbs = Annotated[int, Option(help="Payload bits.")]

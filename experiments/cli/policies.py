@@ -9,7 +9,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from nbiot_gym.experiments.cli import comparing, options, output
-from nbiot_gym.experiments.cli.training import train_and_show, train_with_progress, tune_into
+from nbiot_gym.experiments.cli.training import (
+    seeds_and_workers,
+    train_and_show,
+    train_with_progress,
+    tune_into,
+)
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
 from nbiot_gym.experiments.output.rows import Row, by_board, grouped, policy_label
@@ -79,9 +84,7 @@ def bench(
             show_default="all names",
         ),
     ] = None,
-    sb3_model: Annotated[
-        list[str] | None, Option(help="A saved SB3 model that you trust: it is unpickled.")
-    ] = None,
+    sb3_model: options.Sb3Models = None,
     versus: Annotated[
         str | None,
         Option(
@@ -106,13 +109,7 @@ def bench(
             help="What your own models and policies play through: guided, block-bonus, flat-actions or module:name."
         ),
     ] = None,
-    vec_normalize: Annotated[
-        str | None,
-        Option(
-            help="The model's VecNormalize file, which is unpickled, or none.",
-            show_default="a file beside it",
-        ),
-    ] = None,
+    vec_normalize: options.VecNormalize = None,
     *,
     trace_flags: options.Flags,
 ) -> None:
@@ -247,10 +244,7 @@ def train(
         int | None,
         Option(help=options.STEPS_HELP, show_default="8,000,000; plain 3,000,000; general 32,000,000"),
     ] = None,
-    seed: Annotated[
-        list[int] | None,
-        Option(help="The same seed gives the same run. Repeat for a study.", show_default="0"),
-    ] = None,
+    seed: options.TrainingSeed = None,
     lut: options.Lut = None,
     phy: options.Phy = None,
     fields: options.Fields = None,
@@ -273,17 +267,14 @@ def train(
             "or general, one agent for all, on scenarios of its own."
         ),
     ] = "specialist",
+    seeds: options.TrainingSeeds = None,
     *,
     trace_flags: options.Flags,
 ) -> None:
     """Train a PPO agent for each seed. The same line resumes an interrupted run."""
     from nbiot_gym.agents.training.run import Training
 
-    seeds, pool = seed or [0], Workers(workers, scheduler)
-    if scheduler is not None and len(seeds) == 1:
-        raise InputError("One seed trains in this process. Repeat --seed for a study, or drop --scheduler.")
-    if workers and workers > len(seeds):
-        output.warn(f"Each seed trains in one process, so --workers above {len(seeds)} has no effect.")
+    chosen, pool = seeds_and_workers(seed, seeds, workers, scheduler)
     played = None
     if check_choice("--agent", agent, ("specialist", "plain", "general")) != "general":
         played = options.scenario_from(
@@ -294,11 +285,11 @@ def train(
             "The general agent trains on synthetic scenarios of its own. Leave --scenario and its flags out."
         )
     options.warn_of_unused(fields, ["bler_target"], "an agent aims for no BLER")
-    training = Training.of(agent, played, seed=seeds[0], command=output.command_line())
+    training = Training.of(agent, played, seed=chosen[0], command=output.command_line())
     columns = {"cost": "{cost:.3f}", "lost": "{loss_rate:.2%}", "RUs": "{ru_per_block:.1f}"}
     train_and_show(
         training,
-        seeds,
+        chosen,
         steps,
         recipe,
         columns,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.workers import Workers
-from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
 if TYPE_CHECKING:
@@ -16,6 +16,33 @@ if TYPE_CHECKING:
     from nbiot_gym.agents.training.run_folder import RunFolder
     from nbiot_gym.agents.tuned import Key, Row
     from nbiot_gym.scoring.kinds import EnvKind
+
+
+_MOST_SEEDS = 1000
+
+
+def seeds_and_workers(
+    seed: list[int] | None, seeds: str | None, workers: int | None, scheduler: str | None
+) -> tuple[list[int], Workers]:
+    """From `--seed`, `--seeds`, `--workers` and `--scheduler`."""
+    if seed and seeds is not None:
+        raise InputError("--seed and --seeds each say which seeds to train. Give one of the two.")
+    chosen, pool = (seed or [0]) if seeds is None else _listed_seeds(seeds), Workers(workers, scheduler)
+    if scheduler is not None and len(chosen) == 1:
+        raise InputError("One seed trains in this process. Repeat --seed for a study, or drop --scheduler.")
+    if workers and workers > len(chosen):
+        output.warn(f"Each seed trains in one process, so --workers above {len(chosen)} has no effect.")
+    return chosen, pool
+
+
+def _listed_seeds(text: str) -> list[int]:
+    try:
+        numbers = [int(part) for part in text.split(",")]
+    except ValueError as error:
+        raise InputError(
+            f"--seeds takes a count such as 3, or a list such as 1,2,5; got {text!r}."
+        ) from error
+    return numbers if len(numbers) > 1 else [*range(check_integer("--seeds", numbers[0], 1, _MOST_SEEDS))]
 
 
 def train_and_show(
@@ -78,6 +105,8 @@ def _show_study(rows: Sequence[dict[str, Any]], columns: output.Columns, out: Pa
         output.print_json(rows, leaderboard, out=str(out))
         return
     interval = {"cost": "{cost:.3f} [{cost_ci95[0]:.3f}, {cost_ci95[1]:.3f}]"}
+    if "missed" in columns:  # which is a cell's cost
+        interval = {"missed": "{cost:.2%} [{cost_ci95[0]:.2%}, {cost_ci95[1]:.2%}]"}
     title = f"Mean of {len(rows)} seeds [95%], on tuning episodes"
     output.print_table(leaderboard, {"seeds": "{runs}", **columns, **interval}, title)
     output.print_table(rows, {"seed": "{seed}", **columns}, "Each run")

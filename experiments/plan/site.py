@@ -20,7 +20,10 @@ _DRAWN_LOSSES = 50_000  # that stand for a distribution
 _MOST_LOSSES = 5000  # a longer survey is played by as many quantiles
 _IDLE_FIELDS = {
     "reports": "a plan chooses the length of its episodes. To play more or less, give --reports",
+    "duration_s": "a plan chooses the length of its episodes",
+    "burst_reports": "a plan is for a fleet's own traffic. For a burst, use cell bench",
     "energy_penalty": "a plan has no reward",
+    "reward": "a plan has no reward",
 }
 
 
@@ -32,6 +35,7 @@ def load_site(file: Path, fields: dict[str, Any]) -> CellScenario:
     site = _with_fields(site, {name: value for name, value in fields.items() if name not in sib2})
     if site.devices is None:
         raise InputError(f"{file} does not say how large the fleet is. Add a line such as: devices = 20000")
+    site.check_has_no_range("A plan")
     site.warn_if_ideal()
     return site
 

@@ -1,11 +1,14 @@
 """Figures of a cell's benchmark and capacity."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 
+from nbiot_gym.cell.envs import timeline
+from nbiot_gym.cell.envs.timeline_picture import HEIGHTS, LABELS, Timeline
 from nbiot_gym.experiments.output.figures.benchmark import (
     draw_bars,
     error_bars,
@@ -15,7 +18,9 @@ from nbiot_gym.experiments.output.figures.benchmark import (
 )
 from nbiot_gym.experiments.output.figures.style import COLOURS, HATCHES, figure, plain_log_axis, span_axis
 from nbiot_gym.experiments.output.rows import Row, column, grouped
+from nbiot_gym.scoring.access import MISSED_BY_LEVEL
 from nbiot_gym.scoring.cell import CAUSES
+from nbiot_gym.utils.arrays import Floats
 
 _MISSED_TICKS = (0, 0.5, 1, 2, 5, 10, 30, 100)
 
@@ -24,17 +29,26 @@ def _size_in(rows: Sequence[Row]) -> tuple[float, float]:
     return 6.5 + names_in(rows), 1.5 + 0.26 * len(rows)
 
 
+def _parts_of_missed(rows: Sequence[Row]) -> dict[str, Floats]:
+    if MISSED_BY_LEVEL[0] not in rows[0]:
+        return {cause.replace("_", " "): column(rows, cause) for cause in reversed(CAUSES)}
+    shares = np.array([[row[name] or 0.0 for row in rows] for name in MISSED_BY_LEVEL])
+    parts = shares * column(rows, "missed") / np.maximum(shares.sum(axis=0), 1e-12)
+    return {f"part of level {level}": part for level, part in enumerate(parts)}
+
+
 def plot_missed(path: Path, rows: Sequence[Row]) -> None:
-    """Save each policy's missed reports, split by cause, the fewest on top."""
+    """Save each policy's missed reports, the fewest on top: by cause, or for `Access-v0` by coverage level."""
     rows = sorted(rows, key=itemgetter("missed"))
     with figure(path, _size_in(rows)) as drawn:
         axes = drawn.subplots()
         draw_bars(axes, rows, [0] * len(rows))
         places, left = np.arange(len(rows)), np.zeros(len(rows))
-        for cause, colour, hatch in zip(reversed(CAUSES), COLOURS, HATCHES, strict=False):
-            widths = 100 * column(rows, cause)
-            axes.barh(places, widths, left=left, color=colour, hatch=hatch, label=cause.replace("_", " "))
-            left = left + widths
+        for (label, shares), colour, hatch in zip(
+            _parts_of_missed(rows).items(), COLOURS, HATCHES, strict=False
+        ):
+            axes.barh(places, 100 * shares, left=left, color=colour, hatch=hatch, label=label)
+            left = left + 100 * shares
         axes.errorbar(
             left, places, xerr=100 * error_bars(rows, "missed"), fmt="none", color="black", capsize=2
         )
@@ -57,6 +71,24 @@ def plot_delay_and_energy(path: Path, rows: Sequence[Row]) -> None:
             axes.set(xlabel=label, title="")
             axes.margins(x=0.2)
         drawn.suptitle(wrapped_title(rows))
+
+
+def plot_burst(path: Path, scenario: str, moments: Mapping[str, Sequence[timeline.Moment]]) -> None:
+    """Save one episode of `Access-v0` under each policy, side by side."""
+    with figure(path, (1 + 2.6 * max(len(moments), 2), 6.2)) as drawn:
+        panels = drawn.subplots(
+            len(HEIGHTS), len(moments), sharex=True, sharey="row", squeeze=False, height_ratios=HEIGHTS
+        )
+        for own, (policy, played) in zip(panels.T, moments.items(), strict=True):
+            Timeline(own).show(played)
+            own[0].set_title(f"{textwrap.fill(policy, 28)}\n{played[-1].missed:,} missed", parse_math=False)
+        for axes, label in zip(panels[:, 0], LABELS, strict=True):
+            axes.set_ylabel(label)
+        drawn.align_ylabels()
+        reports = max(played[-1].arrived for played in moments.values())
+        drawn.suptitle(f"The hardest episode of {scenario}: {reports:,} reports", parse_math=False)
+        lines = [line for axes in panels[:2, 0] for line in axes.lines]
+        drawn.legend(handles=lines, loc="outside lower center", ncols=len(lines))
 
 
 def plot_capacity(path: Path, rows: Sequence[Row]) -> None:
