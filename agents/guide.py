@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from nbiot_gym.cell.simulator import Cells
@@ -41,3 +42,7 @@ class Guide(ABC):
     def expected_misses(self, cells: Cells) -> Floats | None:
         """Each cell's misses so far and to come, whose fall is the reward. None keeps the environment's reward."""
         return None
+
+    def prices(self, choices: Any, memory: Array) -> Floats:
+        """What is taken off that reward for each row's choice, which `actions` has checked."""
+        return np.zeros(len(memory))

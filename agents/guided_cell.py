@@ -43,7 +43,7 @@ class _Guiding:
         self.guide: Guide = GUIDES[kind_of(scenario)](scenario)
         is_own = scenario.reward != DEFAULT_REWARD or scenario.energy_penalty
         self._keeps_reward = bool(is_own or reward_wrapper_in(self.env))
-        self._memory = self.guide.memory(count)
+        self._before = self._memory = self.guide.memory(count)  # before the last observations, and after
         self._misses: Floats | None = None
         observed = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (self.guide.features,), np.float32)
         return observed, self.guide.action_space
@@ -51,8 +51,14 @@ class _Guiding:
     def _expected_misses(self) -> Floats | None:
         if self._keeps_reward:
             return None
-        each = [self.guide.expected_misses(cells) for cells in cells_of(self.env)]
+        each: list[Any] = [self.guide.expected_misses(cells) for cells in cells_of(self.env)]
         return None if each[0] is None else np.concatenate(each)
+
+    def _features(self, observations: Floats32) -> Floats32:
+        self._before = self._memory
+        features, self._memory = self.guide.observe(observations, self._before)
+        self._misses = self._expected_misses()
+        return features
 
     def _masks(self) -> Bools:
         return self.guide.masks(self._memory, np.atleast_2d(action_masks_of(self.env)))
@@ -76,20 +82,20 @@ class GuidedCell(_Guiding, gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.util
     def step(self, action: Any) -> tuple[Floats32, SupportsFloat, bool, bool, dict[str, Any]]:
         """Carry out the action that this choice stands for."""
         before = self._misses
-        observation, reward, *rest = self.env.step(self.guide.actions(action, self._memory, ())[0])
+        observation, reward, terminated, truncated, info = self.env.step(
+            self.guide.actions(action, self._memory, ())[0]
+        )
         features = self._follow(observation)
         if before is not None and self._misses is not None:
-            reward = float(before[0] - self._misses[0])
-        return features, reward, *rest
+            reward = float((before - self._misses - self.guide.prices(action, self._before))[0])
+        return features, reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """For each choice, whether it is carried out as asked."""
         return np.asarray(self._masks()[0])
 
     def _follow(self, observation: Floats32) -> Floats32:
-        features, self._memory = self.guide.observe(observation[None], self._memory)
-        self._misses = self._expected_misses()
-        return np.asarray(features[0])
+        return np.asarray(self._features(observation[None])[0])
 
 
 class VectorGuidedCell(_Guiding, VectorWrapper, gymnasium.utils.RecordConstructorArgs):
@@ -103,7 +109,6 @@ class VectorGuidedCell(_Guiding, VectorWrapper, gymnasium.utils.RecordConstructo
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._restarts_next_step = AutoresetMode(env.metadata["autoreset_mode"]) is AutoresetMode.NEXT_STEP
         self._restarting = np.zeros(self.num_envs, dtype=bool)
-        self._before = self._memory  # as it was before the last observations
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start episodes anew: everywhere, or where `options["reset_mask"]` is True."""
@@ -111,31 +116,27 @@ class VectorGuidedCell(_Guiding, VectorWrapper, gymnasium.utils.RecordConstructo
         observations, info = self.env.reset(seed=seed, options=options)
         self._restarting[rows] = False
         self._memory = self._before  # the other rows show the same observation again
-        return self._follow(observations), info
+        return self._features(observations), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """Carry out the actions that these choices stand for. `final_obs` holds features too."""
         own_actions, before = self.guide.actions(actions, self._memory, (self.num_envs,)), self._misses
         observations, rewards, terminated, truncated, info = self.env.step(own_actions)
-        features, after = self._follow(observations), self._misses
+        features, after = self._features(observations), self._misses
         if "final_obs" in info:
             ended = info["_final_obs"]
             info = info | {"final_obs": self._last_features(info["final_obs"], ended)}
             after = None if after is None else np.where(ended, info["final_info"]["missed"], after)
         if before is not None and after is not None:
-            rewards = np.where(self._restarting, 0.0, before - after)
+            rewards = np.where(
+                self._restarting, 0.0, before - after - self.guide.prices(actions, self._before)
+            )
         self._restarting = (terminated | truncated) & self._restarts_next_step
         return features, rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """`GuidedCell.action_masks`, a row per environment."""
         return self._masks()
-
-    def _follow(self, observations: Floats32) -> Floats32:
-        self._before = self._memory
-        features, self._memory = self.guide.observe(observations, self._before)
-        self._misses = self._expected_misses()
-        return features
 
     def _last_features(self, final_obs: Any, ended: Bools) -> Any:
         features, _ = self.guide.observe(np.stack(final_obs[ended]), self._before[ended])

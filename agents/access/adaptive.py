@@ -100,7 +100,7 @@ class Adaptive(AccessPolicy):
     def _open_classes(self, known: Records, queue: Ints, preambles: Ints) -> Ints:
         due = known["returning"][:, :_LOOKAHEAD_STEPS].mean(axis=1)
         has_room = (due <= self.open_load * preambles) & (queue < self.open_queue)
-        is_overdue = known["closed_steps"][:, 0] * STEP_MS > 1000 * self.longest_closed * self._deadline_s
+        is_overdue = known["closed_steps"][:, 0, 0] * STEP_MS > 1000 * self.longest_closed * self._deadline_s
         busy_classes = np.where(has_room, self.busy_classes, is_overdue)
         return np.where(known["total"] < self.calm_devices, ACCESS_CLASSES, busy_classes)
 

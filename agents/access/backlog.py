@@ -19,11 +19,7 @@ BACKLOG = np.dtype(
         ("starts", np.float64),  # of those, the new ones
         ("backing_off", np.float64, (LEVELS,)),
         ("returning", np.float64, (HORIZON,)),  # the same devices, by the step to come
-        (
-            "closed_steps",
-            np.float64,
-            (ACCESS_CLASSES,),
-        ),  # since each was last open; the next to open is first
+        ("closed_steps", np.float64, (LEVELS, ACCESS_CLASSES)),  # the next class to open is first
         ("arrival_rate", np.float64),  # in a class and a step
         ("barred", np.float64),
         ("total", np.float64),  # with the devices that are connected
@@ -31,6 +27,7 @@ BACKLOG = np.dtype(
         ("mean_attempts", np.float64, (LEVELS,)),  # over the last few steps
         ("mean_delivered", np.float64, (LEVELS,)),
         ("delivered", np.float64),  # while busy
+        ("most_attempts", np.float64),  # the highest of that mean, likewise
     ]
 )
 
@@ -54,7 +51,7 @@ _RETURN_SHARES = _return_shares()
 def updated(before: Records, obs: AccessObservation) -> Records:
     """A `BACKLOG` for each row, after its newest step. An episode's first observation clears it."""
     now = before.copy()
-    offered, (open_classes, _, backoff, _) = obs.preambles[:, 0], obs.settings[:, 0].T
+    offered, (open_classes, deepest_level, backoff, _) = obs.preambles[:, 0], obs.settings[:, 0].T
     idle = np.maximum(offered - obs.heard[:, 0], _LEAST_IDLE)
     now["attempts"] = offered * np.log(np.maximum(offered, _LEAST_IDLE) / idle)
     now["starts"] = np.maximum(now["attempts"].sum(axis=1) - before["returning"][:, 0], 0)
@@ -67,13 +64,15 @@ def updated(before: Records, obs: AccessObservation) -> Records:
         axis=1, keepdims=True
     )
 
-    classes = np.arange(ACCESS_CLASSES)
-    was_open, waited = classes < open_classes[:, None], before["closed_steps"] + 1
-    rate = now["starts"] / np.maximum((waited * was_open).sum(axis=1), 1)
+    classes, waited = np.arange(ACCESS_CLASSES), before["closed_steps"] + 1
+    was_open = (classes < open_classes[:, None, None]) & (np.arange(LEVELS) <= deepest_level[:, None])[
+        ..., None
+    ]
+    rate = now["starts"] / np.maximum((waited * was_open)[:, 0].sum(axis=1), 1)
     now["arrival_rate"] = np.where(open_classes > 0, rate, before["arrival_rate"])
-    in_turn = (classes + open_classes[:, None]) % ACCESS_CLASSES
-    now["closed_steps"] = np.take_along_axis(waited * ~was_open, in_turn, axis=1)
-    now["barred"] = now["arrival_rate"] * now["closed_steps"].sum(axis=1)
+    in_turn = (classes + open_classes[:, None, None]) % ACCESS_CLASSES
+    now["closed_steps"] = np.take_along_axis(waited * ~was_open, in_turn, axis=2)
+    now["barred"] = now["arrival_rate"] * now["closed_steps"][:, 0].sum(axis=1)
 
     known = (obs.contending[:, 0] + obs.connected[:, 0]).sum(axis=1)
     now["total"] = now["backing_off"].sum(axis=1) + now["barred"] + known
@@ -82,5 +81,6 @@ def updated(before: Records, obs: AccessObservation) -> Records:
     now["delivered"] = is_busy * (before["delivered"] + obs.delivered[:, 0].sum(axis=1))
     now["mean_attempts"] += _NEW_SHARE * (now["attempts"] - before["mean_attempts"])
     now["mean_delivered"] += _NEW_SHARE * (obs.delivered[:, 0] - before["mean_delivered"])
+    now["most_attempts"] = is_busy * np.maximum(before["most_attempts"], now["mean_attempts"].sum(axis=1))
     now[obs.is_first] = 0
     return now

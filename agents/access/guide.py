@@ -13,12 +13,13 @@ from nbiot_gym.cell.settings.carrier import LAYOUTS, STEP_MS, STEPS_PER_SIB2
 from nbiot_gym.utils.arrays import Array, Bools, Floats, Floats32, Ints, Records
 
 # The features' order and scales are part of a stored agent's format.
-FEATURES = 67
+FEATURES = 88
 READS_LAYOUT = 0  # the feature that is 1 in a step whose layout is read
+_RISE_STEPS = 12  # about how long a burst arrives
 _RETURNS_FROM_STEP = (0, 1, 4, 12, 24, 48, 96)  # the spans in which returning devices are summed
 
 
-def _count(values: Array, typical: float) -> Floats:
+def _count(values: Array, typical: Array | float) -> Floats:
     """About -1 for none, 0 for a typical count, and growing by its logarithm."""
     return np.asarray(np.arcsinh(values / typical) - 1)
 
@@ -30,6 +31,9 @@ def features_of(known: Records, obs: AccessObservation, deadline_s: float) -> Fl
     deadline_steps = 1000 * deadline_s / STEP_MS
     left_steps = np.maximum(deadline_steps - known["busy_steps"], 1)
     is_late = np.arange(backlog.HORIZON) >= left_steps[:, None]
+    closed = 3 * known["closed_steps"] / deadline_steps - 1
+    since_rise = np.maximum(known["busy_steps"] - _RISE_STEPS, _RISE_STEPS)
+    is_unserved = known["closed_steps"] > since_rise[:, None, None]  # it may still hold much of the burst
     columns = [
         obs.steps_to_change == 0,
         obs.steps_to_change / STEPS_PER_SIB2,
@@ -55,8 +59,13 @@ def features_of(known: Records, obs: AccessObservation, deadline_s: float) -> Fl
         known["delivered"] / 2000 - 1,
         3 * known["busy_steps"] / deadline_steps - 1,
         _count(left_steps, 30),
-        _count(known["closed_steps"][:, 0], 8),
-        _count(known["closed_steps"].mean(axis=1), 8),
+        closed[:, 0],
+        closed[:, 1:, 0],
+        closed[:, 1:].max(axis=2),
+        closed[:, 1:].mean(axis=2),
+        2 * is_unserved.mean(axis=2) - 1,
+        is_unserved[..., 0],
+        _count(known["most_attempts"], 100),
         _count(open_classes, 2),
         deepest_level - 1,
         backoff / 4 - 2,
@@ -86,7 +95,7 @@ class AccessGuide(Guide):
 
     def actions(self, choices: Any, memory: Array, shape: tuple[int, ...]) -> Ints:
         """As they are. The environment checks them."""
-        return choices if shape else [choices]  # type: ignore[no-any-return,return-value]
+        return choices if shape else [choices]  # type: ignore[return-value]
 
     def masks(self, memory: Array, own_masks: Bools) -> Bools:
         """The environment's own."""

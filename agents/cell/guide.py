@@ -15,13 +15,25 @@ from nbiot_gym.wrappers.two_forms import checked_numbers
 
 SHOWN = 4  # devices
 CHOICES = SHOWN * encoding.OPTIONS
+# A failed block takes another grant, and so downlink time from all others. Their misses come too late to learn from.
+_FAILURE_PRICE = 0.1  # in missed reports
 _MEMORY = np.dtype(
     [
         ("slots", np.int64, (SHOWN,)),  # of the shown devices
         ("occupied", np.bool_, (SHOWN,)),
+        ("failure", np.float64, (SHOWN, encoding.OPTIONS)),  # the chance of each option
         ("offered", np.int64, (SLOTS, offers.OFFERS, 2)),
     ]
 )
+
+
+def _parts(choices: Any, memory: Array) -> tuple[Ints, Ints, Ints]:
+    """Each choice's row, device and option. A device that is not there becomes the first."""
+    rows, (device, option) = (
+        np.arange(len(memory)),
+        np.divmod(np.ravel(choices).astype(int), encoding.OPTIONS),
+    )
+    return rows, device * memory["occupied"][rows, device], option
 
 
 class SchedulingGuide(Guide):
@@ -47,14 +59,18 @@ class SchedulingGuide(Guide):
         memory["slots"] = slack.argsort(axis=1, kind="stable")[:, :SHOWN]
         shown = slots[np.arange(len(slots))[:, None], memory["slots"]]
         memory["occupied"] = shown[..., offers.OCCUPIED]
+        memory["failure"][..., : offers.OFFERS] = shown[..., offers.FEATURES + offers.FAILURE :: offers.COSTS]
         return shown.reshape(len(slots), -1).clip(-FEATURE_BOUND, FEATURE_BOUND), memory
 
     def actions(self, choices: Any, memory: Array, shape: tuple[int, ...]) -> Ints:
-        """A device that is not there becomes the first."""
-        numbers = checked_numbers("An action of Guided", choices, CHOICES, shape).reshape(-1)
-        rows, (device, option) = np.arange(len(memory)), np.divmod(numbers, encoding.OPTIONS)
-        slot = memory["slots"][rows, device * memory["occupied"][rows, device]]
+        """The chosen grant, for the chosen device's slot."""
+        rows, device, option = _parts(checked_numbers("An action of Guided", choices, CHOICES, shape), memory)
+        slot = memory["slots"][rows, device]
         return encoding.actions_of(slot * encoding.OPTIONS + option, memory["offered"])
+
+    def prices(self, choices: Any, memory: Array) -> Floats:
+        """For the chance that the grant fails."""
+        return np.asarray(_FAILURE_PRICE * memory["failure"][_parts(choices, memory)])
 
     def masks(self, memory: Array, own_masks: Bools) -> Bools:
         """The options of the devices that are there, and always those of the first."""

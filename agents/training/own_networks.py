@@ -1,7 +1,6 @@
 """Stable-Baselines3's policy around an actor and a critic that see different things."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import torch
@@ -38,14 +37,14 @@ class OwnNetworks(nn.Module, ABC):
 class OwnNetworksPolicy(ActorCriticPolicy):
     """A subclass gives `networks`, which makes them from the units of the actor's hidden layers."""
 
-    networks: ClassVar[Callable[[list[int]], OwnNetworks]]
+    networks: ClassVar[Any]
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         with torch.random.fork_rng(devices=[]):  # its own networks are replaced, so they must draw nothing
             super().__init__(*arguments, **keywords)
         learning_rate = self.optimizer.defaults["lr"]
-        networks = type(self).networks(list(self.net_arch))  # type: ignore[arg-type]
-        self.mlp_extractor = networks  # type: ignore[assignment]
+        networks = self.networks(list(self.net_arch))
+        self.mlp_extractor = networks
         self.action_net = nn.Identity()
         self.value_net = nn.Linear(networks.critic_units, 1)
         self.optimizer = torch.optim.Adam(self.parameters(), learning_rate, **self.optimizer_kwargs)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from nbiot_gym.cell.envs.timeline import Moment
 from nbiot_gym.experiments.bench.benchmark import Entry, score_task
 from nbiot_gym.experiments.bench.pooling import Groups
@@ -43,7 +45,7 @@ def hardest_burst(entries: Sequence[Entry], groups: Groups, seed: int) -> dict[s
     shown = [entry for entry in entries if entry.candidate.label not in later_runs]
     best = sorted(entry.score.missed for entry in shown)[:_MOST_POLICIES]
     shown = [entry for entry in shown if entry.score.missed <= best[-1]][:_MOST_POLICIES]
-    missed = sum(entry.score.episodes["missed"] for entry in shown)
+    missed = np.sum([entry.score.episodes["missed"] for entry in shown], axis=0)
     seeds = episode_seeds(len(missed), seed, "test")[missed.argmax() :][:1]
     return {
         entry.candidate.label: score_task(entry.candidate, entry.scenario, seeds, _Recorder)

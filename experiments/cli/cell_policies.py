@@ -139,7 +139,7 @@ def train(
     scenario: Annotated[str, Option(help=cell_options.SCENARIO_HELP)] = "meters",
     fields: Fields = None,
     steps: Annotated[
-        int | None, Option(help=options.STEPS_HELP, show_default="2,000,000; on blackout 3,000,000")
+        int | None, Option(help=options.STEPS_HELP, show_default="2,000,000; on blackout 1,000,000 choices")
     ] = None,
     seed: options.TrainingSeed = None,
     recipe: options.RecipeValues = None,

@@ -136,7 +136,9 @@ def _tally(found: Capacity, devices: int) -> Records:
     """An overload's episodes are no longer than those at the capacity, so it takes no more time or memory."""
     loads = found.loads
     at_capacity = loads.episode(loads.devices_at(rate_at(max(found.steps))))
-    return replace(loads, longest=max(at_capacity.cell.most("reports"), _SHORTEST_OVERLOAD)).tally(devices)
+    return replace(loads, longest=max(int(at_capacity.cell.most("reports")), _SHORTEST_OVERLOAD)).tally(
+        devices
+    )
 
 
 def rows_at(found: Capacity, devices: int, battery: Device) -> list[Row]:

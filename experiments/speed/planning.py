@@ -1,4 +1,4 @@
-"""The work of `plan`, and what it would cost from Python."""
+"""The work of `plan`, and what it costs from Python and in `Access-v0`."""
 
 import subprocess
 import sys
@@ -6,7 +6,8 @@ import tempfile
 
 import numpy as np
 
-from nbiot_gym.cell import make_cell_scenario
+from nbiot_gym.agents import make_policy
+from nbiot_gym.cell import AccessVectorEnv, CellScenario, make_cell_scenario
 from nbiot_gym.cell.simulator import Cells
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.plan.site import EXAMPLE, load_site
@@ -15,7 +16,8 @@ from nbiot_gym.experiments.speed.timing import Work
 from nbiot_gym.experiments.speed.workloads import CELL_POLICY
 from nbiot_gym.scoring.playing import score_batch
 
-_TOWN = make_cell_scenario("town", reports=2000)
+_REPORTS = 2000
+_TOWN = make_cell_scenario("town", reports=_REPORTS)
 
 
 def reports_by_rule(count: int = 64) -> Work:
@@ -26,7 +28,7 @@ def reports_by_rule(count: int = 64) -> Work:
         cells.seed(np.arange(count), range(count))
         cells.start(np.arange(count))
         cells.play_by_rule()
-        return count * _TOWN.most("reports")
+        return count * _REPORTS
 
     return work
 
@@ -36,7 +38,32 @@ def reports_from_python(count: int) -> Work:
 
     def work() -> float:
         score_batch(CELL_POLICY, _TOWN, range(count))
-        return count * _TOWN.most("reports")
+        return count * _REPORTS
+
+    return work
+
+
+def steered_reports(policy: str, scenario: CellScenario = _TOWN, count: int = 64) -> Work:
+    """The same in `Access-v0`, with the policy's actions drawn in advance. `static` gives the very same episodes."""
+    envs, actions = AccessVectorEnv(count, scenario), []
+    predict, cells, results = (
+        make_policy(policy, envs).predict,
+        envs.simulator,
+        np.zeros(count, envs.outcome_dtype),
+    )
+    envs.reset(seed=0)
+    while cells.running.any():
+        actions.append(predict(cells.observations)[0])
+        cells.step(actions[-1], results)
+
+    def work() -> float:
+        """A cell that ends early goes on to its next episode, whose reports count once they have a fate."""
+        envs.reset(seed=0)
+        reports = 0
+        for action in actions:
+            _, _, terminated, _, info = envs.step(action)
+            reports += (info["delivered"] + info["missed"]) @ (terminated | (action is actions[-1]))
+        return reports
 
     return work
 

@@ -14,6 +14,7 @@ import numpy as np
 
 import nbiot_gym
 from nbiot_gym.agents.guided import Guided
+from nbiot_gym.cell import ACCESS_SCENARIOS
 from nbiot_gym.experiments.bench.benchmark import run_benchmark
 from nbiot_gym.experiments.bench.candidates import Candidate
 from nbiot_gym.experiments.speed import planning
@@ -156,6 +157,12 @@ RATIOS = (
     Ratio("rule-batch", "time a report, the compiled rule", "oldest+luts on 256 cells", "s", None,
           lambda _: (_seconds(planning.reports_by_rule()), _seconds(planning.reports_from_python(256))),
           is_ceiling=True),
+    Ratio("access", "time a report, Access-v0 in town", "the compiled rule", "s", 1.5,
+          lambda _: (_seconds(planning.steered_reports("static")), _seconds(planning.reports_by_rule())),
+          is_ceiling=True),
+    Ratio("access-burst", "time a report, adaptive on blackout", "the compiled rule in town", "s", None,
+          lambda _: (_seconds(planning.steered_reports("adaptive", ACCESS_SCENARIOS["blackout"])),
+                     _seconds(planning.reports_by_rule())), is_ceiling=True),
     _duration("plan", "plan, on the example", 30, planning.example_command()),
     _duration("plan-search", "plan --search, on the example", 300, planning.example_command("--search")),
     Ratio("plan-time", "time of a plan, 3,000,000 devices", "15,000", "s", FLAT,

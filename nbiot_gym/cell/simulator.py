@@ -162,8 +162,8 @@ class Cells:
 
     def _make_room(self, scenario: CellScenario) -> None:
         """For episodes whose options ask for more reports or messages than there is room for."""
-        grown = []
-        for old, new in zip(self.state, self._blank_state(scenario), strict=True):
+        grown, blank = [], self._blank_state(scenario)
+        for old, new in ((getattr(self.state, name), getattr(blank, name)) for name in blank._fields):
             if new.size > old.size:
                 new[:, : old.shape[1]] = old
             grown.append(new if new.size > old.size else old)

@@ -127,9 +127,12 @@ class Audit:
             use[band, start:end] += 1
         return use
 
+    def uplink_use(self, events):
+        return self.use_of(events)
+
     def check_overlaps(self):
         uplink = np.isin(self.events["kind"], ("npusch", "nprach"))
-        require(self.use_of(self.events[uplink]).max() <= 1, "uplink overlap")
+        require(self.uplink_use(self.events[uplink]).max() <= 1, "uplink overlap")
         downlink = self.use_of(self.events[~uplink])
         require(downlink.max() <= 1, "downlink overlap")
         require(self.is_valid(np.flatnonzero(downlink.any(axis=0))).all(), "invalid subframe")
@@ -161,7 +164,11 @@ class Audit:
             resources.append(next((layout for layout in present if layout), set()))
             left -= resources[-1]
         require(not left, "NPRACH of no level", left)
-        self.occasions = []  # a level loses those that a higher one overlaps in time
+        self.keep_occasions(resources)
+
+    def keep_occasions(self, resources):
+        """A level loses those that a higher one overlaps in time."""
+        self.occasions = []
         for level, own in enumerate(resources):
             higher = [row for other in resources[level + 1 :] for row in other]
             self.occasions.append(
@@ -187,9 +194,13 @@ class Audit:
             times = np.concatenate([np.arange(row["start_ms"], row["end_ms"]) for row in rows[number]])
             yield Message(what, int(first["device"]), times, subcarriers_of(first), bool(first["failed"]))
 
+    def decisions(self):
+        """The infos before and after each step that sent a grant."""
+        return (pair for pair in pairwise(self.infos) if pair[1]["tones"])
+
     def check_messages(self, messages):
         """They come in the order of their booking, so each follows the DCI that announces it."""
-        decisions = (pair for pair in pairwise(self.infos) if pair[1]["tones"])
+        decisions = self.decisions()
         exchanges = []
         for message in messages:
             if message.what.endswith("grant"):
@@ -365,8 +376,9 @@ class Audit:
         scenario, last = self.scenario, self.infos[-1]
         delivered = int((self.reports["fate"] == "delivered").sum())
         totals = (len(self.reports), last["delivered"], last["missed"])
-        require(totals == (scenario.reports, delivered, scenario.reports - delivered), "totals", totals)
-        released = {info["device"] for info in self.infos[1:] if not info["tones"]}
+        count = len(self.reports) if scenario.duration_s or scenario.burst_reports else scenario.reports
+        require(totals == (count, delivered, count - delivered), "totals", totals)
+        released = {info["device"] for info in self.infos[1:] if info.get("tones") == 0}
         for device, report in enumerate(self.reports):
             own = self.own[device]
             data = [message for message in own if message.what == "data"]

@@ -8,6 +8,8 @@ from numpy.lib.recfunctions import append_fields
 from nbiot_gym.cell.settings.downlink import r_max
 
 CELL_ID = "nbiot_gym:nbiot_gym/Cell-v0"
+ACCESS_ID = "nbiot_gym:nbiot_gym/Access-v0"
+SMALL_BURST = {"burst_reports": 60, "burst_s": 4, "burst_start_s": 3, "duration_s": 20, "deadline_s": 40}
 STEADY = [0, 1, 10, 4]  # the oldest device, on one tone, at I_TBS 10 with 16 repetitions
 
 
@@ -17,6 +19,16 @@ def make_cell(**fields):
 
 def make_cells(count, **fields):
     return gym.make_vec(CELL_ID, count, **fields)
+
+
+def make_access(**fields):
+    return gym.make(ACCESS_ID, **fields).unwrapped
+
+
+def random_settings(seed):
+    rng = np.random.default_rng(seed)
+    while True:
+        yield rng.integers([11, 3, 13, 8])
 
 
 def random_actions(seed, most_repetition_index=7):

@@ -68,6 +68,8 @@ class AccessEnv(_ConstructedAccess, OneCell, gymnasium.Env[Floats32, Ints]):
         fields: Any field of `CellScenario`, such as `burst_reports=3000` or `sib2="sib2.txt"`.
     """  # noqa: E501
 
+    simulator: SteeredCells
+
     def __init__(
         self,
         scenario: CellScenario | PathLike = "blackout",
@@ -89,6 +91,8 @@ class AccessVectorEnv(_ConstructedAccess, SeveralCells, VectorEnv[Floats32, Ints
         autoreset_mode: Any of Gymnasium's three, as the enum or its value.
         max_episode_steps: Truncate episodes as Gymnasium's `TimeLimit` does.
     """
+
+    simulator: SteeredCells
 
     def __init__(
         self,

@@ -69,6 +69,8 @@ class CellEnv(_ConstructedCell, OneCell, gymnasium.Env[Floats32, Ints]):
         fields: Any field of `CellScenario`, such as `rate_per_s=3`.
     """  # noqa: E501
 
+    simulator: WatchedCells
+
     def __init__(
         self,
         scenario: CellScenario | PathLike = "meters",
@@ -90,6 +92,8 @@ class CellVectorEnv(_ConstructedCell, SeveralCells, VectorEnv[Floats32, Ints, Ar
         autoreset_mode: Any of Gymnasium's three, as the enum or its value.
         max_episode_steps: Truncate episodes as Gymnasium's `TimeLimit` does.
     """
+
+    simulator: WatchedCells
 
     def __init__(
         self,

@@ -55,7 +55,7 @@ class SteeredCells(Screen, Cells):
         self._draw_episodes(rows, options)
         self.observations[rows] = self._first
         if self._mode:
-            for row in rows:
+            for row in rows.tolist():
                 self._moments[row] = [self.moment(row)]
             self.follow()
 
@@ -71,7 +71,7 @@ class SteeredCells(Screen, Cells):
         steering.end_steps(self.tables, self.state, played, self.observations, results)
         self._pay_own_reward(results)
         if self._mode:
-            for row in np.flatnonzero(played["stepped"]):
+            for row in np.flatnonzero(played["stepped"]).tolist():
                 self._moments[row].append(self.moment(row))
             self.follow()
 
@@ -96,9 +96,9 @@ class SteeredCells(Screen, Cells):
     def moment(self, row: int = 0) -> timeline.Moment:
         """A cell at the end of its last step. It tells the truth."""
         carrier, seen = self._carriers[row], AccessObservation(self.observations[row])
-        counts = (int(carrier[name]) for name in ("steps", "arrived", "delivered", "missed"))
-        heard, decoded = int(seen.heard[0].sum()), int(seen.msg3_decoded[0].sum())
-        return timeline.Moment(*counts, heard, decoded, *seen.settings[0].tolist())
+        counts = [carrier[name] for name in ("steps", "arrived", "delivered", "missed")]
+        counts += [seen.heard[0].sum(), seen.msg3_decoded[0].sum(), *seen.settings[0]]
+        return timeline.Moment(*map(int, counts))
 
     def stop_rendering(self) -> None:
         """Go on as with no `render_mode`."""

@@ -283,9 +283,9 @@ class CellScenario:
         value = getattr(self, name) or 0
         return value if isinstance(value, tuple) else (value, value)
 
-    def most(self, name: str) -> Any:
+    def most(self, name: str) -> float:
         """The highest."""
-        return self.span(name)[1]
+        return cast(float, self.span(name)[1])
 
     @property
     def ranged(self) -> list[str]:

@@ -1,4 +1,6 @@
+import numpy as np
 import pytest
+from cell_play import SMALL_BURST
 from helpers import make
 from stable_baselines3 import DQN, PPO
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
@@ -39,3 +41,25 @@ def test_training_can_go_on_but_no_curve_is_overwritten(tmp_path):
         model().learn(8, ScoreCallback(tmp_path, Guided))
     with pytest.raises(InputError, match="level line"):
         ScoreCallback(tmp_path, name="luts")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*tuned for")
+@pytest.mark.parametrize(
+    ("scenario", "fields", "lines"),
+    [
+        ("storm", {"reports": 50}, {"oldest+luts", "tuned"}),
+        ("blackout", SMALL_BURST, {"static", "best-static", "adaptive"}),
+    ],
+)
+def test_a_cell_shows_its_own_metrics_and_fixed_policies(tmp_path, monkeypatch, scenario, fields, lines):
+    monkeypatch.setattr("nbiot_gym.scoring.cell._BATCH_CELLS", 4)
+    envs = Sb3VecEnv(4, scenario, wrapper=Guided, **fields)
+    model = PPO("MlpPolicy", envs, n_steps=16, seed=0).learn(64, ScoreCallback(tmp_path, Guided))
+    final = curve_score(model, envs.simulator.scenario, Guided)
+    for tag in ("missed", "late", "energy_mj", "downlink_busy"):
+        assert points(tmp_path / "model", f"score/{tag}")[64] == pytest.approx(final.mean(tag))
+    assert {run.name for run in tmp_path.iterdir()} == {"model", *lines}
+    assert envs.step(np.array([envs.action_space.sample() for _ in range(4)]))[3][0]["time_ms"] > 0
+    with pytest.raises(InputError, match="level line"):
+        model.learn(64, ScoreCallback(tmp_path / "other", Guided, name=min(lines)))

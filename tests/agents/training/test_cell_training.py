@@ -100,7 +100,7 @@ def test_a_report_is_charged_as_soon_as_it_cannot_finish():
     for scenario in (hopeless, safe):
         env = CellTrainingEnv(16, scenario)
         env.reset()
-        ((_, cells),) = env._groups
+        ((_, cells),) = env._cells
         missed_so_far = [cells.usage(row)["missed"] for row in range(16)]
         expected.append((env._misses - missed_so_far).mean())
     assert expected[0] > 0.9 > 0.05 > expected[1]
