@@ -108,13 +108,9 @@ def _row(policy: str, scenario: CellScenario, best: Trial, untuned: Trial, trial
     }
 
 
-def _tune_rules(scenario: CellScenario, trials: int, episodes: int, seed: int, workers: Workers) -> list[Row]:
-    rules = access_tuning.RULES
-    tasks = [partial(access_tuning.searched, rule, scenario, trials, episodes, seed) for rule in rules]
-    return [
-        _row(rule, scenario, min(found, key=lambda one: one.cost), found[0], sum(one.count for one in found))
-        for rule, found in zip(rules, workers.map(tasks), strict=True)
-    ]
+def _rule_row(scenario: CellScenario, found: Sequence[Trial]) -> Row:
+    best = min(found, key=lambda trial: trial.cost)
+    return _row(best.policy, scenario, best, found[0], sum(trial.count for trial in found))
 
 
 def _tune_pair(
@@ -170,7 +166,9 @@ def tune(
     A scenario of `Access-v0` gets a row for each of its rules instead: see `access_tuning`.
     """
     trials = check_integer("trials", trials, 1, 10**6)
-    episodes = check_integer("episodes", episodes, 1, MAX_EPISODES // (1 + _FINAL_EPISODES))
+    is_steered = any(kind_of(scenario) is ACCESS for scenario in scenarios)
+    seeds_per_episode = access_tuning.SEEDS_PER_EPISODE if is_steered else 1 + _FINAL_EPISODES
+    episodes = check_integer("episodes", episodes, 1, MAX_EPISODES // seeds_per_episode)
     fair = [name for name in POLICIES if not is_bound(name)]
     links = [check_choice("A link policy", link, fair) for link in dict.fromkeys(links)]
     for scenario in scenarios:  # a later cell's mistake should not wait for the tuning of those before
@@ -186,11 +184,10 @@ def tune(
 
     for before, scenario in enumerate(scenarios):
         on_stage(before, 0)
+        work = (trials, episodes, seed, workers, partial(on_stage, before))
         if kind_of(scenario) is ACCESS:
-            rows += _tune_rules(scenario, trials, episodes, seed, workers)
+            rows += (_rule_row(scenario, found) for found in access_tuning.searched(scenario, *work))
         else:
-            rows.append(
-                _tune_pair(scenario, links, trials, episodes, seed, workers, partial(on_stage, before))
-            )
+            rows.append(_tune_pair(scenario, links, *work))
     on_progress(total, total)
     return rows
