@@ -38,7 +38,14 @@ from nbiot_gym.cell import CellScenario
 from nbiot_gym.luts import BlerTable, learned
 from nbiot_gym.scoring.kinds import ACCESS, CELL, LINK, EnvKind, kind_of
 from nbiot_gym.utils import files
-from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, check_seed, suggestion
+from nbiot_gym.utils.checks import (
+    InputError,
+    MissingFileError,
+    check_choice,
+    check_keywords,
+    check_seed,
+    suggestion,
+)
 from nbiot_gym.utils.file_reference import FileLike
 from nbiot_gym.utils.files import PathLike
 from nbiot_gym.wrappers.unwrapping import scenario_of
@@ -271,7 +278,11 @@ def _named(name: str, kind: EnvKind, env: Any, setting: Any, parameters: dict[st
 
 
 def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: dict[str, Any]) -> Any:
-    stored = files.read_arrays(agent_file(path), Agent.kind)
+    try:
+        stored = files.read_arrays(agent_file(path), Agent.kind)
+    except MissingFileError:  # a folder may have a policy's name by chance, as luts has in a clone
+        _refuse_if_of_another_kind(str(path), kind)
+        raise
     if kind is LINK and stored.holds(learned.KIND):
         return _named("luts-online", kind, env, setting, parameters | {"learned": path})
     check_keywords(parameters, (), "a trained agent")
@@ -280,10 +291,14 @@ def _stored(path: PathLike, kind: EnvKind, env: Any, setting: Any, parameters: d
     return POLICY_TYPES[type(agent)](setting, agent)
 
 
-def _unknown(name: str, kind: EnvKind) -> InputError:
+def _refuse_if_of_another_kind(name: str, kind: EnvKind) -> None:
     for other, catalogue in CATALOGUES.items():
         if name in catalogue.names or split_pair(name, other)[0]:
             check_kind(catalogue.base, name, kind)
+
+
+def _unknown(name: str, kind: EnvKind) -> InputError:
+    _refuse_if_of_another_kind(name, kind)
     catalogue = CATALOGUES[kind]
     message = (
         f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.names)} "

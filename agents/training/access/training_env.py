@@ -42,9 +42,10 @@ class AccessTrainingEnv(LearningEnv):
         super().__init__(count, observed, spaces.MultiDiscrete(list(choices.COUNTS)))
 
     def agent(self, layers: Layers, made_by: dict[str, Any]) -> AccessAgent:
-        """Its last layer gives the scores themselves."""
-        *hidden, (weight, bias) = layers
-        return AccessAgent([*hidden, (weight @ BASIS, bias @ BASIS)], made_by)
+        """Its last layer gives the scores themselves, rounded as its file will hold them."""
+        *hidden, last = layers
+        weight, bias = ((part @ BASIS).astype(np.float32).astype(np.float64) for part in last)
+        return AccessAgent([*hidden, (weight, bias)], made_by)
 
     def ppo_arguments(self) -> dict[str, Any]:
         """The critic looks further ahead than the actor."""

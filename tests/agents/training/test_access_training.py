@@ -55,7 +55,7 @@ def test_the_stored_agent_plays_as_its_network_did_in_training():
         chosen = learner._model.predict(seen, deterministic=True)[0]
         for step in range(choices.STEPS):
             action = policy.predict(observation)[0]
-            assert action[:3].tolist() == choices.actions_of(chosen, step)[3, :3].tolist()
+            assert action[:3].tolist() == choices.actions_of(chosen, step, SMALL.deadline_s)[3, :3].tolist()
             observation = env.step(action)[0]
         seen = learner.env.step(chosen)[0]
         assert np.array_equal(observation, learner.env._cells.observations[3])
