@@ -46,7 +46,7 @@ class BasePolicy(ABC):
             return InputError(f"{name} is a link policy. Give it a scheduler: oldest+{name}")
         return InputError(
             f"{name} is a policy of {own.env_id}, and cannot play {here.env_id}. Give it to {own.command}bench or "
-            f"score with a scenario such as {own.example}. Here, take {_EXAMPLES[kind]}."
+            f"score with {own.a_scenario}. Here, take {_EXAMPLES[kind]}."
         )
 
     def reseed(self, seed: int) -> None:  # noqa: B027

@@ -10,6 +10,8 @@ from gymnasium.vector.utils import batch_space
 from nbiot_gym.utils.checks import InputError, check_integer, check_keywords
 from nbiot_gym.wrappers.two_forms import single_space
 
+BEST_CONSTANT = "best-constant"  # `constant`, with the action that `cell bench` finds
+
 
 class _Blind:
     """Plays the action space of `env`, single or vector, whatever wraps it."""

@@ -107,9 +107,9 @@ class Guided(BlockBonus):
 
     On `Cell-v0`, the observation is 56 features of each of the four devices with the least slack. The action is
     `Discrete(28)`: `7 * device + option`, for one of six grants from the cheapest to the safest, or a release. The
-    reward is the fall in expected misses, unless you have chosen one.
+    reward is the fall in expected misses, less a price on grants that may fail, unless you have chosen a reward.
 
-    On `Access-v0`, the observation is 67 features, with an estimate of the backlog. Actions and rewards are unchanged.
+    On `Access-v0`, the observation is 88 features, with an estimate of the backlog. Actions and rewards are unchanged.
 
     Args:
         env: A single or a vector environment, with its own observations and actions.

@@ -60,6 +60,10 @@ class _Guiding:
         self._misses = self._expected_misses()
         return features
 
+    def _reward(self, before: Floats, after: Floats, choices: Any, is_cut: Any) -> Floats:
+        """A step limit may restart a cell before its state can be read, so such a step pays the price alone."""
+        return np.where(is_cut, 0.0, before - after) - self.guide.prices(choices, self._before)
+
     def _masks(self) -> Bools:
         return self.guide.masks(self._memory, np.atleast_2d(action_masks_of(self.env)))
 
@@ -87,7 +91,7 @@ class GuidedCell(_Guiding, gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.util
         )
         features = self._follow(observation)
         if before is not None and self._misses is not None:
-            reward = float((before - self._misses - self.guide.prices(action, self._before))[0])
+            reward = float(self._reward(before, self._misses, action, truncated and not terminated)[0])
         return features, reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:
@@ -128,9 +132,8 @@ class VectorGuidedCell(_Guiding, VectorWrapper, gymnasium.utils.RecordConstructo
             info = info | {"final_obs": self._last_features(info["final_obs"], ended)}
             after = None if after is None else np.where(ended, info["final_info"]["missed"], after)
         if before is not None and after is not None:
-            rewards = np.where(
-                self._restarting, 0.0, before - after - self.guide.prices(actions, self._before)
-            )
+            rewards = self._reward(before, after, actions, truncated & ~terminated)
+            rewards[self._restarting] = 0.0
         self._restarting = (terminated | truncated) & self._restarts_next_step
         return features, rewards, terminated, truncated, info
 

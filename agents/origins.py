@@ -23,7 +23,7 @@ def advice_for(own: Any, seen: Any, kind: EnvKind) -> str:
         home = origin.home
         return (
             f"They are those of {home.env_id}, so it cannot play {kind.home.env_id}. Give it to score or "
-            f"{home.command}bench with a scenario such as {home.example}, and {wrapper}. "
+            f"{home.command}bench with {home.a_scenario}, and {wrapper}. "
             "For this scenario, train another."
         )
     advice = "Give the wrapper that it was trained with, as wrapper= or --wrapper."

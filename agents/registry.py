@@ -18,7 +18,7 @@ from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, t
 from nbiot_gym.agents.baselines.filter_rule import FilterRule
 from nbiot_gym.agents.baselines.give_up import GiveUp
 from nbiot_gym.agents.baselines.optimum import Optimum
-from nbiot_gym.agents.blind import BLIND_POLICIES
+from nbiot_gym.agents.blind import BEST_CONSTANT, BLIND_POLICIES
 from nbiot_gym.agents.cell.agent import CellAgent, CellAgentPolicy, shipped_file
 from nbiot_gym.agents.cell.compiled import CompiledRule
 from nbiot_gym.agents.cell.policy import CellPolicy
@@ -300,6 +300,10 @@ def _refuse_if_of_another_kind(name: str, kind: EnvKind) -> None:
 def _unknown(name: str, kind: EnvKind) -> InputError:
     _refuse_if_of_another_kind(name, kind)
     catalogue = CATALOGUES[kind]
+    if name == BEST_CONSTANT and catalogue.blind:
+        return InputError(
+            f"{name} is a search, which cell bench runs. In Python, give make_policy the name constant and an action."
+        )
     message = (
         f"There is no policy or run folder {name!r}.{suggestion(name, catalogue.names)} "
         f"The policies are: {', '.join(catalogue.names)}"

@@ -7,8 +7,8 @@ import numpy as np
 
 from nbiot_gym.agents.access.policy import AccessPolicy
 from nbiot_gym.cell import AccessObservation, CellScenario
-from nbiot_gym.cell.envs.steered import own_settings
 from nbiot_gym.cell.kernels.steering import ACTION_COUNTS, SETTINGS
+from nbiot_gym.cell.simulator import own_settings
 from nbiot_gym.utils.arrays import Ints
 from nbiot_gym.utils.checks import check_integer
 

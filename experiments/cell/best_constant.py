@@ -6,7 +6,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from nbiot_gym.agents.blind import parts_of
+from nbiot_gym.agents.blind import BEST_CONSTANT, parts_of
 from nbiot_gym.agents.tuned import key_of
 from nbiot_gym.cell import CellScenario
 from nbiot_gym.experiments.bench.benchmark import checked_and_packed
@@ -16,7 +16,6 @@ from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scoring.kinds import kind_of
 from nbiot_gym.scoring.playing import episode_seeds
 
-LABEL = "best-constant"
 _TRIALS = 100
 _EPISODES = 64
 
@@ -29,8 +28,8 @@ def _searched(constant: Candidate, scenario: CellScenario, space: dict[str, rang
 def with_best_actions(
     candidates: Sequence[Candidate], scenarios: Sequence[CellScenario], seed: int, workers: Workers
 ) -> list[Candidate]:
-    """The one with `LABEL` gets the action that misses least in each scenario, behind its wrapper."""
-    if not (constant := next((one for one in candidates if one.label == LABEL), None)):
+    """The one with `BEST_CONSTANT` gets the action that misses least in each scenario, behind its wrapper."""
+    if not (constant := next((one for one in candidates if one.label == BEST_CONSTANT), None)):
         return [*candidates]
     # The others' mistakes should not wait for the search.
     checked_and_packed(

@@ -7,7 +7,8 @@ from typing import Annotated
 
 from typer import Option, Typer
 
-from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, CellScenario, make_cell_scenario
+from nbiot_gym.cell.settings.lookup import make_cell_scenario
+from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, CellScenario
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.cli import cell_policies, comparing, options, output
 from nbiot_gym.experiments.cli.cell_options import (

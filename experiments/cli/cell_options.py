@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, AccessScenario, CellScenario, make_cell_scenario
+from nbiot_gym.cell.settings.lookup import make_cell_scenario
+from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS, AccessScenario, CellScenario
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output.rows import Row
 from nbiot_gym.utils.checks import InputError, check_integer
@@ -79,7 +80,7 @@ def candidates_from(
     from nbiot_gym.scoring.kinds import kind_of
 
     kind = kind_of(scenarios[0])
-    usual, tunable = (_STEERING, RULES) if is_steered(scenarios[0]) else (_SCHEDULING, (TUNED,))
+    usual, tunable = (_STEERING, (*RULES,)) if is_steered(scenarios[0]) else (_SCHEDULING, (TUNED,))
     names, values = names or [*usual], {}
     if tuned:
         if not (taking := [name for name in tunable if name in names]):

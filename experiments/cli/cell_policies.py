@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from nbiot_gym.cell.settings.scenario import CellScenario, make_cell_scenario
+from nbiot_gym.cell.settings.lookup import make_cell_scenario
+from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.experiments.cli import cell_options, comparing, options, output
 from nbiot_gym.experiments.cli.cell_options import Fields, Policies, Scenarios, Tuned, Versus, is_steered
 from nbiot_gym.experiments.cli.training import seeds_and_workers, train_and_show, tune_into
@@ -62,15 +63,18 @@ def _with_blind_ones(
     candidates: list["Candidate"], scenario: CellScenario, wrapper: str | None, is_wanted: bool
 ) -> list["Candidate"]:
     """Beside a user's model or wrapper, the policies that show what it has learned."""
+    from nbiot_gym.agents.blind import BEST_CONSTANT
     from nbiot_gym.experiments.bench.candidates import Candidate
-    from nbiot_gym.experiments.cell.best_constant import LABEL
 
     if is_wanted and any(one.sb3 or (wrapper and one.is_users_own) for one in candidates):
         keeps_actions = is_steered(scenario) and wrapper in (None, "guided", "Guided")
-        names = ("random", "best-static" if keeps_actions else LABEL)
-        given = [one.label for one in candidates]
-        candidates = [*candidates, *(Candidate(name, name) for name in names if name not in given)]
-    return [replace(one, source="constant") if one.source == LABEL else one for one in candidates]
+        names = ("random", "best-static" if keeps_actions else BEST_CONSTANT)
+        given, tuned = [one.label for one in candidates], candidates[0].tuned
+        candidates = [
+            *candidates,
+            *(Candidate(name, name, tuned=tuned) for name in names if name not in given),
+        ]
+    return [replace(one, source="constant") if one.source == BEST_CONSTANT else one for one in candidates]
 
 
 def bench(

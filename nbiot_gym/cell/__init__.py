@@ -35,6 +35,8 @@ _HOMES = {
     "CoverageWarning": "cell.settings.coverage",
     "Modem": "cell.settings.modem",
     "TrafficClass": "cell.settings.traffic",
+    "make_access_scenario": "cell.settings.lookup",
+    "make_cell_scenario": "cell.settings.lookup",
 }
 
 if TYPE_CHECKING:
@@ -43,14 +45,13 @@ if TYPE_CHECKING:
     from nbiot_gym.cell.envs.scheduling import CellEnv, CellVectorEnv
     from nbiot_gym.cell.observation import CellObservation
     from nbiot_gym.cell.settings.coverage import CoverageWarning
+    from nbiot_gym.cell.settings.lookup import make_access_scenario, make_cell_scenario
     from nbiot_gym.cell.settings.modem import Modem
     from nbiot_gym.cell.settings.scenario import (
         ACCESS_SCENARIOS,
         CELL_SCENARIOS,
         AccessScenario,
         CellScenario,
-        make_access_scenario,
-        make_cell_scenario,
     )
     from nbiot_gym.cell.settings.traffic import TrafficClass
 else:

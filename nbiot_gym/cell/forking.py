@@ -20,27 +20,26 @@ from nbiot_gym.utils.jit import kernel
 
 
 @kernel
-def _redraw_reports(tables: Tables, batch: Batch, heap: Ints) -> None:
-    cell = one_cell(tables, batch, 0)
-    traffic.draw_reports(tables, cell, cell.carrier.now_ms + 1, heap)
+def _redraw_reports(tables: Tables, batch: Batch, earliest_ms: int, heap: Ints) -> None:
+    traffic.draw_reports(tables, one_cell(tables, batch, 0), earliest_ms, heap)
 
 
-def _redraw_coming_burst(scenario: CellScenario, carrier: Records) -> None:
+def _redraw_coming_burst(scenario: CellScenario, carrier: Records, earliest_ms: int) -> None:
     """One that has not begun is part of the future."""
-    load, now_s, (low_s, high_s) = (
-        carrier["load"],
-        carrier["now_ms"].item() / 1000,
-        scenario.span("burst_start_s"),
-    )
-    if load["burst_start_ms"].item() > 1000 * now_s:
-        later = dataclasses.replace(scenario, burst_start_s=(min(max(low_s, now_s + 0.001), high_s), high_s))
-        drawn = draw_loads(later, 1.0, carrier["key"])
+    load = carrier["load"]
+    if load["burst_start_ms"].item() >= earliest_ms:
+        low_s, high_s = scenario.span("burst_start_s")
+        start_s = (min(max(low_s, earliest_ms / 1000), high_s), high_s)
+        drawn = draw_loads(dataclasses.replace(scenario, burst_start_s=start_s), 1.0, carrier["key"])
         for name in ("burst_reports", "burst_start_ms", "burst_ms"):
             load[name] = drawn[name]
 
 
-def redraw_future(tables: Tables, batch: Batch, seed: int, scenario: CellScenario) -> None:
-    """At a decision, keep the state of a batch of one, and draw all that is not booked yet from this 64-bit seed."""
+def redraw_future(tables: Tables, batch: Batch, seed: int, scenario: CellScenario, earliest_ms: int) -> None:
+    """At a decision, keep the state of a batch of one, and draw all that is not booked yet from this 64-bit seed.
+
+    No report that has yet to arrive comes before `earliest_ms`.
+    """
     carrier, reports, connections = batch.carriers, batch.reports[0], batch.connections[0]
     episodes, sending = connections["episode"], connections["sent"]
     carrier["key"] = carrier["seed"] = forking.forked(carrier["key"], seed)
@@ -51,8 +50,8 @@ def redraw_future(tables: Tables, batch: Batch, seed: int, scenario: CellScenari
             "A fork keeps arrivals_s, so a planner on it sees when the next reports come. "
             "For other times, give rate_per_s or burst_s."
         )
-    _redraw_coming_burst(scenario, carrier)
-    _redraw_reports(tables, batch, np.empty(carrier["load"]["burst_reports"].item(), np.int64))
+    _redraw_coming_burst(scenario, carrier, earliest_ms)
+    _redraw_reports(tables, batch, earliest_ms, np.empty(carrier["load"]["burst_reports"].item(), np.int64))
 
     reports = reports[: carrier["arrived"].item()]
     connected = reports[reports["connection"] != NOBODY]

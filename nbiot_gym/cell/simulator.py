@@ -8,7 +8,7 @@ import numpy as np
 
 from nbiot_gym.cell import forking, observation
 from nbiot_gym.cell.events import events_of
-from nbiot_gym.cell.kernels import clock, layout, rule, state
+from nbiot_gym.cell.kernels import clock, layout, rule, state, steering
 from nbiot_gym.cell.settings import rewards
 from nbiot_gym.cell.settings.carrier import (
     ACCESS_CLASSES,
@@ -60,8 +60,10 @@ def _most_messages(scenario: CellScenario) -> int:
     return in_attempt * attempts + (sends + 1) * scenario.blocks * scenario.max_transmissions + in_release
 
 
-def _log_size(scenario: CellScenario) -> int:
-    return most_reports(scenario) * _most_messages(scenario)
+def own_settings(scenario: CellScenario) -> dict[str, int]:
+    """The action of `Access-v0` that leaves a cell as its scenario has it, by the names of its parts."""
+    action = (ACCESS_CLASSES, LEVELS - 1, BACKOFFS_MS.index(scenario.backoff_ms), 0)
+    return dict(zip(steering.SETTINGS, action, strict=True))
 
 
 def _check_load(scenario: CellScenario) -> None:
@@ -141,6 +143,8 @@ class Cells:
         self._step_limit = (
             0 if step_limit is None else check_integer("max_episode_steps", step_limit, 1, 2**31)
         )
+        self._spare_entries = 0  # of each log, beyond its reports' messages
+        self._played = scenario  # with the options of the last reset, for a fork
         self.state = self._blank_state(scenario)
         self._lowest_itbs = Grants(Link(), scenario.block_bits).lowest_itbs
         self.observations = self._device_observations = np.zeros((count, layout.SIZE), np.float32)
@@ -151,13 +155,14 @@ class Cells:
     def _blank_state(self, scenario: CellScenario) -> state.Batch:
         """Connections and the log take memory only as far as they are used, since fresh zeros cost none."""
         count, reports = self.count, most_reports(scenario)
+        entries = reports * _most_messages(scenario) + self._spare_entries if self.log_events else 0
         return state.Batch(
             carriers=np.zeros(count, state.CARRIER),
             reports=np.zeros((count, reports), state.REPORT),
             alarms=np.zeros((count, reports), np.int64),
             waiting=np.zeros((count, reports), np.int32),
             connections=np.zeros((count, reports), state.CONNECTION),
-            log=np.zeros((count, _log_size(scenario) if self.log_events else 0), state.LOGGED),
+            log=np.zeros((count, entries), state.LOGGED),
         )
 
     def _make_room(self, scenario: CellScenario) -> None:
@@ -212,18 +217,17 @@ class Cells:
             if options:
                 self._make_room(scenario)
             fresh["load"][places] = draw_loads(scenario, self.scenario.most("rate_per_s"), keys[places])
+            self._played = scenario
         fresh["load"]["coupling_loss_db"] = options.losses_db if options else np.nan
         fresh["queue_first"] = fresh["free_connection"] = fresh["barred_first"] = state.NOBODY
         fresh["running"], fresh["steps_left"], fresh["hour_ms"] = True, self._step_limit, self.hour_ms
         fresh["until_ms"] = fresh["layout_until_ms"] = state.NEVER_MS
-        fresh["open_classes"], fresh["deepest_level"] = ACCESS_CLASSES, LEVELS - 1
-        fresh["backoff"], fresh["room"] = (
-            BACKOFFS_MS.index(self.scenario.backoff_ms),
-            self.state.reports.shape[1],
-        )
+        fresh["open_classes"], fresh["deepest_level"], fresh["backoff"], _ = own_settings(
+            self.scenario
+        ).values()
+        fresh["room"] = self.state.reports.shape[1]
         self._carriers[rows] = fresh
         self._totals[rows] = 0
-        self._played = scenario  # in a batch of one, for a fork
         clock.start_episodes(self.tables, self.state, rows)
 
     def known_at_start(self, rows: Ints) -> dict[str, Any]:
@@ -282,7 +286,12 @@ class Cells:
 
     def redraw_future(self, seed: int) -> None:
         """In a batch of one, keep the state, and draw all that is not booked yet from this 64-bit seed."""
-        forking.redraw_future(self.tables, self.state, seed, self._played)
+        forking.redraw_future(self.tables, self.state, seed, self._played, self._future_from_ms)
+
+    @property
+    def _future_from_ms(self) -> int:
+        """All reports before this time have arrived."""
+        return int(self.now_ms.item()) + 1
 
     def copied_observations(self) -> Floats32:
         """`observations`, in an array that no later step writes to."""

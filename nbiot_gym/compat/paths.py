@@ -27,7 +27,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "cell.env": "cell.envs.scheduling",
     "cell.own_files": "cell.settings.own_files",
     "cell.picture": "cell.envs.picture",
-    "cell.scenario": "cell.settings.scenario",
+    "cell.scenario": ("cell.settings.scenario", "cell.settings.lookup"),
     "cell.view": "cell.envs.view",
     "cell.watched": "cell.envs.watched",
     "env": "envs.single",

@@ -7,8 +7,9 @@ from typing import Any, Protocol
 
 from nbiot_gym.cell.envs.access import AccessEnv, AccessVectorEnv
 from nbiot_gym.cell.envs.scheduling import CellEnv, CellVectorEnv
+from nbiot_gym.cell.settings.lookup import make_access_scenario, make_cell_scenario
 from nbiot_gym.cell.settings.names import OF_ACCESS, OF_CELL, OF_LINK, Home, home_of
-from nbiot_gym.cell.settings.scenario import CellScenario, make_access_scenario, make_cell_scenario
+from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.envs.batch import BatchEnv
 from nbiot_gym.envs.one_row import OneRowEnv
 from nbiot_gym.envs.single import NbiotEnv

@@ -10,7 +10,7 @@ import nbiot_gym
 from nbiot_gym import InputError
 from nbiot_gym.agents import AgentMismatchWarning, TuningMismatchWarning, make_policy
 from nbiot_gym.agents.access import backlog
-from nbiot_gym.cell import AccessObservation, AccessVectorEnv
+from nbiot_gym.cell import AccessObservation, AccessVectorEnv, make_access_scenario
 from nbiot_gym.scoring.playing import episode_seeds
 
 OWN = [10, 2, 2, 0]
@@ -112,6 +112,18 @@ def test_a_policy_of_another_environment_is_refused(name, make_env, words):
 def test_a_scenario_of_another_environment_is_sent_to_its_own(make_env, scenario, env_id):
     with pytest.raises(InputError, match=f'gym.make\\("nbiot_gym/{env_id}"\\)'):
         make_env(scenario=scenario)
+
+
+def test_the_advice_for_steering_another_cell_works():
+    with pytest.raises(InputError, match=r"make_access_scenario\(cell\)"):
+        nbiot_gym.score("static", "town")
+    assert nbiot_gym.score("static", make_access_scenario("town"), 2).missed_overall < 0.05
+
+
+def test_a_slip_in_a_cells_file_is_named(tmp_path):
+    (tmp_path / "own.toml").write_text("deadline_s = 5\nrate_per_sec = 2\n")
+    with pytest.raises(InputError, match="'rate_per_sec' is no field"):
+        nbiot_gym.score("oldest+luts", tmp_path / "own.toml")
 
 
 @pytest.mark.parametrize("values", [{"backoff": 13}, {"layout": 0.5}, {"open": 1}])

@@ -26,7 +26,9 @@ def test_gymnasiums_and_sb3s_checkers_pass(env_id, fields):
 
 @BOTH
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_the_vector_form_equals_single_ones(env_id, fields, mode):
+@pytest.mark.parametrize("limit", [{}, {"max_episode_steps": 5}], ids=["whole", "cut"])
+def test_the_vector_form_equals_single_ones(env_id, fields, mode, limit):
+    fields = fields | limit
     native = Guided(gym.make_vec(env_id, 3, autoreset_mode=mode, **fields))
     singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": mode}, [Guided], **fields)
     assert np.allclose(native.reset(seed=1)[0], singles.reset(seed=1)[0])
@@ -40,7 +42,7 @@ def test_the_vector_form_equals_single_ones(env_id, fields, mode):
             assert np.allclose(own, other)
         for row in np.flatnonzero(ours[4].get("_final_obs", [])):
             assert np.allclose(ours[4]["final_obs"][row], theirs[4]["final_obs"][row])
-        ends += ours[2].sum()
+        ends += (ours[2] | ours[3]).sum()
     assert ends >= 6
 
 

@@ -9,7 +9,8 @@ from nbiot_gym.cell.access_observation import observation_space
 from nbiot_gym.cell.envs.revealing import OneCell, SeveralCells
 from nbiot_gym.cell.envs.steered import SteeredCells
 from nbiot_gym.cell.kernels import steering
-from nbiot_gym.cell.settings.scenario import AccessScenario, CellScenario, make_access_scenario
+from nbiot_gym.cell.settings.lookup import make_access_scenario
+from nbiot_gym.cell.settings.scenario import AccessScenario, CellScenario
 from nbiot_gym.envs.construction import Constructed, check_frameskip
 from nbiot_gym.utils.arrays import Array, Floats32, Ints
 from nbiot_gym.utils.files import PathLike

@@ -9,7 +9,8 @@ from nbiot_gym.cell.envs.revealing import OneCell, SeveralCells
 from nbiot_gym.cell.envs.watched import WatchedCells
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.cell.observation import observation_space
-from nbiot_gym.cell.settings.scenario import CellScenario, make_cell_scenario
+from nbiot_gym.cell.settings.lookup import make_cell_scenario
+from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.envs.construction import Constructed, check_frameskip
 from nbiot_gym.utils.arrays import Array, Floats32, Ints
 from nbiot_gym.utils.files import PathLike

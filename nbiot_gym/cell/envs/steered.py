@@ -7,19 +7,13 @@ import numpy as np
 from nbiot_gym.cell.access_observation import AccessObservation
 from nbiot_gym.cell.envs import timeline
 from nbiot_gym.cell.kernels import steering
-from nbiot_gym.cell.settings.carrier import ACCESS_CLASSES, BACKOFFS_MS, LEVELS, STEPS_PER_SIB2
+from nbiot_gym.cell.settings.carrier import LEVELS, STEPS_PER_SIB2
 from nbiot_gym.cell.settings.loads import Options
 from nbiot_gym.cell.settings.scenario import CellScenario
-from nbiot_gym.cell.simulator import Cells, check_actions, limits_of
+from nbiot_gym.cell.simulator import Cells, check_actions, limits_of, own_settings
 from nbiot_gym.rendering.renderer import Screen, limits_of_mode
 from nbiot_gym.sim.inputs import check_count
 from nbiot_gym.utils.arrays import Bools, Ints, Pixels, Records
-
-
-def own_settings(scenario: CellScenario) -> dict[str, int]:
-    """The action that leaves a cell as its scenario has it, by the names of its parts."""
-    action = (ACCESS_CLASSES, LEVELS - 1, BACKOFFS_MS.index(scenario.backoff_ms), 0)
-    return dict(zip(steering.SETTINGS, action, strict=True))
 
 
 class SteeredCells(Screen, Cells):
@@ -66,6 +60,8 @@ class SteeredCells(Screen, Cells):
     def step(self, actions: Ints, results: Records) -> None:
         """Apply int64 actions (count, 4), and fill the running rows of an array of `steering.RESULT`."""
         check_actions(actions, steering.ACTION_COUNTS, self.action_parts)
+        if self.log_events and self._carriers["steps"].max() >= STEPS_PER_SIB2 * self._spare_entries:
+            self._lengthen_logs()
         steering.begin_steps(self.tables, self.state, actions)
         played = self.play_by_rule()
         steering.end_steps(self.tables, self.state, played, self.observations, results)
@@ -74,6 +70,18 @@ class SteeredCells(Screen, Cells):
             for row in np.flatnonzero(played["stepped"]).tolist():
                 self._moments[row].append(self.moment(row))
             self.follow()
+
+    def _lengthen_logs(self) -> None:
+        """Each change of layout takes an entry, and only the episode's length limits those."""
+        old, used, added = self.state.log, self._carriers["logged"].max(), self._spare_entries + 64
+        log = np.zeros((self.count, old.shape[1] + added), old.dtype)
+        log[:, :used] = old[:, :used]
+        self.state = self.state._replace(log=log)
+        self._spare_entries += added
+
+    @property
+    def _future_from_ms(self) -> int:
+        return super()._future_from_ms if self._carriers["steps"].item() else 0
 
     def action_masks(self) -> Bools:
         """For each value of each part in turn, whether it has an effect of its own: (count, 35).

@@ -33,7 +33,8 @@ PENDING, DELIVERED, NO_ACCESS, BLOCK_LOST, RELEASED, LATE, OUT_OF_COVERAGE = ran
 # What happens to a device at its next alarm. At `IS_QUEUED`, the station is ready to send its next message.
 # `BEGINS` and `ATTEMPTS` put off what depends on a SIB14 or a SIB2 that the station has yet to choose.
 BEGINS, ATTEMPTS, PREAMBLE_ENDS, IS_QUEUED, CONNECTS, READY, GIVES_UP, COMPLETES, LOSES = range(9)
-FATE_AT_ALARM = (*GIVES_UP * (PENDING,), NO_ACCESS, DELIVERED, BLOCK_LOST)  # in that order
+_FATES_AT = {GIVES_UP: NO_ACCESS, COMPLETES: DELIVERED, LOSES: BLOCK_LOST}
+FATE_AT_ALARM = tuple(_FATES_AT.get(alarm, PENDING) for alarm in range(LOSES + 1))
 
 # What the station counts for each level, in the step in which it ends on the air.
 COUNTED = ("heard", "answered", "msg3_decoded", "msg3_failed", "delivered")

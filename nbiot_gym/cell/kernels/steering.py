@@ -49,6 +49,23 @@ _ALL_TONES = len(GROUPS) - 1
 
 
 @inline
+def report_worth(carrier: Record, level: int) -> float:
+    """What a report adds to the mean share delivered, over the levels that have reports. `level` is by true loss."""
+    levels = 0
+    for count in carrier.reports_by_level:
+        levels += count > 0
+    return float(1 / (levels * carrier.reports_by_level[level])) if carrier.reports_by_level[level] else 0.0
+
+
+@inline
+def _earned(carrier: Record) -> float:
+    earned = 0.0
+    for level in range(LEVELS):
+        earned += carrier.delivered_by_level[level] * report_worth(carrier, level)
+    return earned
+
+
+@inline
 def _change_layout(tables: Tables, cell: Cell, layout: int) -> None:
     """It takes over once all that was booked around the old one has been sent, and between two occasions."""
     carrier = cell.carrier
@@ -57,6 +74,7 @@ def _change_layout(tables: Tables, cell: Cell, layout: int) -> None:
     change_ms = carrier.now_ms + 1
     for free_ms in carrier.tone_free_ms:
         change_ms = max(change_ms, free_ms)
+    # The two may never be clear at once. The old one comes last, since devices are sending on its occasion.
     for each in (layout, carrier.layout_after, layout, carrier.layout_after):
         change_ms -= min(nprach.clear_ms(nprach.unchanging(tables.nprach[each]), _ALL_TONES, change_ms), 0)
     carrier.layout_before, carrier.layout_after = carrier.layout_after, layout
@@ -72,6 +90,7 @@ def begin_steps(tables: Tables, batch: state.Batch, actions: Ints) -> None:
         carrier = cell.carrier
         if not carrier.running:
             continue
+        carrier.earned = _earned(carrier)  # anew, since a fork has other reports to come
         barring.announce(cell, action[0], action[1])
         carrier.backoff = action[2]
         if carrier.steps % STEPS_PER_SIB2 == 0:
@@ -118,15 +137,6 @@ def _observe(cell: Cell, result: Record, obs: Floats32) -> None:
     obs[STEPS_TO_CHANGE] = -carrier.steps % STEPS_PER_SIB2 / INDEX_SCALE
 
 
-@inline
-def report_worth(carrier: Record, level: int) -> float:
-    """What a report adds to the mean share delivered, over the levels that have reports. `level` is by true loss."""
-    levels = 0
-    for count in carrier.reports_by_level:
-        levels += count > 0
-    return float(1 / (levels * carrier.reports_by_level[level])) if carrier.reports_by_level[level] else 0.0
-
-
 @kernel
 def end_steps(
     tables: Tables, batch: state.Batch, played: Records, observations: Floats32, results: Records
@@ -136,9 +146,7 @@ def end_steps(
         if not played[row].stepped:
             continue
         cell, result = state.one_cell(tables, batch, row), results[row]
-        carrier, earned = cell.carrier, 0.0
-        for level in range(LEVELS):
-            earned += carrier.delivered_by_level[level] * report_worth(carrier, level)
+        carrier, earned = cell.carrier, _earned(cell.carrier)
         result.reward, carrier.earned = earned - carrier.earned, earned
         result.delivered, result.missed = carrier.delivered, carrier.missed
         result.time_ms = carrier.steps * STEP_MS

@@ -16,6 +16,12 @@ class Home(NamedTuple):
     scenarios: dict[str, Any]
     example: str
     command: str
+    hint: str = ""
+
+    @property
+    def a_scenario(self) -> str:
+        """As words of a message."""
+        return f"a scenario such as {self.example}{self.hint}"
 
     @property
     def uses(self) -> str:
@@ -26,8 +32,16 @@ class Home(NamedTuple):
 
 OF_LINK = Home("NPUSCH-v0", "a link", SCENARIOS, "basement", "")
 OF_CELL = Home("Cell-v0", "a cell", CELL_SCENARIOS, "storm", "cell ")
-OF_ACCESS = Home("Access-v0", "a cell whose random access is steered", ACCESS_SCENARIOS, "blackout", "cell ")
+OF_ACCESS = Home(
+    "Access-v0",
+    "a cell whose random access is steered",
+    ACCESS_SCENARIOS,
+    "blackout",
+    "cell ",
+    ' (for another cell, a file with base = "blackout", or in Python make_access_scenario(cell))',
+)
 _HOMES = (OF_LINK, OF_ACCESS, OF_CELL)  # a subclass before its base
+_OF_CELLS_ALONE, _OF_LINKS_ALONE = {*CELL_FIELDS} - {*FIELDS}, {*FIELDS} - {*CELL_FIELDS}
 
 
 def home_of(scenario: Any) -> Home | None:
@@ -37,7 +51,7 @@ def home_of(scenario: Any) -> Home | None:
 
         scenario, keys = base_and_keys(scenario)
         if scenario is None:
-            return OF_CELL if keys - {*FIELDS} and keys <= {*CELL_FIELDS} else None
+            return OF_CELL if keys & _OF_CELLS_ALONE and not keys & _OF_LINKS_ALONE else None
     for home in _HOMES:
         if isinstance(scenario, type(home.scenarios[home.example])):
             return home

@@ -17,12 +17,10 @@ from nbiot_gym.cell.settings.rewards import DEFAULT_REWARD, described_reward
 from nbiot_gym.cell.settings.sib2 import NRS_TO_CARRIER_DB, Sib2, read_sib2
 from nbiot_gym.cell.settings.traffic import HOUR_S, TrafficClass, checked_classes
 from nbiot_gym.luts import BlerTable, Link
-from nbiot_gym.scenarios.lookup import look_up
 from nbiot_gym.scenarios.rewards import Reward
 from nbiot_gym.scenarios.scenario import NumberOrRange, Scenario, changes_from, fingerprint
 from nbiot_gym.utils.arrays import Array, Floats
 from nbiot_gym.utils.checks import InputError, check_keywords
-from nbiot_gym.utils.files import PathLike
 
 ByLevel = int | tuple[int, ...]
 FloatsByLevel = float | tuple[float, ...]
@@ -619,27 +617,3 @@ ACCESS_SCENARIOS = {
         burst_start_s=(10, 60),
     )
 }
-
-
-def _looked_up(scenario: CellScenario | PathLike, default: str, fields: dict[str, Any]) -> CellScenario:
-    named: dict[str, CellScenario] = {**CELL_SCENARIOS, **ACCESS_SCENARIOS}
-    is_scenario = isinstance(scenario, CellScenario)
-    found = (
-        scenario
-        if is_scenario
-        else look_up(scenario, named, default, lambda base, given: base.replace(**given))
-    )
-    return cast(CellScenario, found).replace(**fields)
-
-
-def make_cell_scenario(scenario: CellScenario | PathLike = "meters", /, **fields: Any) -> CellScenario:
-    """A cell's scenario, its name or its TOML file, with some fields replaced.
-
-    "blackout", and a file that has it as its `base`, give an `AccessScenario`.
-    """
-    return _looked_up(scenario, "meters", fields)
-
-
-def make_access_scenario(scenario: CellScenario | PathLike = "blackout", /, **fields: Any) -> AccessScenario:
-    """The same for `Access-v0`, which can play any cell. A file without a `base` builds on "blackout"."""
-    return for_access(_looked_up(scenario, "blackout", fields))

@@ -1,7 +1,9 @@
+from itertools import repeat
+
 import numpy as np
 import pytest
 import torch
-from cell_play import SMALL_BURST
+from cell_play import SMALL_BURST, play
 from helpers import learner_of
 
 from nbiot_gym.agents import make_policy
@@ -21,24 +23,20 @@ RECIPE = AGENT_KINDS["access"].recipe.with_values(
 )
 
 
-def test_a_backoff_past_the_deadline_is_charged_at_once():
-    env = training_env.AccessTrainingEnv(1, SMALL.replace(burst_reports=900))
+def test_misses_are_charged_before_their_deadlines_and_add_up():
+    scenario = SMALL.replace(burst_reports=2000)
+    env, longest = training_env.AccessTrainingEnv(1, scenario), np.subtract([choices.COUNTS], [1, 1, 1, 8])
     env.reset()
-    longest = np.array([[len(choices.OPENINGS) - 1, 2, 12, 0]])
-    rewards = [env.step(longest)[1][0] / training_env.REWARD_SCALE]
     ((_, cells),) = env._cells
-    assert cells.usage()["missed"] == 0
-    assert rewards[0] < -0.2
-    played = AccessEnv(SMALL.replace(burst_reports=900))
-    played.reset(seed=0)
-    earned = 0
-    while not (step := played.step([10, 2, 12, 0]))[2]:
-        earned += step[1]
-    while not (ours := env.step(longest))[2][0]:
-        rewards.append(ours[1][0] / training_env.REWARD_SCALE)
-    assert sum(rewards) + ours[1][0] / training_env.REWARD_SCALE == pytest.approx(
-        earned + step[1] - 1, abs=0.01
-    )
+    charged, charged_early, ended = 0, 0, False
+    while not ended:
+        _, (reward,), (ended,), _ = env.step(longest)
+        charged -= reward / training_env.REWARD_SCALE
+        if not ended and not cells.usage()["missed"]:
+            charged_early = charged
+    assert charged_early > 0.02  # waiting alone has cost under 0.005 by then
+    played = play(AccessEnv(scenario), repeat(choices.actions_of(longest, 0, scenario.deadline_s)[0]))
+    assert charged == pytest.approx(1 - sum(played.rewards), abs=0.01)
 
 
 def test_the_stored_agent_plays_as_its_network_did_in_training():

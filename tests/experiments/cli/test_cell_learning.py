@@ -6,7 +6,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from cell_play import CELL_ID, SMALL_BURST
+from cell_play import ACCESS_ID, CELL_ID, SMALL_BURST
 from helpers import make
 from stable_baselines3 import PPO
 
@@ -108,9 +108,12 @@ def test_tune_finds_both_rules_and_bench_plays_them(cli):
     )
     assert tuned["best-static"]["missed"] < tuned["best-static"]["untuned_missed"]
     assert tuned["adaptive"]["missed"] <= tuned["adaptive"]["untuned_missed"]
-    done = cli("cell", "bench", *BLACKOUT, *QUICK, "--tuned", "cell-tuned.json")
-    for row in json.loads(done.stdout)["parameters"]:
-        assert tuned[row["policy"]]["parameters"].items() <= row.items()
+    saved(gym.make(ACCESS_ID))
+    own = ["--policy", "adaptive", *MODEL]
+    done = cli("cell", "bench", *BLACKOUT, *QUICK, "--tuned", "cell-tuned.json", *own)
+    played = {row["policy"]: row for row in json.loads(done.stdout)["parameters"]}
+    for name in ("adaptive", "best-static"):  # the second stands beside the model unasked
+        assert tuned[name]["parameters"].items() <= played[name].items()
 
 
 @pytest.mark.parametrize(("scenario", "seeds", "folders"), [(STORM, "2", [0, 1]), (BLACKOUT, "3,5", [3, 5])])
@@ -138,6 +141,8 @@ def test_a_study_over_seeds_is_trained_and_pooled(cli, monkeypatch, scenario, se
         ("cell bench --scenario storm --policy adaptive", "such as blackout"),
         ("cell bench --scenario storm --wrapper guided", "--wrapper applies"),
         ("cell bench --scenario storm --policy constant", "--policy best-constant"),
+        ("cell capacity --policy best-constant", "which cell bench runs"),
+        ("cell bench --scenario blackout --policy ppo --tuned any.json", "Add --policy adaptive"),
         ("cell tune --scenario blackout --link luts", "Leave --link out"),
         ("cell capacity --scenario blackout", "cell bench"),
         ("cell capacity --set deadline_s=5,10", "such as deadline_s=10"),

@@ -140,6 +140,16 @@ def test_the_observation_has_no_count_of_colliding_devices():
     fields = SMALL_BURST | {"burst_reports": 5000, "burst_start_s": 0, "burst_s": 1}
     obs = AccessObservation(seen(2 * [OWN], **fields)[-1])
     assert obs.heard[0, 0] == obs.preambles[0, 0] == 12 * 2560 // 640
+    assert (
+        32 * obs.entries[:, :30].max() <= obs.preambles[:, 0].sum()
+    )  # nor does another count go beyond them
+
+
+def test_the_log_has_room_for_any_number_of_layouts():
+    env = make_access(scenario="town", arrivals_s=[12_000], log_events=True)
+    episode = play(env, ([10, 2, 2, step // 16 % 2] for step in range(5000)))
+    assert len(env.simulator.log()) > 12_000 / 40.96
+    assert "data" in episode.events["message"]
 
 
 def test_the_observation_counts_what_the_log_holds():

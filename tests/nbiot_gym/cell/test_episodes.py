@@ -101,6 +101,21 @@ def test_a_fork_draws_anew_a_burst_that_has_not_begun():
     assert all(reports["arrival_ms"][: len(past)].tolist() == past for reports in forks)
 
 
+def test_a_fork_before_the_first_step_may_have_reports_at_once():
+    env = make_access(scenario="storm", reports=5, burst_s=0.001)
+    env.reset(seed=0)
+    assert env.fork(0).reports()["arrival_ms"].tolist() == 5 * [0]
+
+
+def test_a_fork_pays_only_for_what_it_delivers():
+    env = make_access(burst_start_s=(100, 200))
+    env.reset(seed=0)
+    for open_classes in 4 * [10] + 8 * [0]:
+        info = env.step([open_classes, 2, 2, 0])[4]
+    assert info["delivered"] > 0
+    assert [env.fork(seed).step([0, 2, 2, 0])[1] for seed in range(3)] == [0, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("reward", "total"),
     [
