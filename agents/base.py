@@ -79,7 +79,8 @@ class BasePolicy(ABC):
         if values.ndim not in (1, 2) or values.shape[-1] != size or not np.isfinite(values).all():
             raise InputError(
                 f"An observation is {size} finite numbers, and a batch has one a row; "
-                f"got an array of shape {values.shape}. A Policy needs them unchanged by any wrapper."
+                f"got an array of shape {values.shape}. {type(self).__name__} needs them unchanged by any wrapper, "
+                "so score it in a run without wrapper= or --wrapper."
             )
         if not self._is_unchanged(np.atleast_2d(values)):
             raise InputError(

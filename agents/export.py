@@ -35,7 +35,10 @@ def built_in(scenario: Scenario) -> tuple[Any, ...]:
 
 
 def _refusal(name: str) -> InputError:
-    return InputError(f"{name} cannot be exported. Give ppo, ppo-general, or the folder of such a run.")
+    return InputError(
+        f"{name} cannot be exported. Only a link's specialist or general agent can: "
+        "give ppo, ppo-general, or such a run's folder."
+    )
 
 
 def export_agent(

@@ -27,7 +27,7 @@ def warn_of_other_tuning(whose: str, differences: Differences, scenario: AnyScen
         warnings.warn(
             f"{whose} were tuned for {listed(differences)}, so a policy that plays them may do far worse than it can. "
             f"For values that fit, run nbiot-gym {command}tune with the same fields, and give them to "
-            f"{command}bench --tuned or to make_policy.",
+            f"{command}bench --tuned, or a row's parameters to make_policy as keywords.",
             TuningMismatchWarning,
             stacklevel=1,
         )

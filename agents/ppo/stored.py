@@ -83,6 +83,8 @@ def agent_file(path: files.PathLike) -> Path:
     if not file.is_dir():
         return file
     if not (file / FILE_NAME).exists():
+        if run := min(file.glob(f"seed*/{FILE_NAME}"), default=None):
+            raise MissingFileError(f"{path} is a study. Give one of its runs, such as {run.parent}.")
         raise MissingFileError(
             f"{path} holds no {FILE_NAME}. Give the --out folder of a finished run; "
             "if training was interrupted, run its command again to finish it."

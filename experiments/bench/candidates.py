@@ -1,5 +1,6 @@
 """What can enter a benchmark: a built-in policy, a trained run, a user's code, or an SB3 model."""
 
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
@@ -179,6 +180,12 @@ def as_trained(
         )
     if vec_normalize is not None and not any(candidate.sb3 for candidate in candidates):
         raise InputError("--vec-normalize applies to an --sb3-model. Add one, or leave --vec-normalize out.")
+    if vec_normalize not in (None, NO_STATISTICS) and (models := sum(one.sb3 for one in candidates)) > 1:
+        warnings.warn(
+            f"All {models} models play with the statistics in {vec_normalize}. If they were trained with different "
+            "ones, keep each model in a folder with its own, and leave --vec-normalize out.",
+            stacklevel=1,
+        )
     return [
         replace(candidate, wrapper=wrapper, vec_normalize=vec_normalize, mode_assumed=mode_assumed)
         if is_wrapped(candidate)

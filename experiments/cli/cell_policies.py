@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from nbiot_gym.cell.settings.lookup import make_cell_scenario
-from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.cell.settings.scenario import ACCESS_SCENARIOS, CellScenario
 from nbiot_gym.experiments.cli import cell_options, comparing, options, output
 from nbiot_gym.experiments.cli.cell_options import Fields, Policies, Scenarios, Tuned, Versus, is_steered
 from nbiot_gym.experiments.cli.training import seeds_and_workers, train_and_show, tune_into
@@ -60,16 +60,17 @@ def _print_missed(rows: Sequence[Row], title: str) -> None:
 
 
 def _with_blind_ones(
-    candidates: list["Candidate"], scenario: CellScenario, wrapper: str | None, is_wanted: bool
+    candidates: list["Candidate"], scenarios: list[CellScenario], wrapper: str | None, is_wanted: bool
 ) -> list["Candidate"]:
     """Beside a user's model or wrapper, the policies that show what it has learned."""
     from nbiot_gym.agents.blind import BEST_CONSTANT
     from nbiot_gym.experiments.bench.candidates import Candidate
 
     if is_wanted and any(one.sb3 or (wrapper and one.is_users_own) for one in candidates):
-        keeps_actions = is_steered(scenario) and wrapper in (None, "guided", "Guided")
-        names = ("random", "best-static" if keeps_actions else BEST_CONSTANT)
         given, tuned = [one.label for one in candidates], candidates[0].tuned
+        keeps_actions = is_steered(scenarios[0]) and wrapper in (None, "guided", "Guided")
+        is_known = keeps_actions and (tuned or scenarios == [ACCESS_SCENARIOS["blackout"]])
+        names = ("random", "best-static" if is_known else BEST_CONSTANT)
         candidates = [
             *candidates,
             *(Candidate(name, name, tuned=tuned) for name in names if name not in given),
@@ -116,7 +117,7 @@ def bench(
     kind, pool = kind_of(scenarios[0]), Workers(workers, scheduler)
     candidates = cell_options.candidates_from(policy, tuned, scenarios)
     candidates += [Candidate(path, path, sb3=True) for path in dict.fromkeys(sb3_model or ())]
-    candidates = _with_blind_ones(candidates, scenarios[0], wrapper, blind)
+    candidates = _with_blind_ones(candidates, scenarios, wrapper, blind)
     candidates = as_trained(candidates, wrapper, vec_normalize, kind=kind)
     versus, episodes = comparing.versus_from(versus, candidates), cell_options.checked_episodes(episodes)
     groups = seed_groups(candidates, kind)

@@ -18,7 +18,7 @@ from nbiot_gym.cell.settings.carrier import (
     SUBCARRIERS_PER_TONE,
 )
 from nbiot_gym.cell.settings.checks import MAX_ARRIVAL_S, MAX_RATE_PER_S
-from nbiot_gym.cell.settings.coverage import warn_of_uncovered
+from nbiot_gym.cell.settings.coverage import warn_of_quiet_devices, warn_of_uncovered
 from nbiot_gym.cell.settings.loads import Options, draw_loads, most_reports
 from nbiot_gym.cell.settings.scenario import CellScenario
 from nbiot_gym.cell.settings.tables import make_tables
@@ -85,6 +85,7 @@ def check_playable(scenario: CellScenario) -> None:
     _check_load(scenario)
     make_tables(scenario)
     warn_of_uncovered(scenario)
+    warn_of_quiet_devices(scenario)
     scenario.warn_if_too_long_for_early_data()
     if scenario.sib2:
         scenario.warn_if_ideal()

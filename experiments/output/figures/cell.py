@@ -52,6 +52,10 @@ def plot_missed(path: Path, rows: Sequence[Row]) -> None:
         axes.errorbar(
             left, places, xerr=100 * error_bars(rows, "missed"), fmt="none", color="black", capsize=2
         )
+        for place, row in enumerate(rows):
+            end = (100 * row["missed_ci95"][1], place)
+            axes.annotate(f"{row['missed']:.2%}", end, (5, 0), textcoords="offset points", va="center")
+        axes.margins(x=0.15)
         axes.set(xlabel="Missed reports (%), with 95% interval", xlim=(0, None))
         drawn.legend(loc="outside lower center", ncols=len(CAUSES))
 

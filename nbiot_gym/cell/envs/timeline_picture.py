@@ -25,6 +25,7 @@ _LINES = (
 )
 _SETTING = "#0072B2"
 _SHORTEST_S = 60
+_FEWEST = 10  # that an axis of counts reaches
 
 
 class Timeline:
@@ -48,6 +49,7 @@ class Timeline:
             line.set_data([one.time_s for one in moments], [getattr(one, field) for one in moments])
         for axes in self._panels[: len(_LINES)]:
             axes.relim()
+            axes.update_datalim([(0, 0), (0, _FEWEST)])
             axes.autoscale_view()
 
 
@@ -59,10 +61,10 @@ class TimelinePicture:
         self._canvas: Any = FigureCanvasAgg(figure)
         self._heading = figure.suptitle("", parse_math=False, size=11)
         self._panels = figure.subplots(len(HEIGHTS), sharex=True, height_ratios=HEIGHTS)
-        figure.subplots_adjust(left=0.12, right=0.77, top=0.92, bottom=0.09, hspace=0.15)
+        figure.subplots_adjust(left=0.16, right=0.79, top=0.92, bottom=0.09, hspace=0.15)
         self._timeline = Timeline(self._panels)
         for axes, label in zip(self._panels, LABELS, strict=True):
-            axes.set_ylabel(label, size=9)
+            axes.set_ylabel(label, size=9, rotation=0, ha="right", va="center")
         figure.align_ylabels()
         for axes in self._panels[: len(_LINES)]:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)

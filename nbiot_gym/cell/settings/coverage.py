@@ -1,14 +1,16 @@
 """How far a cell reaches, and which losses it is therefore built for."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell.settings import formats
+from nbiot_gym.cell.settings import budget, formats
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.luts import BlerTable
 from nbiot_gym.utils.arrays import Floats, Ints
 
 STANDARD_COVERAGE_DB = 164.0  # what NB-IoT was designed to reach
@@ -16,7 +18,7 @@ _FAILURE_AT_THE_EDGE = 0.1
 
 
 class CoverageWarning(UserWarning):
-    """Some of a cell's devices lie beyond its coverage, or beyond what its settings reach."""
+    """Some of a cell's devices lie beyond its coverage, or beyond what its settings or its power control reach."""
 
 
 def reach_db(scenario: CellScenario) -> float:
@@ -86,3 +88,25 @@ def warn_of_uncovered(scenario: CellScenario) -> None:
         CoverageWarning,
         stacklevel=1,
     )
+
+
+def warn_of_quiet_devices(scenario: CellScenario) -> None:
+    """Give a `CoverageWarning`, if power control leaves a near device too weak for the grant that it will get."""
+    if not scenario.power_control or scenario.sends_early:
+        return
+    table = BlerTable.for_link(scenario.link_scenario().link, scenario.own_table(1))
+    needed_db = table.schedule(scenario.block_bits, scenario.bler_target).from_snr_db[-1]
+    least_db, most_db = scenario.loss_range_db
+    # Up to this loss, full power would do for the cheapest grant.
+    loss_db = min(budget.uplink_snr_db(scenario, 0.0, 1) - needed_db, most_db)
+    reduction_db = scenario.device_dbm - scenario.p0_dbm - scenario.alpha * loss_db
+    short_db = needed_db - budget.uplink_snr_db(scenario, loss_db + max(reduction_db, 0.0), 1)
+    if loss_db >= least_db and short_db > 0.5:
+        warnings.warn(
+            f"With p0_dbm={scenario.p0_dbm} and alpha={scenario.alpha:g}, a device at {loss_db:.0f} dB arrives "
+            f"{short_db:.0f} dB too weak for the cheapest grant. The built-in policies count on full power, so near "
+            "devices lose blocks at any load. Check both values, or set "
+            f"p0_dbm={scenario.p0_dbm + math.ceil(short_db)} or more.",
+            CoverageWarning,
+            stacklevel=1,
+        )

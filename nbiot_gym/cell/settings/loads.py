@@ -129,11 +129,20 @@ class Options:
         for place, values in enumerate(zip(*given.values(), strict=True)):
             places.setdefault(values, []).append(place)
         self.scenarios: list[tuple[CellScenario, Any]] = [
-            (scenario.replace(**dict(zip(given, values, strict=True))), own) for values, own in places.items()
+            (_variant(scenario, dict(zip(given, values, strict=True))), own) for values, own in places.items()
         ] or [(scenario, slice(None))]
 
     def __bool__(self) -> bool:
         return self._are_any
+
+
+def _variant(scenario: CellScenario, options: dict[str, Any]) -> CellScenario:
+    try:
+        return scenario.replace(**options)
+    except InputError as error:
+        raise InputError(
+            f"{error} An option of reset is a number; anything else is set in gym.make."
+        ) from error
 
 
 def _checked_losses(scenario: CellScenario, given: Array) -> Any:

@@ -38,7 +38,7 @@ OF_ACCESS = Home(
     ACCESS_SCENARIOS,
     "blackout",
     "cell ",
-    ' (for another cell, a file with base = "blackout", or in Python make_access_scenario(cell))',
+    ' (for another cell, a file with base = "blackout", or nbiot_gym.cell.make_access_scenario(cell))',
 )
 _HOMES = (OF_LINK, OF_ACCESS, OF_CELL)  # a subclass before its base
 _OF_CELLS_ALONE, _OF_LINKS_ALONE = {*CELL_FIELDS} - {*FIELDS}, {*FIELDS} - {*CELL_FIELDS}

@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 
 import nbiot_gym
 from nbiot_gym.agents import Guided, make_policy
+from nbiot_gym.experiments.bench.candidates import Candidate, as_trained
 from nbiot_gym.experiments.cell import best_constant
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*(tuned|trained) for")]
@@ -102,6 +103,20 @@ def test_bench_on_blackout_has_the_four_policies_and_a_burst_over_time(cli, figu
     assert "by level" in cli("cell", "bench", *BLACKOUT, *QUICK[:-1], "--policy", "static").stdout
 
 
+def test_on_a_changed_blackout_the_best_constant_is_searched_for(cli, monkeypatch):
+    monkeypatch.setattr(best_constant, "_EPISODES", 1)
+    monkeypatch.setattr(best_constant, "_TRIALS", 3)
+    saved(gym.make(ACCESS_ID))
+    rows = by_policy(cli("cell", "bench", *BLACKOUT, *QUICK, *MODEL, "--policy", "static"))
+    assert list(rows) == ["static", "model.zip", "random", "best-constant"]
+
+
+def test_one_file_of_statistics_for_two_models_gives_a_warning():
+    models = [Candidate(name, name, sb3=True) for name in ("a.zip", "b.zip")]
+    with pytest.warns(UserWarning, match="All 2 models play with the statistics in a.pkl"):
+        as_trained(models, None, "a.pkl")
+
+
 def test_tune_finds_both_rules_and_bench_plays_them(cli):
     tuned = by_policy(
         cli("cell", "tune", *BLACKOUT, "--trials", 9, "--episodes", 1, "--workers", 1, "--json")
@@ -126,6 +141,8 @@ def test_a_study_over_seeds_is_trained_and_pooled(cli, monkeypatch, scenario, se
     )
     assert sorted(path.name for path in Path("s").glob("seed*")) == [f"seed{seed}" for seed in folders]
     done = json.loads(cli("cell", "bench", *scenario, *QUICK, "--policy", "s").stdout)
+    with pytest.raises(nbiot_gym.InputError, match=f"is a study.*s/seed{folders[0]}"):
+        nbiot_gym.score("s", scenario[1])
     (pooled,) = done["leaderboard"]
     assert pooled["missed"] == pytest.approx(sum(row["missed"] for row in done["results"]) / 2)
 

@@ -1,6 +1,8 @@
 """Control that can fail, and a station that knows only what it hears."""
 
 import itertools
+import re
+import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from cell_audit import audit
 from cell_play import STEADY, lone, make_cell, messages_of, play
 from scipy import stats
 
-from nbiot_gym.cell import CellObservation
+import nbiot_gym
+from nbiot_gym.cell import CellObservation, CoverageWarning
 from nbiot_gym.cell.kernels import clock
 from nbiot_gym.luts import BlerTable, ControlTable
 
@@ -211,3 +214,13 @@ def test_an_ideal_station_sizes_from_the_true_loss_under_power_control_and_repea
         for each in (sent, at_full_power)
     ]
     assert lengths[0] and lengths[0].items() <= lengths[1].items()
+
+
+def test_power_control_that_starves_near_devices_gives_advice_that_works():
+    def lost(**fields):
+        return nbiot_gym.score("compiled", "town", 2, alpha=0.7, **fields).mean("block_lost")
+
+    with pytest.warns(CoverageWarning, match="too weak for the cheapest grant") as warned:
+        assert lost() > 0.03
+    with warnings.catch_warnings(action="error"):
+        assert lost(p0_dbm=int(re.search(r"set p0_dbm=(-\d+)", str(warned[0].message))[1])) < 0.003
