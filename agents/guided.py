@@ -107,7 +107,8 @@ class Guided(BlockBonus):
 
     On `Cell-v0`, the observation is 56 features of each of the four devices with the least slack. The action is
     `Discrete(28)`: `7 * device + option`, for one of six grants from the cheapest to the safest, or a release. The
-    reward is the fall in expected misses, less a price on grants that may fail, unless you have chosen a reward.
+    reward is the fall in connected devices' expected misses, less a price on grants that may fail, unless you have
+    chosen a reward.
 
     On `Access-v0`, the observation is 88 features, with an estimate of the backlog. Actions and rewards are unchanged.
 

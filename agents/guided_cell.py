@@ -130,7 +130,8 @@ class VectorGuidedCell(_Guiding, VectorWrapper, gymnasium.utils.RecordConstructo
         if "final_obs" in info:
             ended = info["_final_obs"]
             info = info | {"final_obs": self._last_features(info["final_obs"], ended)}
-            after = None if after is None else np.where(ended, info["final_info"]["missed"], after)
+            if after is not None:
+                after = np.where(ended, info["final_info"]["missed_connected"], after)
         if before is not None and after is not None:
             rewards = self._reward(before, after, actions, truncated & ~terminated)
             rewards[self._restarting] = 0.0

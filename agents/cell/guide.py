@@ -77,7 +77,7 @@ class SchedulingGuide(Guide):
         return np.repeat(memory["occupied"] | (np.arange(SHOWN) == 0), encoding.OPTIONS, axis=1)
 
     def expected_misses(self, cells: Cells) -> Floats:
-        """As in `cell train`."""
+        """Among connected devices. A grant barely moves the misses in random access, whose noise drowns the rest."""
         misses, unused = np.empty(cells.count), np.zeros((cells.count, truth.FEATURES), np.float32)
-        truth.assess(self._encoding.known, cells.tables, cells.state, unused, 0, misses)
+        truth.assess(self._encoding.known, cells.tables, cells.state, unused, 0, misses, connected_only=True)
         return misses

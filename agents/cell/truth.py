@@ -64,7 +64,7 @@ def _add_to_bins(slack_ms: float, is_connected: bool, work_ms: float, subframes:
 
 
 @inline
-def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
+def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32, connected_only: bool) -> float:
     carrier = cell.carrier
     now_ms, risks, connected_ms, control = carrier.now_ms, 0.0, 0.0, 0.0
     for device in range(oldest_open(cell), carrier.reports):
@@ -73,6 +73,8 @@ def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
         if cell.reports[device].fate != PENDING:
             continue
         report = pending_report(tables, cell, device)
+        if connected_only and not report.is_connected:
+            continue
         left_ms = float(report.deadline_ms - report.ready_ms)
         if report.is_decided:
             risks += not report.is_complete or left_ms < 0
@@ -109,17 +111,25 @@ def _assess(known: Record, tables: Tables, cell: Cell, out: Floats32) -> float:
     out[_PHASE_SINE] = math.sin(phase) / 2
     out[_PHASE_COSINE] = math.cos(phase) / 2
     out[_CONNECTED] = queues.connected(carrier) / 16
-    return float(carrier.missed + risks)
+    return float((carrier.missed_connected if connected_only else carrier.missed) + risks)
 
 
 @kernel
 def assess(
-    all_known: Records, tables: Tables, batch: state.Batch, out: Floats32, first: int, misses: Floats
+    all_known: Records,
+    tables: Tables,
+    batch: state.Batch,
+    out: Floats32,
+    first: int,
+    misses: Floats,
+    connected_only: bool,
 ) -> None:
     """Write the critic's features from the column `first` on in `out`, where it must be zero.
 
     Args:
         misses: Gets each cell's misses so far, plus those to be expected of its live reports.
+        connected_only: Leave out the reports whose devices have not connected.
     """
     for row in range(len(out)):
-        misses[row] = _assess(all_known[0], tables, state.one_cell(tables, batch, row), out[row, first:])
+        cell = state.one_cell(tables, batch, row)
+        misses[row] = _assess(all_known[0], tables, cell, out[row, first:], connected_only)

@@ -235,8 +235,7 @@ class Cells:
         """By info key, what is not zero in these rows when their episodes have just begun."""
         carriers = self._carriers
         return {
-            "delivered": carriers["delivered"][rows],
-            "missed": carriers["missed"][rows],
+            **{name: carriers[name][rows] for name in ("delivered", "missed", "missed_connected")},
             "time_ms": carriers["now_ms"][rows],
             "device": state.NOBODY,
         }

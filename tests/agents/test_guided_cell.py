@@ -46,16 +46,18 @@ def test_the_vector_form_equals_single_ones(env_id, fields, mode, limit):
     assert ends >= 6
 
 
-def test_rewards_add_up_to_the_misses_and_the_price_of_failures():
-    env = Guided(gym.make(STORM[0], **STORM[1] | {"reports": 20}))
+def test_rewards_add_up_to_the_misses_of_connected_devices_and_the_price_of_failures():
+    env = Guided(gym.make(STORM[0], **STORM[1] | {"reports": 40, "max_attempts": 3}))
     features, _ = env.reset(seed=0)
     total, ended = -env._misses[0], False
     while not ended:
         total += 0.1 * features[offers.FEATURES + offers.COSTS + offers.FAILURE]
         features, reward, ended, _, info = env.step(1)
         total += reward
-    assert info["missed"] > 0
-    assert total == pytest.approx(-info["missed"], abs=1e-5)
+    reports = env.unwrapped.reports()
+    missed = ((reports["fate"] != "delivered") & (reports["connected_ms"] >= 0)).sum()
+    assert 0 < missed == info["missed_connected"] < info["missed"]
+    assert total == pytest.approx(-missed, abs=1e-5)
 
 
 def test_a_users_reward_is_left_alone():

@@ -88,6 +88,7 @@ class CellTrainingEnv(LearningEnv):
                 described[rows],
                 offers.SIZE,
                 self._misses[rows],
+                connected_only=False,
             )
         self._time_ms = np.concatenate([cells.now_ms for _, cells in self._cells])
         return described

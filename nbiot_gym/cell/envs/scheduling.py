@@ -59,8 +59,9 @@ class CellEnv(_ConstructedCell, OneCell, gymnasium.Env[Floats32, Ints]):
 
     ## Info
 
-    The episode's running totals `delivered` and `missed`, and `time_ms`. And the grant as sent: `device`, `tones`,
-    `itbs`, `nr` and `ru`, of which the last four are 0 after a release.
+    The episode's running totals `delivered`, `missed` and `missed_connected`, the part of those whose devices had
+    connected, and `time_ms`. And the grant as sent: `device`, `tones`, `itbs`, `nr` and `ru`, of which the last four
+    are 0 after a release.
 
     Args:
         scenario: "town" or "deep"; the ideal "meters", "city" or "storm"; a TOML file, or a `CellScenario`.

@@ -34,7 +34,7 @@ from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Bytes, Floats32, Ints, Records
 from nbiot_gym.utils.jit import Record, inline, kernel, pasted
 
-INFO_KEYS = ("delivered", "missed", "time_ms", "device", "tones", "itbs", "nr", "ru")
+INFO_KEYS = ("delivered", "missed", "missed_connected", "time_ms", "device", "tones", "itbs", "nr", "ru")
 RESULT = np.dtype(
     [("reward", np.float64)]
     + [(name, np.int64) for name in INFO_KEYS]
@@ -299,6 +299,7 @@ def _end_step(cell: Cell, result: Record) -> None:
     result.reward = carrier.reward
     result.delivered = carrier.delivered
     result.missed = carrier.missed
+    result.missed_connected = carrier.missed_connected
     result.time_ms = carrier.now_ms
     result.terminated = _is_over(cell)
     carrier.steps_left -= 1

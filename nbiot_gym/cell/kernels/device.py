@@ -94,3 +94,4 @@ def finish(cell: Cell, report: Record, time_ms: int, fate: int) -> None:
         state.count(cell, state.REPORT_DELIVERED, report.level, time_ms)
     else:
         carrier.missed += 1
+        carrier.missed_connected += report.connected_ms != state.NOBODY

@@ -124,6 +124,7 @@ USAGE = (
 _COUNTERS = (
     *USAGE,
     "latency_ms",  # of the delivered reports
+    "missed_connected",  # the missed reports whose devices had connected
     "ru",
     "steps_left",  # until it is truncated; with no limit it counts down from 0
     "room",  # for reports, when the episode began

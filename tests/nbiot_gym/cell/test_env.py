@@ -95,7 +95,8 @@ def test_an_episode_does_not_depend_on_the_one_before():
 @pytest.mark.parametrize("scenario", DIGESTS)
 def test_the_dynamics_are_those_that_policies_were_tuned_on(scenario):
     episode = play(make_cell(scenario=scenario, reports=80, log_events=True), random_actions(0, 5))
-    played = (episode.events.tolist(), episode.infos, np.round(episode.rewards, 9).tolist())
+    infos = [{key: info[key] for key in info if key != "missed_connected"} for info in episode.infos]
+    played = (episode.events.tolist(), infos, np.round(episode.rewards, 9).tolist())
     assert hashlib.sha256(repr(played).encode()).hexdigest()[:12] == DIGESTS[scenario]
 
 
