@@ -40,7 +40,7 @@ class Guide(ABC):
         """For each row, the choices that are carried out as asked. `own_masks` are the environment's."""
 
     def expected_misses(self, cells: Cells) -> Floats | None:
-        """Each cell's `missed_connected` so far and to come, whose fall is the reward. None keeps the environment's reward."""
+        """Each cell's `missed_connected`, so far and to come. Its fall is the reward, and None keeps the cell's own."""
         return None
 
     def prices(self, choices: Any, memory: Array) -> Floats:

@@ -148,8 +148,8 @@ TRAINING_EXAMPLES = {
 
 def test_each_example_is_tested_and_in_the_manual():
     examples = {file.name for file in (ROOT / "examples").glob("*.py")}
-    assert examples == {*TRAINING_EXAMPLES, "satellite_pass.py"}
-    assert examples == set(re.findall(r"^\| `(\w+\.py)`", TRAINING.read_text(), re.MULTILINE))
+    assert examples == {*TRAINING_EXAMPLES, "satellite_pass.py", "cell_ppo.py", "access_ppo.py"}
+    assert examples == set(re.findall(r"(?:^\||,) `(\w+\.py)`", TRAINING.read_text(), re.MULTILINE))
 
 
 @pytest.mark.slow
@@ -166,3 +166,32 @@ def test_the_satellite_example_prints_the_costs_in_the_manual(capsys):
     runpy.run_path(str(ROOT / "examples/satellite_pass.py"))
     printed = dict(re.findall(r"(\w+) scores (\S+)", capsys.readouterr().out))
     assert f"| OLLA {printed['OLLA']}, LUTS {printed['LUTS']} |" in TRAINING.read_text()
+
+
+def missed_in_example(name, steps, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, str(steps)])
+    runpy.run_path(str(ROOT / "examples" / name))
+    printed = re.findall(r"(\w+) missed ([\d.]+)%", capsys.readouterr().out)
+    return {policy: float(missed) for policy, missed in printed}
+
+
+@pytest.mark.slow
+def test_the_cells_example_learns_to_beat_luts(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    missed = missed_in_example("cell_ppo.py", 8192, monkeypatch, capsys)
+    assert missed["PPO"] < missed["LUTS"] < missed["random"]
+    assert Path("storm-0.zip").exists()
+
+
+@pytest.mark.slow
+def test_the_example_of_random_access_draws_its_curves(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("nbiot_gym.scoring.cell._BATCH_CELLS", 8)
+    missed = missed_in_example("access_ppo.py", 1, monkeypatch, capsys)
+    assert 0 < missed["random"] < missed["static"]
+    assert {run.name for run in Path("runs/blackout-board").iterdir()} == {
+        "model",
+        "static",
+        "best-static",
+        "adaptive",
+    }
