@@ -20,6 +20,8 @@ RELEASED = {
     for file in sorted((Path(__file__).parent / "released").glob("*.txt"))
     for module, entries in (line.split(":") for line in file.read_text().splitlines()[1:])
 }
+# No release offered these paths, but its pickles may name them.
+IN_PICKLES = {"cell.scenario": ["CellScenario", "make_cell_scenario"]}
 
 
 def assert_takes(function, released, in_order):
@@ -58,7 +60,7 @@ def test_an_old_path_gives_the_same_objects_as_the_new(old):
         assert module.__spec__.name == f"nbiot_gym.{homes}"
         return
     homes = [vars(import_module(f"nbiot_gym.{home}")) for home in homes]
-    for name, _, _ in RELEASED["a0344fb", module.__name__]:
+    for name in IN_PICKLES.get(old) or [name for name, _, _ in RELEASED["a0344fb", module.__name__]]:
         assert "." in name or any(home.get(name) is getattr(module, name) for home in homes)
 
 

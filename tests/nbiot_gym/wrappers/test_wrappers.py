@@ -145,8 +145,8 @@ def test_what_a_wrapper_cannot_work_on_is_refused():
         Guided(DummyVecEnv([make]))
     with pytest.raises(InputError, match="Expected an nbiot-gym"):
         BlockBonus(gym.make("CartPole-v1"))
-    with pytest.raises(InputError, match=r"needs a link.* is a cell"):
-        Guided(gym.make("nbiot_gym/Cell-v0"))
+    with pytest.raises(InputError, match=r"needs a link.* is a cell.* is Guided"):
+        BlockBonus(gym.make("nbiot_gym/Cell-v0"))
     with pytest.raises(InputError, match="bonus"):
         BlockBonus(make(), float("nan"))
 
