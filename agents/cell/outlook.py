@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from nbiot_gym.cell import CellObservation, CellScenario
-from nbiot_gym.luts import BlerTable
+from nbiot_gym.cell.settings.uplink import one_tone_table
 from nbiot_gym.radio import timing
 from nbiot_gym.utils.arrays import Floats
 
@@ -23,7 +23,7 @@ class Forecast:
     def __init__(self, scenario: CellScenario) -> None:
         link = scenario.link_scenario().link
         self.slowdown = link.spacing_khz / scenario.by_level("subcarrier_khz")
-        options = BlerTable.for_link(link, scenario.own_table(1)).options(scenario.block_bits)
+        options = one_tone_table(scenario).options(scenario.block_bits)
         needed_db = np.array([option.curve.required_snr_db(_TYPICAL_BLER) for option in options])
         ru = np.array([option.ru for option in options])
         least_ru = np.where(SNRS_DB[:, None] >= needed_db, ru, ru.max()).min(axis=1)

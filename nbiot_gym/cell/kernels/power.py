@@ -6,11 +6,12 @@ A transmission's apparent loss is the coupling loss at which a device at full po
 from nbiot_gym.cell.kernels import traffic, uplink
 from nbiot_gym.cell.kernels.state import Cell
 from nbiot_gym.cell.settings.carrier import ONE_TONE, PREAMBLES
-from nbiot_gym.cell.settings.uplink import UNKNOWN_DB
+from nbiot_gym.cell.settings.uplink import UNKNOWN_DB, controlled_loss_db
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.jit import Record, inline
 
 _MOST_CONTROLLED_REPETITIONS = 2  # with more, a device sends at full power
+_controlled_loss_db = inline(controlled_loss_db)
 
 
 @inline
@@ -20,11 +21,9 @@ def _apparent_db(
     at_full_db = loss_db + (rules.reduction_db[uplink.group(place, width)] if width > ONE_TONE else 0.0)
     if repetitions > _MOST_CONTROLLED_REPETITIONS:
         return float(at_full_db)
-    alpha = rules.alpha[message]
-    arriving_dbm = (
-        rules.target_dbm[message] + rules.width_db[width] + alpha * error_db + (alpha - 1) * loss_db
-    )
-    return float(max(at_full_db, rules.device_dbm - arriving_dbm))
+    target_dbm = rules.target_dbm[message] + rules.width_db[width]
+    controlled_db = _controlled_loss_db(rules.device_dbm, target_dbm, rules.alpha[message], loss_db, error_db)
+    return float(max(at_full_db, controlled_db))
 
 
 @inline

@@ -9,6 +9,7 @@ import numpy as np
 
 from nbiot_gym.cell.settings.carrier import ONE_TONE
 from nbiot_gym.cell.settings.scenario import CellScenario
+from nbiot_gym.cell.settings.uplink import one_tone_table
 from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.luts.tbs import NPUSCH_TBS
 from nbiot_gym.sim import observation as link_ob
@@ -28,7 +29,7 @@ def grants_of(scenario: CellScenario, margin_db: float = MARGIN_DB) -> Bytes:
 
     The block is 0 for a new one, and otherwise 1 more than the I_TBS at which it was first sent.
     """
-    table = BlerTable.for_link(scenario.link_scenario().link, scenario.own_table(1))
+    table = one_tone_table(scenario)
     return np.array(
         [_of_size(table, bits, scenario.bler_target, margin_db) for bits in scenario.block_bits_by_class]
     )

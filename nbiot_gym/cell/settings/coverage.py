@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from nbiot_gym.cell.settings import budget, formats
+from nbiot_gym.cell.settings import budget, formats, uplink
 from nbiot_gym.cell.settings.carrier import LEVELS
 from nbiot_gym.cell.settings.scenario import CellScenario
-from nbiot_gym.luts import BlerTable
 from nbiot_gym.utils.arrays import Floats, Ints
 
 STANDARD_COVERAGE_DB = 164.0  # what NB-IoT was designed to reach
@@ -94,13 +93,15 @@ def warn_of_quiet_devices(scenario: CellScenario) -> None:
     """Give a `CoverageWarning`, if power control leaves a near device too weak for the grant that it will get."""
     if not scenario.power_control or scenario.sends_early:
         return
-    table = BlerTable.for_link(scenario.link_scenario().link, scenario.own_table(1))
+    table = uplink.one_tone_table(scenario)
     needed_db = table.schedule(scenario.block_bits, scenario.bler_target).from_snr_db[-1]
     least_db, most_db = scenario.loss_range_db
     # Up to this loss, full power would do for the cheapest grant.
     loss_db = min(budget.uplink_snr_db(scenario, 0.0, 1) - needed_db, most_db)
-    reduction_db = scenario.device_dbm - scenario.p0_dbm - scenario.alpha * loss_db
-    short_db = needed_db - budget.uplink_snr_db(scenario, loss_db + max(reduction_db, 0.0), 1)
+    controlled_db = uplink.controlled_loss_db(
+        scenario.device_dbm, scenario.p0_dbm, scenario.alpha, loss_db, 0.0
+    )
+    short_db = needed_db - budget.uplink_snr_db(scenario, max(loss_db, controlled_db), 1)
     if loss_db >= least_db and short_db > 0.5:
         warnings.warn(
             f"With p0_dbm={scenario.p0_dbm} and alpha={scenario.alpha:g}, a device at {loss_db:.0f} dB arrives "

@@ -21,7 +21,7 @@ from nbiot_gym.cell.settings.carrier import (
     WIDTH_TONES,
 )
 from nbiot_gym.cell.settings.scenario import CellScenario
-from nbiot_gym.luts import Link
+from nbiot_gym.luts import BlerTable, Link
 from nbiot_gym.radio.timing import DOWNLINK_TO_ACK_MS
 from nbiot_gym.utils.arrays import Floats, Ints
 from nbiot_gym.utils.records import padded
@@ -114,3 +114,16 @@ def _headroom_losses_db(scenario: CellScenario) -> Floats:
     """By level, the measured losses at which the reported headroom changes, rising."""
     room_db = scenario.device_dbm - scenario.p0_dbm - np.array(_HEADROOM_EDGES_DB)
     return np.asarray(room_db / scenario.alpha if scenario.alpha else np.full(room_db.shape, UNKNOWN_DB))
+
+
+def controlled_loss_db(
+    device_dbm: float, target_dbm: float, alpha: float, loss_db: float, error_db: float
+) -> float:
+    """The loss at which full power would arrive as loud as power control asks. `error_db` is the device's own."""
+    arriving_dbm = target_dbm + alpha * error_db + (alpha - 1) * loss_db
+    return device_dbm - arriving_dbm
+
+
+def one_tone_table(scenario: CellScenario) -> BlerTable:
+    """The error rates of a report's blocks on one tone."""
+    return BlerTable.for_link(scenario.link_scenario().link, scenario.own_table(1))
