@@ -13,7 +13,7 @@ from nbiot_gym.scoring.kinds import AnyScenario
 
 Differences = dict[str, tuple[Any, Any]]  # by field, its value there and here
 
-_HARMLESS_ON_A_LINK = {"name", "phy", *TRACE_OPTIONS} - {"trace_offset_db"}
+_HARMLESS_ON_A_LINK = {"name", "phy", *TRACE_OPTIONS} - {"trace_offset_db", "trace_clock"}
 # On `Cell-v0`, training and tuning choose loads of their own.
 _HARMLESS_IN_A_CELL = {"name", "rate_per_s", "devices", "reports"}
 
@@ -31,8 +31,14 @@ def differences_from(described: Mapping[str, Any], scenario: AnyScenario, *harml
     if isinstance(scenario, Scenario):
         same = set(_HARMLESS_ON_A_LINK)
         same |= {name for name in EPISODE_FIELDS if spans(there[name], here[name])}
+        if (
+            there["elevation_deg"]
+            and here["elevation_deg"]
+            and spans(there["elevation_deg"], here["elevation_deg"])
+        ):
+            same.add("elevation_deg")
         rules = Scenario(mode=there["mode"], max_transmissions=there["max_transmissions"])
-        if rules.transmission_limit == scenario.transmission_limit:
+        if rules.transmission_limit == scenario.transmission_limit or not scenario.harq_feedback:
             same |= {"mode", "max_transmissions"}
     else:
         same = {"name"} if isinstance(scenario, AccessScenario) else set(_HARMLESS_IN_A_CELL)

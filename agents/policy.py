@@ -217,7 +217,7 @@ class Policy(BasePolicy):
     def recall(self, obs: Observation, state: State | None, episode_start: Any) -> Records:
         """A copy of the memory in `state`, started afresh for episodes that begin."""
         count = len(obs.values)
-        starting = obs.last_outcome == 0  # nothing sent yet
+        starting = obs.last_outcome == 0  # nothing heard of yet
         if episode_start is not None:
             starting |= np.asarray(episode_start, dtype=bool)
         if state is None:
@@ -253,7 +253,7 @@ class Policy(BasePolicy):
         count, last = len(obs.values), self._last_call
         if last is None or len(last.values) != count:
             return np.zeros(count, self._memory_dtype), np.zeros(count, dtype=bool)
-        follows = _follows(obs, Observation(last.values))
+        follows = _follows(obs, Observation(last.values), self.setting.scenario.harq_feedback)
         repeats = (obs.values == last.values).all(axis=1)
         memory = last.after.copy()
         memory[repeats] = last.before[repeats]  # so that no outcome counts twice
@@ -266,14 +266,14 @@ def has_possible_counts(values: Floats32) -> bool:
     return bool(values[..., observation.BLER : observation.HISTORY].min(initial=0) == 0)
 
 
-def _follows(obs: Observation, last: Observation) -> Bools:
-    """Whether each observation is one transmission on from `last`."""
+def _follows(obs: Observation, last: Observation, has_feedback: bool) -> Bools:
+    """Whether each observation is one transmission on from `last`. Without feedback, its history cannot tell."""
     history, entry = observation.HISTORY, observation.ENTRY_SIZE
     shifted = (obs.values[:, history + entry :] == last.values[:, history:-entry]).all(axis=1)
     same_estimate = obs.history_snr_db[:, 0] == last.snr_db
     next_block = obs.is_new_block & (obs.blocks_left == last.blocks_left - 1)
     same_block = (obs.transmissions == last.transmissions + 1) & (obs.blocks_left == last.blocks_left)
-    return np.asarray(shifted & same_estimate & (next_block | same_block))
+    return np.asarray(((shifted & same_estimate) | (not has_feedback)) & (next_block | same_block))
 
 
 def steps(low: float, high: float, step: float) -> tuple[float, ...]:

@@ -14,7 +14,7 @@ from nbiot_gym.agents.access.agent import AccessAgent, AccessAgentPolicy
 from nbiot_gym.agents.access.policy import AccessPolicy
 from nbiot_gym.agents.access.static import Static
 from nbiot_gym.agents.base import BasePolicy
-from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, thompson, top_up
+from nbiot_gym.agents.baselines import fixed, luts_margin, nbla, olla, random, salad, thompson, top_up
 from nbiot_gym.agents.baselines.filter_rule import FilterRule
 from nbiot_gym.agents.baselines.give_up import GiveUp
 from nbiot_gym.agents.baselines.optimum import Optimum
@@ -112,6 +112,7 @@ POLICIES: dict[str, Callable[..., Policy]] = {
     "olla": olla.Olla,
     "nbla": nbla.Nbla,
     "thompson": thompson.Thompson,
+    "salad": salad.Salad,
     "top-up": top_up.TopUp,
     "filter-rule": FilterRule,
     "ppo-plain": shipped_plain_agent,

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nbiot_gym.agents.differences import differences_from, unscored_fields
-from nbiot_gym.agents.tuned import load_tuned, warn_of_other_tuning
+from nbiot_gym.agents.tuned import load_tuned, variant, warn_of_other_tuning
 from nbiot_gym.cell.settings.scenario import (
     ACCESS_SCENARIOS,
     CELL_FIELDS,
@@ -44,8 +44,10 @@ def nearest_scenario(scenario: Scenario) -> str:
 def tuned_on(scenario: Scenario) -> str:
     """The scenario whose tuned values this one gets: the nearest if its SNR moves and is seen alike.
 
-    A fading link keeps the values for fading, which `GENERAL` lacks.
+    A fading link keeps the values for fading, which `GENERAL` lacks. A satellite gets those of its kind of orbit.
     """
+    if scenario.orbit:
+        return "geo" if scenario.orbit == "geo" else "leo"
     nearest = SCENARIOS[nearest_scenario(scenario)]
     alike = all(getattr(scenario, field) == getattr(nearest, field) for field in _STATISTICS)
     if (scenario.fades and nearest.fades) or (alike and not scenario.has_own_snr):
@@ -95,10 +97,15 @@ _shipped_values = cache(load_tuned)
 def tuned_parameters(policy: str, scenario: AnyScenario) -> dict[str, Any]:
     """A policy's keywords, as tuned on the shipped scenario that suits this one; empty if it has none."""
     if isinstance(scenario, CellScenario):
-        file, key = "cell-tuned.json", (policy, _nearest_cell(scenario).name, "")
-    else:
-        file, key = "tuned.json", (policy, tuned_on(scenario), _mode(scenario))
-    return dict(_shipped_values(FOLDER / file, kind_of(scenario)).get(key, {}))
+        values = _shipped_values(FOLDER / "cell-tuned.json", kind_of(scenario))
+        return dict(values.get((policy, _nearest_cell(scenario).name, ""), {}))
+    values = _shipped_values(FOLDER / "tuned.json", kind_of(scenario))
+    # Only the satellites have values for the least time.
+    keys = (
+        (policy, tuned_on(scenario), variant(_mode(scenario), scenario.harq_feedback, reward))
+        for reward in (scenario.reward, Scenario.reward)
+    )
+    return dict(next((values[key] for key in keys if key in values), {}))
 
 
 def warn_if_tuned_elsewhere(scenario: AnyScenario) -> None:
@@ -106,7 +113,11 @@ def warn_if_tuned_elsewhere(scenario: AnyScenario) -> None:
     if isinstance(scenario, CellScenario):
         there = _nearest_cell(scenario).describe()
     else:
-        there = SCENARIOS[tuned_on(scenario)].replace(mode=_mode(scenario)).describe()
+        there = (
+            SCENARIOS[tuned_on(scenario)]
+            .replace(mode=_mode(scenario), harq_feedback=scenario.harq_feedback)
+            .describe()
+        )
         if scenario.name == "survey":  # that benchmark is meant to be played on the values of `GENERAL`
             survey = SCENARIOS["survey"].describe()
             there |= {name: survey[name] for name in ("snr_trace", "trace_offset_db")}

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from nbiot_gym.agents.differences import Differences, differences_from, listed, unscored_fields
-from nbiot_gym.scoring.kinds import LINK, AnyScenario, EnvKind, board_of, kind_of
+from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.scoring.kinds import LINK, AnyScenario, EnvKind, kind_of
 from nbiot_gym.utils import files
 from nbiot_gym.utils.stored_values import check_numbers
 
@@ -35,7 +36,14 @@ def warn_of_other_tuning(whose: str, differences: Differences, scenario: AnyScen
 
 def key_of(policy: str, scenario: AnyScenario) -> Key:
     """Under which a file keeps this policy's values. A cell has no mode."""
-    return policy, scenario.name, board_of(scenario).get("mode", "")
+    if isinstance(scenario, Scenario):
+        return policy, scenario.name, variant(scenario.mode, scenario.harq_feedback, scenario.reward)
+    return policy, scenario.name, ""
+
+
+def variant(mode: str, harq_feedback: bool, reward: object) -> str:
+    """What a link's key has for the mode. Values without feedback, and those for the least time, are kept apart."""
+    return (mode if harq_feedback else "no feedback") + ", time" * (reward == "time")
 
 
 def _is_pair(row: Row, kind: EnvKind) -> bool:
@@ -45,7 +53,9 @@ def _is_pair(row: Row, kind: EnvKind) -> bool:
 
 def _key_of_row(row: Row, kind: EnvKind) -> Key:
     if kind is LINK:
-        return row["policy"], row["scenario"], row["mode"]
+        fields = row.get("fields", {})
+        mode = variant(row["mode"], fields.get("harq_feedback", True), fields.get("reward"))
+        return row["policy"], row["scenario"], mode
     return TUNED if _is_pair(row, kind) else row["policy"], row["scenario"], ""
 
 

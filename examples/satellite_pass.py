@@ -1,7 +1,8 @@
 """A problem of your own: a device sends to a satellite in low orbit, from when it rises until it sets.
 
 The SNR follows the distance, and the base station's estimate of it is late. LUTS trusts that estimate. OLLA
-corrects it from the ACKs. Neither is tuned for this problem.
+corrects it from the ACKs. Neither is tuned for this problem. It shows an `snr_process`, which has no clock and no
+round trip. The field `orbit` has both.
 
 Usage: python examples/satellite_pass.py
 """
@@ -11,27 +12,22 @@ from functools import partial
 import numpy as np
 
 import nbiot_gym
+from nbiot_gym import satellite
 from nbiot_gym.agents import make_policy
 
-EARTH_KM = 6371.0
-ALTITUDE_KM = 600.0
-ORBIT_KM = EARTH_KM + ALTITUDE_KM
-LOWEST_ELEVATION = np.radians(10)
+ORBIT = "leo-600"
+LOWEST_DEG = 10
 OVERHEAD_SNR_DB = -10.0
 SCINTILLATION_DB = 0.5
 
 
 def satellite_pass(rng, blocks):
-    """The SNR in dB of blocks spread evenly over one pass. Angles are seen from the Earth's centre."""
-    horizon = np.arccos(EARTH_KM / ORBIT_KM * np.cos(LOWEST_ELEVATION)) - LOWEST_ELEVATION
-    across = rng.uniform(0, horizon)  # how far the device is from the satellite's ground track
-    along = np.linspace(-1, 1, blocks) * np.arccos(np.cos(horizon) / np.cos(across))
-    distance_km = np.sqrt(
-        EARTH_KM**2 + ORBIT_KM**2 - 2 * EARTH_KM * ORBIT_KM * np.cos(across) * np.cos(along)
-    )
-    return (
-        OVERHEAD_SNR_DB - 20 * np.log10(distance_km / ALTITUDE_KM) + rng.normal(0, SCINTILLATION_DB, blocks)
-    )
+    """The SNR in dB of blocks spread evenly over one pass."""
+    peak_deg = rng.uniform(LOWEST_DEG, 90)
+    from_peak_s = np.linspace(-0.5, 0.5, blocks) * satellite.pass_duration_s(ORBIT, peak_deg, LOWEST_DEG)
+    distance_km = satellite.slant_range_km(ORBIT, satellite.pass_elevation_deg(ORBIT, peak_deg, from_peak_s))
+    further_db = 20 * np.log10(distance_km / satellite.slant_range_km(ORBIT, 90))
+    return OVERHEAD_SNR_DB - further_db + rng.normal(0, SCINTILLATION_DB, blocks)
 
 
 scenario = nbiot_gym.Scenario(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from nbiot_gym.luts.grants import Cell
 from nbiot_gym.luts.link import Link
-from nbiot_gym.utils.checks import InputError, check_choice, check_keywords, check_number
+from nbiot_gym.utils.checks import InputError, check_choice, check_keywords
 
 DCI_BITS = 23  # of formats N0 and N1
 NPRACH_KHZ = 3.75
@@ -76,19 +76,25 @@ class ControlLink(Link):
 
     control: str
     preamble_format: int = 0
-    frequency_offset_hz: float = 0.0
 
     def __post_init__(self) -> None:
         checked = {
             "control": check_choice("control", self.control, CONTROL_CHANNELS),
             "preamble_format": check_choice("preamble_format", self.preamble_format, (0, 1)),
-            "frequency_offset_hz": check_number(
-                "frequency_offset_hz", self.frequency_offset_hz, -_MOST_OFFSET_HZ, _MOST_OFFSET_HZ
-            ),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         super().__post_init__()
+
+    @property
+    def most_offset_hz(self) -> float:
+        """Far beyond what NPRACH's detector searches."""
+        return _MOST_OFFSET_HZ
+
+    @property
+    def searched_hz(self) -> float:
+        """0, since NPRACH's detector has a search of its own."""
+        return 0.0
 
     @property
     def cell(self) -> Cell:

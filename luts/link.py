@@ -21,7 +21,9 @@ SLOT_PERIODS = 7.5  # a slot lasts this many times 1 / spacing
 DATA_SYMBOLS_PER_SLOT = 6  # on each uplink tone; the seventh is the pilot
 # 14 symbols on 12 tones, less 8 pilots a port. In band, LTE takes 3 symbols and 16 more pilots.
 _DATA_SYMBOLS_PER_SUBFRAME = {"standalone": 160, "in-band": 100}
+SEGMENTS_MS = (2, 4, 8, 16, 32, 64, 128, 256)  # TS 36.331
 _WINDOW_DOPPLER_PERIODS = 0.1
+_SEARCH_HEADROOM = 1.25
 _SLOTS_PER_RU = {1: 16, 3: 8, 6: 4, 12: 2}  # TS 36.211 table 10.1.2.3-1
 
 
@@ -44,6 +46,10 @@ class Link:
         receiver: The turbo decoder: "paper" (max-log-MAP) or "scaled" (the same with extrinsic scaling).
         operation_mode: Of the downlink: "standalone", with one transmit antenna, or "in-band", inside an LTE
             carrier and with two, as TS 36.101 8.12 sets them up.
+        frequency_offset_hz: What is left of the uplink's frequency error. The receiver knows only about how large
+            it may be, and estimates it from each transmission's pilots.
+        segment_ms: The uplink is sent in segments this long, as to a satellite in low orbit. The phase jumps
+            between them, and a slot is left out.
     """
 
     direction: str = "uplink"
@@ -56,6 +62,8 @@ class Link:
     estimation_ms: float | None = None
     receiver: str = "scaled"
     operation_mode: str = "standalone"
+    frequency_offset_hz: float = 0.0
+    segment_ms: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.channel, str):
@@ -79,6 +87,34 @@ class Link:
             raise InputError(
                 "The uplink is the same in band as standalone. Leave operation_mode out, or use the downlink."
             )
+        self._check_offset()
+
+    def _check_offset(self) -> None:
+        most_hz = self.most_offset_hz
+        offset_hz = check_number("frequency_offset_hz", self.frequency_offset_hz, -most_hz, most_hz)
+        object.__setattr__(self, "frequency_offset_hz", offset_hz)
+        if self.segment_ms is not None:
+            lengths_ms = [length_ms for length_ms in SEGMENTS_MS if length_ms > self.slot_ms]
+            object.__setattr__(self, "segment_ms", check_choice("segment_ms", self.segment_ms, lengths_ms))
+        if self.downlink and self.has_offset_or_segments:
+            raise InputError(
+                "frequency_offset_hz and segment_ms are for the uplink. On the downlink, leave them out."
+            )
+
+    @property
+    def most_offset_hz(self) -> float:
+        """Pilots come once a slot, so a search tells frequencies apart only within half a turn a slot."""
+        return 1000 / (2 * self.slot_ms) / _SEARCH_HEADROOM
+
+    @property
+    def searched_hz(self) -> float:
+        """How far to either side the receiver looks for the offset."""
+        return _SEARCH_HEADROOM * abs(self.frequency_offset_hz)
+
+    @property
+    def has_offset_or_segments(self) -> bool:
+        """Whether the carrier's phase moves for other reasons than fading."""
+        return bool(self.frequency_offset_hz or self.segment_ms)
 
     @property
     def downlink(self) -> bool:
@@ -103,7 +139,7 @@ class Link:
     @property
     def is_plain_awgn(self) -> bool:
         """No fading and no estimation: repetitions and antennas then do nothing but add up SNR."""
-        return not self.fades and self.channel_estimation == "ideal"
+        return not (self.fades or self.has_offset_or_segments) and self.channel_estimation == "ideal"
 
     @property
     def subcarriers(self) -> int:
@@ -147,6 +183,11 @@ class Link:
         )
 
     @property
+    def has_windows(self) -> bool:
+        """Whether the receiver averages pilots, for the channel or for the offset."""
+        return self.channel_estimation == "dmrs" or self.searched_hz > 0
+
+    @property
     def longest_window_ms(self) -> float:
         """The default of `estimation_ms`, unless the channel fades too fast for it."""
         return 32.0
@@ -164,7 +205,7 @@ class Link:
         """The fields that have no effect on this link, each with the reason."""
         reasons = {
             "doppler_hz": (not self.fades, "the channel is awgn"),
-            "estimation_ms": (self.channel_estimation == "ideal", "the channel estimation is ideal"),
+            "estimation_ms": (not self.has_windows, "the channel estimation is ideal"),
             "receiver": (self.downlink, "the downlink has no turbo decoder"),
             "tones": (self.downlink and self.tones == 1, "the downlink always takes 12 tones"),
         }
@@ -192,15 +233,14 @@ class Link:
     def canonical(self) -> "Link":
         """One form for all links with the same BLER: fields that make no difference get a fixed value."""
         link = self.link
-        if (
-            self.channel_estimation == "ideal"
-            or self.window_ms == replace(link, estimation_ms=None).window_ms
-        ):
+        if not self.has_windows or self.window_ms == replace(link, estimation_ms=None).window_ms:
             link = replace(link, estimation_ms=None)
         if not self.fades:
             link = replace(link, doppler_hz=Link.doppler_hz)
         elif self.subcarriers == 1:  # to one tone, every profile is flat Rayleigh fading
             link = replace(link, channel="etu")
+        if self.searched_hz:
+            link = replace(link, frequency_offset_hz=abs(self.frequency_offset_hz))
         if self.is_plain_awgn:
             link = replace(link, spacing_khz=15, tones=1 if self.tones == 1 else 12)
         return replace(link, tones=1, receiver=Link.receiver) if self.downlink else link

@@ -27,7 +27,9 @@ def file_name(link: Link) -> str:
     if link.downlink:
         return f"{control or 'npdsch'}{'-in-band' * link.in_band}-{channel}-{estimation}.npz"
     if not isinstance(link, ControlLink):
-        return f"npusch-{link.tones}x{link.spacing_khz:g}khz-{channel}-{estimation}-{link.receiver}.npz"
+        name = f"npusch-{link.tones}x{link.spacing_khz:g}khz-{channel}-{estimation}-{link.receiver}"
+        offset = f"-offset{link.frequency_offset_hz:g}hz" * bool(link.frequency_offset_hz)
+        return name + offset + f"-segment{link.segment_ms}ms" * bool(link.segment_ms) + ".npz"
     if control == "nprach":
         return f"nprach-format{link.preamble_format}-{channel}-offset{link.frequency_offset_hz:g}hz.npz"
     return f"ack-{link.spacing_khz:g}khz-{channel}-{estimation}.npz"

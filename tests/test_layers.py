@@ -16,7 +16,8 @@ FOLDERS = ["nbiot_gym", "luts", "agents", "experiments"]
 
 # The parts of each package, lowest first. A part imports only those before it.
 LAYERS = {
-    "": "utils luts radio phy links scenarios sim rendering envs cell wrappers scoring agents experiments compat",
+    "": "utils luts radio satellite phy links scenarios sim rendering envs cell wrappers scoring agents "
+    "experiments compat",
     "phy": "arrays coding waveform receiver simulation control",
 }
 

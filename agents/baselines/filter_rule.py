@@ -1,5 +1,8 @@
 """The hand-written filter of `ppo`, with a rule in place of the network. What learning adds is the difference."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from nbiot_gym.agents import shipped
@@ -10,6 +13,8 @@ from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, SCENARIOS, TRACE_OPTION
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Ints, Records
 from nbiot_gym.utils.checks import check_flag, check_number, check_snr_db
+
+_DRIFTS_DB = (0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5, 2.0, 3.0)
 
 
 class FilterRule(Policy):
@@ -23,6 +28,7 @@ class FilterRule(Policy):
         give_up_db: With the belief this far below the most robust grant's reach, a last chance is not taken.
         own_statistics: Tell the filter this scenario's statistics, as `train` does, even where the shipped
             values are those of `mixed`. Without it, the filter there assumes `mixed` too.
+        drift_db: What the filter takes to be new in each block's SNR, in place of what the statistics say.
     """
 
     memory = (("belief", np.float64, len(Belief._fields)),)
@@ -44,6 +50,7 @@ class FilterRule(Policy):
         last_db: float = 0.9,
         give_up_db: float = 3.0,
         own_statistics: bool = False,
+        drift_db: float | None = None,
     ) -> None:
         super().__init__(setting)
         self._margin_db = check_snr_db(margin_db, "margin_db")
@@ -57,7 +64,14 @@ class FilterRule(Policy):
             check_flag("own_statistics", own_statistics) or shipped.tuned_on(scenario) != shipped.GENERAL
         )
         self.snr_filter = SnrFilter.of(scenario if is_told else _with_general_statistics(scenario))
-        self._keep_arguments(margin_db, caution, again_db, last_db, give_up_db, own_statistics)
+        if drift_db is not None:
+            self.snr_filter = replace(self.snr_filter, drift_db=check_number("drift_db", drift_db, 0, 80))
+        self._keep_arguments(margin_db, caution, again_db, last_db, give_up_db, own_statistics, drift_db)
+
+    @classmethod
+    def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
+        """The terrain's rare jumps fit no Gaussian drift, so under a satellite that is tuned too."""
+        return super().search_space(scenario) | ({"drift_db": _DRIFTS_DB} if scenario.orbit else {})
 
     def start(self, obs: Observation, memory: Records) -> None:
         """Set the belief about the SNR to the filter's prior."""

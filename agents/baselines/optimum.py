@@ -134,6 +134,11 @@ class Optimum(Policy):
             raise InputError(
                 "optimum is a bound for AWGN alone: it has no model of fading. Leave it out here."
             )
+        if setting.scenario.follows_clock:
+            raise InputError(
+                "optimum is a bound only where the SNR holds for a whole block, which on a clock it does not. "
+                "Leave it out here."
+            )
         self._env = env
 
     def copy_for(self, env: Any) -> Self:

@@ -1,4 +1,4 @@
-"""What `top-up` and `thompson` share: a smoothed SNR, grants from the ladder, and small retransmissions."""
+"""What `top-up`, `thompson` and `salad` share: a smoothed SNR, grants from the ladder, and small retransmissions."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -68,6 +68,17 @@ class Smoothed(Policy):
     def margin_db(self, obs: Observation, memory: Records) -> Floats:
         """How far below the smoothed SNR to aim. Called once a step, before the new estimate is smoothed in."""
 
+    def first_rung(self, snr_db: Floats, memory: Records) -> Ints:
+        """The rung for a new block that aims at this SNR."""
+        return self.ladder.nearest_rung(snr_db)
+
+    def sent_nothing_safer(self, obs: Observation, memory: Records) -> Bools:
+        """Where no margin could have made the last grant safer: it was the most robust, or the block was given up."""
+        gave_up = (self.setting.scenario.transmission_limit == 1) & self.is_hopeless(memory, 0)
+        return np.asarray(
+            (self.setting.grants.first_ru[tuple(obs.last_action.T)] >= self.ladder.ru[-1]) | gave_up
+        )
+
     def is_hopeless(self, memory: Records, spent_ru: Floats | Ints | float) -> Bools:
         """Where a last chance is not worth taking, for a block on which this much is spent."""
         reach_db = self.ladder.rung_db[-1] - 10 * np.log10(1 + spent_ru / self.ladder.ru[-1])
@@ -87,7 +98,7 @@ class Smoothed(Policy):
         memory["smoothed_db"] += (
             counts * surprise_db * np.maximum(self._smoothing, 1 / np.maximum(memory["estimates"], 1))
         )
-        first = ladder.nearest_rung(memory["smoothed_db"] - margin_db)
+        first = self.first_rung(memory["smoothed_db"] - margin_db, memory)
         is_last = sent + 1 == self.setting.scenario.transmission_limit
         share = np.where(
             is_last,

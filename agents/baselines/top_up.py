@@ -30,10 +30,9 @@ class TopUp(Smoothed):
     def margin_db(self, obs: Observation, memory: Records) -> Floats:
         """The outer loop's margin in dB after the last outcome, (n,)."""
         ru = self.setting.grants.first_ru[tuple(obs.last_action.T)]
-        gave_up = (self.setting.scenario.transmission_limit == 1) & self.is_hopeless(memory, 0)
         return self._loop.update(
             self.first_outcome(obs, memory),
             memory,
             ru <= self.ladder.ru[0],
-            (ru >= self.ladder.ru[-1]) | gave_up,
+            self.sent_nothing_safer(obs, memory),
         )

@@ -111,7 +111,7 @@ class SnrFilter:
             drift_db=scenario.shadowing_step_db,
             bias_db=scenario.middle("snr_bias_db"),
             noise_db=float(np.hypot(scenario.middle("snr_noise_db"), from_dmrs * fading_db)),
-            obstacle_db=0.0 if scenario.has_own_snr else scenario.middle("obstacle_db"),
+            obstacle_db=0.0 if scenario.has_own_snr or scenario.orbit else scenario.middle("obstacle_db"),
             obstacle_probability=scenario.middle("obstacle_probability"),
             late=scenario.feedback_delay > 0,
             fades=from_dmrs and scenario.fades,

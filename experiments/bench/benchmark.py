@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from nbiot_gym.agents.ppo.agent import AgentMismatchWarning
 from nbiot_gym.agents.tuned import TuningMismatchWarning
 from nbiot_gym.experiments.bench.candidates import Candidate
@@ -16,7 +18,7 @@ from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.kinds import LINK, AnyScenario, MakeMeter, board_of, kind_of
 from nbiot_gym.scoring.playing import batches_of, episode_seeds
-from nbiot_gym.scoring.result import bootstrap_ci95
+from nbiot_gym.scoring.result import TIME, bootstrap_ci95
 from nbiot_gym.utils.checks import InputError
 
 BEST_BASELINE = "best-baseline"
@@ -70,7 +72,9 @@ def score_task(
 
 
 def _plays(candidate: Candidate, scenario: AnyScenario) -> bool:
-    return not (candidate.is_bound and isinstance(scenario, Scenario) and scenario.fades)
+    return not (
+        candidate.is_bound and isinstance(scenario, Scenario) and (scenario.fades or scenario.follows_clock)
+    )
 
 
 def run_benchmark(
@@ -81,7 +85,7 @@ def run_benchmark(
     workers: Workers | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[Entry]:
-    """Score each candidate in each scenario. The bound is left out of scenarios with fading."""
+    """Score each candidate in each scenario. The bound is left out of scenarios with fading or a clock."""
     seeds = episode_seeds(episodes, seed, "test")
     scenarios = [kind_of(scenario).pinned(scenario) for scenario in scenarios]
     pairs = [(one, scenario) for scenario in scenarios for one in candidates if _plays(one, scenario)]
@@ -112,11 +116,28 @@ def check_versus(candidates: Sequence[Candidate], scenario: AnyScenario, versus:
         )
 
 
-def _reference(entries: Sequence[Entry], scenario: AnyScenario, versus: str) -> Entry:
+def _reference(entries: Sequence[Entry], scenario: AnyScenario, versus: str, metric: str) -> Entry:
     own = [entry for entry in entries if entry.scenario is scenario]
     check_versus([entry.candidate for entry in own], scenario, versus)
     rivals = [entry for entry in own if _answers_to(entry.candidate, versus)]
-    return min(rivals, key=lambda entry: entry.score.mean(entry.score.metric))
+    return min(rivals, key=lambda entry: np.nan_to_num(entry.score.mean(metric), nan=np.inf))
+
+
+def _in_time(entries: Sequence[Entry], entry: Entry, versus: str) -> dict[str, Any]:
+    """Under `reward="time"`, the comparison by the time a delivered block. What needs a delivery is None without."""
+    if entry.scenario.reward != "time":
+        return {}
+    score, reference = entry.score, _reference(entries, entry.scenario, versus, TIME)
+
+    def known(value: float) -> float | None:
+        return None if np.isnan(value) else value
+
+    return {
+        f"{TIME}_ci95": [*map(known, score.ci95(TIME))],
+        f"{TIME}_versus": reference.candidate.label,
+        f"{TIME}_difference": known(score.mean(TIME) - reference.score.mean(TIME)),
+        f"{TIME}_difference_ci95": [*map(known, score.time_difference_ci95(reference.score))],
+    }
 
 
 def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
@@ -124,7 +145,7 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
     rows = []
     for entry in entries:
         score, metric = entry.score, entry.score.metric
-        reference = _reference(entries, entry.scenario, versus)
+        reference = _reference(entries, entry.scenario, versus, metric)
         low, high = bootstrap_ci95(score.episodes[metric] - reference.score.episodes[metric])
         compared = {
             metric: score.mean(metric),
@@ -136,7 +157,9 @@ def result_rows(entries: Sequence[Entry], versus: str) -> list[dict[str, Any]]:
         }
         changes, wrapper = {"changes": entry.scenario.changes}, {"wrapper": entry.candidate.wrapper}
         if kind_of(entry.scenario) is LINK:  # its released columns stand in another order
-            rows.append(entry.key | compared | score.means() | wrapper | changes)
+            rows.append(
+                entry.key | compared | score.means() | _in_time(entries, entry, versus) | wrapper | changes
+            )
         else:
             rows.append(entry.key | changes | compared | score.means() | wrapper)
     return rows

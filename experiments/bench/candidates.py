@@ -81,7 +81,10 @@ class Candidate:
         """
         if key_of(self.source, scenario) in self.tuned or not self.parameters(scenario):
             return False
-        elsewhere = scenario.name not in SCENARIOS or scenario.replace(phy="table").changes
+        usual: dict[str, Any] = {"phy": "table"}
+        if scenario.orbit and not scenario.blind_retransmissions:  # these have values of their own
+            usual |= {"harq_feedback": True, "reward": Scenario.reward}
+        elsewhere = scenario.name not in SCENARIOS or scenario.replace(**usual).changes
         return bool(self.tuned or elsewhere)
 
     def packed(self, kind: EnvKind) -> "Candidate":

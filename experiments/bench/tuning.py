@@ -14,7 +14,9 @@ from nbiot_gym.scenarios.lookup import pinned
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.scoring.kinds import LINK
 from nbiot_gym.scoring.link import sample_of
+from nbiot_gym.scoring.metrics import SUMS
 from nbiot_gym.scoring.playing import episode_seeds
+from nbiot_gym.scoring.result import Score
 from nbiot_gym.utils.checks import check_choice, check_integer
 
 _BLOCKS_PER_TRIAL = 40_000
@@ -25,12 +27,25 @@ def tunable() -> list[str]:
     return [name for name, maker in POLICIES.items() if getattr(maker, "search", None)]
 
 
+def _time_ms(score: Score) -> float:
+    """A delivered block's. A setting that delivers none counts as if one had got through at the very end."""
+    return (
+        score.delivered_block_ms
+        if score.loss_rate < 1
+        else score.block_ms * score.sums[:, SUMS.index("blocks")].sum()
+    )
+
+
 def _tune_one(name: str, scenario: Scenario, trials: int, seed: int, earlier: Row | None = None) -> Row:
     maker: Any = POLICIES[name]
     space, defaults = maker.search_space(scenario), parameter_defaults(name)
     fields = scenario.describe()
     scenario, episodes = sample_of(scenario, _BLOCKS_PER_TRIAL)
-    tuner = Tuner(scenario, episode_seeds(episodes, seed, "tune"), attrgetter("cost"))
+    tuner = Tuner(
+        scenario,
+        episode_seeds(episodes, seed, "tune"),
+        _time_ms if scenario.reward == "time" else attrgetter("cost"),
+    )
     given = earlier["parameters"] if earlier else {}
     start = Trial(name, defaults | {key: given[key] for key in space if key in given})
     best = found = tuner.searched(start, space, trials, seed, scans=not earlier)

@@ -103,7 +103,11 @@ def scenario_from(name: str | Scenario, assignments: list[str] | None, **flags: 
     fields = assigned("--set", "snr_db=-20", assignments, **flags)
     scenario = pinned(with_fields(make_scenario(name), fields))
     _warn_of_idle_fields(scenario, {name: f"--set {name}" for name in fields})
-    if len(scenario.trace_db) > scenario.blocks and scenario.trace_start == "first":
+    if (
+        len(scenario.trace_db) > scenario.blocks
+        and scenario.trace_start == "first"
+        and not scenario.trace_clock
+    ):
         warnings.warn(
             f"Every episode plays the first {scenario.blocks} of the trace's {len(scenario.trace_db):,} rows. "
             "To use them all, add --trace-start random or raise blocks.",
@@ -170,7 +174,11 @@ def _warn_of_idle_fields(link: Link, given: Mapping[str, str]) -> None:
     reasons: dict[str, str | bool] = {**link.idle_fields}
     if isinstance(link, Scenario):
         reasons |= {
-            "max_transmissions": link.mode == "unack" and "in unack mode a block is sent once",
+            "max_transmissions": (link.mode == "unack" and "in unack mode a block is sent once")
+            or (
+                not link.harq_feedback
+                and "without feedback, blind_retransmissions says how often a block is sent"
+            ),
             "shadowing_correlation": not link.middle("shadowing_db") and "shadowing_db is 0",
             "obstacle_probability": not link.middle("obstacle_db") and "obstacle_db is 0",
         }
@@ -208,6 +216,8 @@ _LINK_HELP = {
     "estimation_ms": "Time over which pilots are averaged; by default 32 ms, or less in fast fading and for control",
     "receiver": "Turbo decoder",
     "operation_mode": "Where the downlink's carrier lies",
+    "frequency_offset_hz": "The device's frequency error, which the receiver estimates; for NPRACH by default 200",
+    "segment_ms": "Length of the uplink's segments, as for a satellite in low orbit",
 }
 
 
@@ -232,7 +242,6 @@ _CONTROL_FLAGS = {
         "npdcch, nprach or ack, in place of data. The link's defaults are then those of its shipped table.",
     ),
     "preamble_format": _control_flag(int, "Of NPRACH: 0 or 1.", "0"),
-    "frequency_offset_hz": _control_flag(float, "Of NPRACH: the error of the device's oscillator.", "200"),
 }
 TRACE_FLAGS = {
     "snr_trace": _trace_flag(Path, "A log of measured SNRs, a row per block: a path or a file reference."),
@@ -244,6 +253,12 @@ TRACE_FLAGS = {
     "trace_device": _trace_flag(str, "In a log of several devices, the one to play, or all."),
     "trace_gaps": _trace_flag(str, "refuse, skip or fill rows without an SNR.", "refuse"),
     "trace_order": _trace_flag(str, "Play rows in the order of time or of the file.", "time"),
+    "trace_clock": Annotated[
+        bool | None,
+        Option(
+            "--trace-clock", help="Play the trace by its times, not a row a block.", rich_help_panel="Trace"
+        ),
+    ],
 }
 
 

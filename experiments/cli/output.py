@@ -18,6 +18,7 @@ from rich.table import Table
 
 from nbiot_gym.experiments.output.results import given_warnings
 from nbiot_gym.experiments.output.rows import Row, board_title, by_board
+from nbiot_gym.experiments.output.units import number_text
 from nbiot_gym.utils.file_reference import READ_LOG
 
 Columns = Mapping[str, str | Callable[[Row], str]]  # heading: a template for a row, or a function of it
@@ -99,6 +100,18 @@ def print_table(rows: Sequence[Row], columns: Columns, title: str | None = None,
         widest = console.measure(table, options=console.options.update_width(160 if wrap else 1000)).maximum
         console.width = max(widest, console.width)
     console.print(table)
+
+
+def with_interval(name: str, scale: float = 1) -> Callable[[Row], str]:
+    """A cell with a column's value, and its interval if it has one."""
+
+    def text(row: Row) -> str:
+        if row[name] is None:
+            return "-"
+        ends = " to ".join(number_text(scale * end) for end in row[f"{name}_ci95"] or ())
+        return number_text(scale * row[name]) + (f" ({ends})" if ends else "")
+
+    return text
 
 
 def print_boards(

@@ -17,6 +17,7 @@ from nbiot_gym.experiments.cli.training import (
 )
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.columns import Column
+from nbiot_gym.experiments.output.findings import in_time
 from nbiot_gym.experiments.output.rows import Row, by_board, grouped, policy_label
 from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.experiments.workers import Workers
@@ -26,12 +27,13 @@ from nbiot_gym.utils.checks import InputError, check_choice
 from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
 
-def _difference(row: Row) -> str:
-    if row["policy"] == row["versus"]:
+def _difference(row: Row, metric: str = "cost") -> str:
+    difference = row[f"{metric}_difference"]
+    if row["policy"] == row.get(f"{metric}_versus", row["versus"]) or difference is None:
         return ""
-    reference = row["cost"] - row["cost_difference"]
-    low, high = (100 * end / reference for end in row["cost_difference_ci95"])
-    return f"{row['cost_difference'] / reference:+.1%} [{low:+.1f}, {high:+.1f}]"
+    reference = row[metric] - difference
+    low, high = (100 * end / reference for end in row[f"{metric}_difference_ci95"])
+    return f"{difference / reference:+.1%} [{low:+.1f}, {high:+.1f}]"
 
 
 def _latency(unit_ms: float, row: Row) -> str:
@@ -59,6 +61,18 @@ def print_leaderboard(rows: Sequence[Row], brief: bool = False, title: str = "")
             "blocks/h": "{blocks_per_hour:,.0f}",
         }
         output.print_boards(own, columns if brief else {**columns, **more}, "cost", title=title)
+        if timed := in_time(own):
+            columns = {
+                "policy": policy_label,
+                "ms a delivered block [95%]": "{delivered_block_ms:,.1f} "
+                "[{delivered_block_ms_ci95[0]:,.1f}, {delivered_block_ms_ci95[1]:,.1f}]",
+                f"against {own[0]['delivered_block_ms_versus']}": partial(
+                    _difference, metric="delivered_block_ms"
+                ),
+                "lost": "{loss_rate:.2%}",
+                "ms a block": "{block_ms:,.1f}",
+            }
+            output.print_boards(timed, columns, "delivered_block_ms", title=f"{title}By time: ")
 
 
 def _print_over_seeds(rows: Sequence[Row]) -> None:
@@ -128,7 +142,7 @@ def bench(
     values = load_tuned(tuned) if tuned else {}
     names = studies.with_studies_opened(policy or POLICIES)
     candidates = [Candidate(name, name, tuned=values) for name in names]
-    if tuned and not {key[1:] for key in values} & {(played.name, played.mode) for played in scenarios}:
+    if tuned and not {key[1:] for key in values} & {key_of("", played)[1:] for played in scenarios}:
         raise InputError(
             f"{tuned} has no values for these scenarios and modes. To add them, run tune with the same ones "
             f"and --update --out {shlex.quote(str(tuned))}"
@@ -325,12 +339,16 @@ def tune(
     *,
     trace_flags: options.Flags,
 ) -> None:
-    """Tune the baselines' parameters, on episodes that no benchmark uses."""
+    """Tune the baselines' parameters, on episodes that no benchmark uses.
+
+    It lowers the cost, or under --set reward=time the milliseconds a delivered block.
+    """
     from nbiot_gym.experiments.bench import tuning
     from nbiot_gym.scoring.kinds import LINK
 
     scenarios = options.scenarios_from(scenario, mode, fields, lut=lut, **trace_flags)
-    options.warn_of_unused(fields, ["reward"], "tuning lowers the cost")
+    if all(played.reward != "time" for played in scenarios):
+        options.warn_of_unused(fields, ["reward"], "tuning lowers the cost")
     work = partial(
         tuning.tune, policy or tuning.tunable(), scenarios, trials, seed, Workers(workers, scheduler)
     )

@@ -9,7 +9,10 @@ from typer import Option
 from nbiot_gym.experiments.cli import options, output
 from nbiot_gym.experiments.output import results
 from nbiot_gym.experiments.output.rows import grouped
+from nbiot_gym.experiments.workers import Workers
 from nbiot_gym.luts.control_link import MISSED_TARGET
+from nbiot_gym.luts.tbs import NPUSCH_REPETITIONS
+from nbiot_gym.utils.checks import check_choice
 
 
 @options.takes_link_flags
@@ -75,6 +78,35 @@ def estimation(
     output.note(f"The plot is {folder / 'snr-estimators.png'}")
 
 
+def offsets(
+    frequency_offset_hz: Annotated[
+        list[float] | None, Option(help="Repeat for more.", show_default="0, 50, 200")
+    ] = None,
+    segment_ms: Annotated[int | None, Option(help="Send in segments this long.")] = None,
+    nr: Annotated[list[int] | None, Option(help="Repetitions. Repeat for more.", show_default="all")] = None,
+    blocks: Annotated[int, Option(help="The most blocks at one SNR.")] = 4000,
+    seed: options.Seed = 0,
+    workers: options.WorkerCount = None,
+    as_json: options.Json = False,
+) -> None:
+    """Measure what a frequency offset and segments cost the uplink, in dB."""
+    from nbiot_gym.experiments.link.offsets import BLER, ITBS, TBS, offset_rows
+
+    counts = sorted({check_choice("--nr", count, NPUSCH_REPETITIONS) for count in nr or NPUSCH_REPETITIONS})
+    offsets_hz = [*dict.fromkeys(frequency_offset_hz or (0, 50, 200))]
+    with output.progress("Measuring curves") as on_progress:
+        rows = offset_rows(offsets_hz, segment_ms, counts, blocks, seed, Workers(workers), on_progress)
+    columns = {
+        "NR": "{nr}",
+        "offset (Hz)": "{frequency_offset_hz:g}",
+        "SNR (dB)": "{snr_db:.2f}",
+        "loss (dB) [95%]": "{loss_db:.2f} [{loss_db_ci95[0]:.2f}, {loss_db_ci95[1]:.2f}]",
+    }
+    output.show(
+        rows, columns, as_json, f"For {BLER:.0%} BLER, {TBS} bits, I_TBS {ITBS}", blocks=blocks, seed=seed
+    )
+
+
 def repetitions(
     coupling_loss: Annotated[
         list[float] | None, Option(metavar="DB", help="Repeat for more.", show_default="144, 154, 164")
@@ -108,4 +140,4 @@ def repetitions(
     output.print_table(lines, columns, f"Repetitions for {100 * target:g}% failures, and the SNR")
 
 
-COMMANDS = (bler, repetitions, estimation)
+COMMANDS = (bler, repetitions, estimation, offsets)

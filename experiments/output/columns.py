@@ -54,6 +54,19 @@ COLUMNS = {
     "blocks_per_hour": Column(
         "blocks an hour", "Delivered by a full 180 kHz carrier, with nothing set aside for access or control."
     ),
+    "block_ms": Column("ms a block", "The mean time until the next block can be granted, delivered or not."),
+    "delivered_block_ms": Column(
+        "ms a delivered block",
+        "All the time over the blocks delivered, so that giving a block up saves nothing.",
+    ),
+    "delivered_block_ms_ci95": Column("95% interval of that time", "By a bootstrap over episodes."),
+    "delivered_block_ms_versus": Column(
+        "versus, in time", "The policy that the difference in time refers to."
+    ),
+    "delivered_block_ms_difference": Column(
+        "difference in time (ms)", "The time a delivered block less that policy's. Negative is better."
+    ),
+    "delivered_block_ms_difference_ci95": Column("its 95% interval (ms)", "Paired episode by episode."),
     "mean_return": Column("mean return", "An episode's sum of rewards. Higher is better."),
     "wrapper": Column("wrapper", "The wrapper of the environment that the policy played through."),
     "snr_db": Column("SNR (dB)", "The middle of a bin of the true signal-to-noise ratio."),

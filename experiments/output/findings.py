@@ -7,6 +7,7 @@ from nbiot_gym.experiments.output.rows import Row, board_title, by_board, column
 from nbiot_gym.experiments.output.units import Quantity, rounded_texts
 
 COST = Quantity("cost", "cost", " times the Shannon limit")
+_TIME = Quantity("delivered_block_ms", "time a delivered block", " ms")
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -16,7 +17,8 @@ def _listed(names: Sequence[str]) -> str:
 def _differ(one: Row, other: Row, metric: str) -> bool:
     """By their paired difference if the rows hold it, since that is sharper; else by their own intervals."""
     for row, reference in ((one, other), (other, one)):
-        if row.get("versus") == reference["policy"] and (paired := row.get(f"{metric}_difference_ci95")):
+        versus = row.get(f"{metric}_versus", row.get("versus"))
+        if versus == reference["policy"] and (paired := row.get(f"{metric}_difference_ci95")):
             return bool(paired[0] > 0 or paired[1] < 0)
     (low, high), (other_low, other_high) = one[f"{metric}_ci95"], other[f"{metric}_ci95"]
     return bool(high < other_low or other_high < low)
@@ -81,11 +83,18 @@ def _of_bound(row: Row) -> str:
     )
 
 
+def in_time(rows: Sequence[Row]) -> list[Row]:
+    """The rows that a benchmark has compared by their time, and that delivered anything."""
+    return [row for row in rows if f"{_TIME.column}_ci95" in row and row[_TIME.column] is not None]
+
+
 def _of_board(rows: Sequence[Row]) -> str:
     sentences = [ranking(rows, COST)]
     leading = leaders(rows, "cost")
     if leading and all(row["policy"] != row["versus"] for row in leading):
         sentences.append(_against_reference(leading[0]))
+    if timed := in_time(rows):
+        sentences.append(ranking(timed, _TIME))
     sentences += [_of_bound(row) for row in rows if row["bound"]]
     return f"On {board_title(rows)}: {' '.join(sentences)}"
 

@@ -137,6 +137,8 @@ RATIOS = (
           lambda _: (rate(w.single_steps(w.ENV_ID)), rate(w.single_steps(w.PEER_ID)))),
     Ratio("vector", "1,024 environments, table link", "vector CartPole", "step/s", 0.7,
           lambda _: (rate(w.vector_steps(w.ENV_ID)), rate(w.vector_steps(w.PEER_ID)))),
+    Ratio("leo", "1,024 environments of leo", "those of basement", "step/s", 0.5,
+          lambda _: (rate(w.vector_steps(w.ENV_ID, scenario="leo")), rate(w.vector_steps(w.ENV_ID)))),
     Ratio("vector-bit", "1,024 environments, bit-true link", _SIONNA, "bit/s", None,
           lambda _: _against_sionna(w.scaled(w.K, w.vector_steps(w.ENV_ID, steps=100, policy="luts", phy="bit")))),
     Ratio("guided", "1,024 environments under Guided", "the bare environments", "step/s", None,

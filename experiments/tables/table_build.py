@@ -162,18 +162,19 @@ def build_table(
             unfinished = made_by | {table_files.UNFINISHED: True}
             _assemble(waterfalls, link, unfinished).save(checkpoint, overwrite=True)
 
-        _measure(waterfalls, workers or Workers(), save_progress, on_progress)
+        measure_curves(waterfalls, workers or Workers(), save_progress, on_progress)
         _assemble(waterfalls, link, made_by).save(out, overwrite=True)
         checkpoint.unlink(missing_ok=True)
         return BlerTable.load(out)
 
 
-def _measure(
+def measure_curves(
     waterfalls: Sequence[Waterfall],
     workers: Workers,
     save_progress: Callable[[], None],
     on_progress: Callable[[int, int], None],
 ) -> None:
+    """Fill in the counts of each. `save_progress` is called every few seconds."""
     done, saved_at = 0, time.monotonic()
 
     def save_if_due() -> None:

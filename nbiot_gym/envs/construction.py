@@ -48,7 +48,7 @@ class Constructed(Generic[S]):
     simulator: Any
     base_scenario: ClassVar[str]
     outcome_dtype: ClassVar[np.dtype[np.void]]
-    info_keys: ClassVar[tuple[str, ...]]
+    info_keys: tuple[str, ...]
     _spec: EnvSpec | None = None
 
     @property
@@ -100,7 +100,12 @@ class ConstructedLink(Constructed[Scenario]):
     simulator: Simulator
     base_scenario = "basement"
     outcome_dtype = harq.OUTCOME
-    info_keys = harq.INFO_KEYS
+    info_keys: tuple[str, ...] = harq.INFO_KEYS
+
+    def _choose_info(self, scenario: Scenario) -> None:
+        """Before the base class's `__init__`."""
+        if scenario.orbit:
+            self.info_keys = harq.ORBIT_INFO_KEYS
 
 
 def _plain(value: Any) -> Any:

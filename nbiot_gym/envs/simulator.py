@@ -34,10 +34,13 @@ class Simulator(Episodes):
 
     def step(self, actions: Ints, outcomes: Records) -> None:
         """`Episodes.step`, and show it."""
+        if self.renderer is None:
+            Episodes.step(self, actions, outcomes)
+            return
+        estimates_db = Observation(self.observations).snr_db
         Episodes.step(self, actions, outcomes)
-        if self.renderer:
-            self.renderer.record(outcomes, Observation(self.observations).history_snr_db[:, 0])
-            self.renderer.follow()
+        self.renderer.record(outcomes, estimates_db)
+        self.renderer.follow()
 
     def render(self, row: int = 0) -> Pixels | str | None:
         """That row's frame or text. A window shows itself, and gives None."""

@@ -105,4 +105,5 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     ) -> None:
         check_frameskip(frameskip)
         simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
+        self._choose_info(simulator.scenario)
         super().__init__(simulator, simulator.grants.shape, observation_space(), render_mode)

@@ -43,4 +43,5 @@ class NbiotVectorEnv(ConstructedLink, BatchEnv, VectorEnv[Floats32, Ints, Array]
         simulator = Simulator(
             make_scenario(scenario, **fields), num_envs, render_mode, max_episode_steps, threads
         )
+        self._choose_info(simulator.scenario)
         super().__init__(simulator, simulator.grants.shape, observation_space(), autoreset_mode, render_mode)

@@ -75,8 +75,8 @@ def _gains(
 @inline
 def _measured_db(frame: Frame, key: rng.Key, slot_count: int, snr: float) -> float:
     """What the receiver would estimate from the pilots: their energy is a noncentral chi-square."""
-    bursts, rest = divmod(slot_count, frame.burst_slots)
-    windows = bursts * windows_in_burst(frame, frame.burst_slots) + (
+    bursts, rest = divmod(slot_count, frame.segment_slots)
+    windows = bursts * windows_in_burst(frame, frame.segment_slots) + (
         windows_in_burst(frame, rest) if rest else 0
     )
     averages = windows * frame.antennas * frame.pilot_tones

@@ -23,10 +23,11 @@ def energy_mj(
     return (transmit_mw * transmit_ms + receive_mw * receive_ms + wait_mw * wait_ms) / 1000
 
 
-def harq_energy_mj(link: Link, ru: Any, transmissions: Any, air_ms: Any) -> Any:
+def harq_energy_mj(link: Link, ru: Any, transmissions: Any, air_ms: Any, whole_ms: Any = None) -> Any:
     """The energy of some transmissions that took `ru` RUs and `air_ms` in all. Numbers or arrays.
 
-    The device listens to each grant, and during the uplink's pauses to stay in step.
+    The device listens to each grant, and during the uplink's pauses to stay in step. It waits for the rest of
+    `whole_ms`, which is by default the time that they take on the ground.
     """
     if link.downlink:
         transmit_ms = transmissions * timing.ACK_MS
@@ -34,5 +35,6 @@ def harq_energy_mj(link: Link, ru: Any, transmissions: Any, air_ms: Any) -> Any:
     else:
         transmit_ms = ru * link.ru_ms
         receive_ms = transmissions * timing.GRANT_MS + air_ms - transmit_ms
-    whole_ms = transmissions * (timing.lead_ms(link) + timing.trail_ms(link)) + air_ms
+    if whole_ms is None:
+        whole_ms = transmissions * (timing.lead_ms(link) + timing.trail_ms(link)) + air_ms
     return energy_mj(transmit_ms, receive_ms, whole_ms - transmit_ms - receive_ms)

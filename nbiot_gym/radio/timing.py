@@ -12,6 +12,7 @@ PAUSE_MS = 40
 GRANT_MS = 1  # one NPDCCH subframe; its repetitions are not modelled
 ACK_MS = round(control_link("ack").ru_ms)  # NPUSCH format 2, which answers the downlink
 TURNAROUND_MS = 3
+HALF_DUPLEX_MS = 1  # after sending, until the device can listen
 GRANT_TO_DOWNLINK_MS = 4
 GRANT_TO_UPLINK_MS = 8
 DOWNLINK_TO_ACK_MS = 12
@@ -24,8 +25,12 @@ def pause_ms(link: Link) -> int:
 
 def air_time_ms(link: Link, ru: Any) -> Any:
     """From the first to the last symbol of a transmission of this many RUs, its pauses included."""
-    active_ms = ru * link.ru_ms
-    return active_ms + pause_ms(link) * np.maximum(np.ceil(active_ms / BURST_MS) - 1, 0)
+    return with_pauses_ms(ru * link.ru_ms, pause_ms(link))
+
+
+def with_pauses_ms(active_ms: Any, each_pause_ms: Any) -> Any:
+    """`air_time_ms` on plain numbers, which the kernels compile."""
+    return active_ms + each_pause_ms * np.maximum(np.ceil(active_ms / BURST_MS) - 1, 0)
 
 
 def lead_ms(link: Link) -> int:

@@ -11,17 +11,20 @@ from nbiot_gym.radio.energy import harq_energy_mj
 from nbiot_gym.utils.arrays import Floats, Records
 from nbiot_gym.utils.checks import InputError
 
-REWARDS = ("shannon", "ru", "energy")
+REWARDS = ("shannon", "ru", "energy", "time")
 Reward = str | Callable[[Any], Any]
 
 # `reward` follows the scenario's choice. `cost` is always minus the "shannon" reward.
 OUTCOME = np.dtype(
     [(name, np.float64) for name in ("reward", "cost", "snr_db", "reference_ru")]
     + [(name, np.int64) for name in ("itbs", "nr", "ru", "attempt")]
-    + [(name, np.bool_) for name in ("terminated", "truncated", "ack", "lost", "stepped")],
+    + [(name, np.bool_) for name in ("terminated", "truncated", "ack", "lost", "stepped")]
+    + [("blocks_unsent", np.int32)]
+    + [(name, np.float64) for name in ("duration_ms", "time_ms", "elevation_deg")],
     align=True,
 )
 
+_CHARGED = {"shannon": "cost", "ru": "ru", "time": "duration_ms"}
 _SAMPLE_STEPS = 24
 
 
@@ -30,8 +33,10 @@ def rewards_of(reward: Reward, link: Link, outcomes: Records) -> Floats:
     if isinstance(reward, str):
         ru = outcomes["ru"]
         if reward == "energy":
-            return np.asarray(-harq_energy_mj(link, ru, 1, timing.air_time_ms(link, ru)))
-        return np.asarray(-outcomes["cost" if reward == "shannon" else "ru"], dtype=np.float64)
+            return np.asarray(
+                -harq_energy_mj(link, ru, 1, timing.air_time_ms(link, ru), outcomes["duration_ms"])
+            )
+        return np.asarray(-outcomes[_CHARGED[reward]], dtype=np.float64)
     return own_rewards(reward, outcomes, "transmission")
 
 
@@ -60,6 +65,10 @@ def sample_outcomes() -> Records:
     outcomes["ack"] = step % 3 == 0
     outcomes["lost"] = ~outcomes["ack"] & (outcomes["attempt"] == 4)
     outcomes["terminated"][-1] = outcomes["stepped"] = True
+    outcomes["duration_ms"] = 8 * outcomes["ru"] + 12
+    outcomes["time_ms"] = outcomes["duration_ms"].cumsum()
+    outcomes["elevation_deg"] = 30 + 2 * step
+    outcomes["blocks_unsent"][-1] = 2
     outcomes["cost"] = outcomes["ru"] / outcomes["reference_ru"] + outcomes["lost"]
     outcomes["reward"] = -outcomes["cost"]
     return outcomes

@@ -15,7 +15,8 @@ import numpy as np
 from nbiot_gym.luts import BlerTable, Link
 from nbiot_gym.luts.grants import check_payload
 from nbiot_gym.luts.qos import check_bler_target
-from nbiot_gym.scenarios import own_snr
+from nbiot_gym.satellite import budget
+from nbiot_gym.scenarios import clock_fields, own_snr
 from nbiot_gym.scenarios.rewards import REWARDS, Reward, rewards_of, sample_outcomes
 from nbiot_gym.scenarios.survey import SURVEY_OFFSET_DB, brno_snr_db
 from nbiot_gym.utils.arrays import Array, Floats
@@ -28,7 +29,7 @@ from nbiot_gym.utils.checks import (
     check_keywords,
     check_number,
 )
-from nbiot_gym.utils.file_reference import FileLike, FileReference, kept
+from nbiot_gym.utils.file_reference import FileLike, FileReference, announce, kept
 
 MODES = ("ack", "unack")
 PHYS = ("table", "bit")
@@ -36,7 +37,15 @@ MAX_BLOCKS = 1_000_000
 STEPS_PER_BLOCK = 1000  # an episode is truncated at this many steps for each of its blocks
 
 _FILE_OPTIONS = ("snr_column", "trace_device", "trace_gaps", "trace_order")
-TRACE_OPTIONS = (*_FILE_OPTIONS, "trace_start", "trace_part", "trace_split", "trace_offset_db", "trace_unit")
+TRACE_OPTIONS = (
+    *_FILE_OPTIONS,
+    "trace_start",
+    "trace_part",
+    "trace_split",
+    "trace_offset_db",
+    "trace_unit",
+    "trace_clock",
+)
 
 _RANGES = {
     "loss_penalty": (0, 1e6),
@@ -100,11 +109,21 @@ class Scenario(Link):
         trace_unit: Of the trace's values: "db", "0.1db" or "linear". None means the file's, or else dB.
         snr_process: `f(rng, blocks)` gives an episode's true SNRs in dB, one a block, in place of `snr_db`,
             shadowing and the obstacle. `rng` is a NumPy generator that depends on the episode's seed alone.
-        reward: "shannon"; minus the RUs, "ru"; minus the device's millijoules, "energy"; or `f(outcome)` on a
-            record array of `rewards.OUTCOME`. A score's cost does not depend on it.
+        reward: "shannon"; minus the RUs, "ru"; minus the device's millijoules, "energy"; minus the
+            milliseconds, "time"; or `f(outcome)` on a record array of `rewards.OUTCOME`. A score's cost does not
+            depend on it.
         trace_device: In a log of several devices, the one to play, or "all".
         trace_gaps: Rows without an SNR: "refuse" the file, "skip" them, or "fill" them with the value before.
         trace_order: Rows are played in the order of their "time" column, if there is one, or of the "file".
+        trace_clock: Play the trace by its timestamps, and not a row a block.
+        orbit: "leo-600", "leo-1200" or "geo": the SNR follows that satellite's link budget, in place of `snr_db`,
+            shadowing and the obstacle. In a low orbit, an episode begins as the satellite rises.
+        satellite_set: Which of TR 36.763's satellites, from 1 to 4.
+        terrain: "open"; or "rural" or "urban", with the line of sight, shadowing and clutter of TR 38.811.
+        terrain_hold_s: The mean time until those are drawn anew.
+        elevation_deg: A pass's peak, or the elevation of "geo": a number or a range. None is the beam's centre.
+        harq_feedback: False grants the next transmission without waiting for the last one to arrive.
+        blind_retransmissions: Without feedback, every block is sent again this often, decoded or not.
     """
 
     name: str = "custom"
@@ -140,6 +159,14 @@ class Scenario(Link):
     trace_device: str | None = None
     trace_gaps: str = "refuse"
     trace_order: str = "time"
+    trace_clock: bool = False
+    orbit: str | None = None
+    satellite_set: int = 2
+    terrain: str = "open"
+    terrain_hold_s: float = 10.0
+    elevation_deg: NumberOrRange | None = None
+    harq_feedback: bool = True
+    blind_retransmissions: int = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -163,7 +190,15 @@ class Scenario(Link):
             "exact_bler": check_flag("exact_bler", self.exact_bler),
         }
         checked |= {name: check_number(name, getattr(self, name), *span) for name, span in _RANGES.items()}
-        checked |= {name: _check_number_or_range(name, getattr(self, name)) for name in EPISODE_FIELDS}
+        checked |= {
+            name: _check_number_or_range(name, getattr(self, name), limits)
+            for name, limits in EPISODE_FIELDS.items()
+        }
+        checked |= clock_fields.checked(self)
+        if self.elevation_deg is not None:  # `check_together` names the range of the satellite
+            checked["elevation_deg"] = _check_number_or_range(
+                "elevation_deg", self.elevation_deg, (-360, 360)
+            )
         if not callable(self.reward):
             checked["reward"] = check_choice("reward (unless a function)", self.reward, REWARDS)
         if self.max_transmissions is not None:
@@ -179,17 +214,24 @@ class Scenario(Link):
         for name, value in checked.items():
             object.__setattr__(self, name, value)
         self._check_own_snr()
-        if self.has_own_snr:  # a value that no named scenario has is a user's, and not just inherited
+        clock_fields.check_together(self)
+        if (
+            self.has_own_snr or self.orbit
+        ):  # a value that no named scenario has is a user's, and not just inherited
             named = (Scenario, _BASEMENT, *SCENARIOS.values())
-            self._warn_of_overruled(
+            self._object_to_overruled(
                 name
                 for name in EPISODE_FIELDS
                 if getattr(self, name) not in [getattr(one, name) for one in named]
             )
 
-    def _warn_of_overruled(self, given: Iterable[str]) -> None:
+    def _object_to_overruled(self, given: Iterable[str]) -> None:
         for name in given:
-            if self.has_own_snr and name in EPISODE_FIELDS and name not in ESTIMATE_FIELDS:
+            if name not in EPISODE_FIELDS or name in ESTIMATE_FIELDS:
+                continue
+            if self.orbit and (name == "snr_db" or getattr(self, name) != 0):
+                raise clock_fields.overruled_by_orbit(name)
+            if self.has_own_snr:
                 source = "snr_trace" if self.snr_process is None else "snr_process"
                 shift = " To shift the trace, set trace_offset_db." * (
                     name == "snr_db" and self.snr_process is None
@@ -223,12 +265,42 @@ class Scenario(Link):
         return self.snr_trace is not None or self.snr_process is not None
 
     @property
+    def follows_clock(self) -> bool:
+        """Whether the SNR depends on the time, and not on the block's number."""
+        return self.orbit is not None or self.trace_clock
+
+    @property
+    def edge_deg(self) -> float:
+        """The lowest elevation that the satellite serves; 0 without one."""
+        return budget.beam_of(self.orbit, self.satellite_set).edge_deg if self.orbit else 0.0
+
+    @property
+    def elevation_range_deg(self) -> tuple[float, float]:
+        """The lowest and highest value of `elevation_deg`, with its default worked out; 0 without an orbit."""
+        if self.elevation_deg is not None:
+            return self.span("elevation_deg")
+        centre_deg = budget.beam_of(self.orbit, self.satellite_set).centre_deg if self.orbit else 0.0
+        return centre_deg, centre_deg
+
+    @cached_property
+    def k_offset_ms(self) -> int:
+        """What a satellite adds to the time from a grant to its transmission's arrival; 0 on the ground."""
+        return budget.k_offset_ms(self.orbit, self.satellite_set) if self.orbit else 0
+
+    @property
     def _trace_name(self) -> str:
         return Path(self.snr_trace).name if isinstance(self.snr_trace, str | os.PathLike) else "an array"
 
     @property
-    def _how_to_read(self) -> tuple[str | None, str | None, str | None, str, str]:
-        return self.snr_column, self.trace_unit, self.trace_device, self.trace_gaps, self.trace_order
+    def _how_to_read(self) -> tuple[str | None, str | None, str | None, str, str, bool]:
+        return (
+            self.snr_column,
+            self.trace_unit,
+            self.trace_device,
+            self.trace_gaps,
+            self.trace_order,
+            self.trace_clock,
+        )
 
     @property
     def trace_summary(self) -> str:
@@ -240,26 +312,36 @@ class Scenario(Link):
         return load_trace(self.snr_trace, *self._how_to_read).summary
 
     @cached_property
-    def _whole_trace_db(self) -> Floats:
-        """Before the offset."""
-        if isinstance(self.snr_trace, str | os.PathLike):
-            from nbiot_gym.scenarios.traces import read_trace
+    def _whole_trace(self) -> tuple[Floats, Floats]:
+        """Its SNRs before the offset; and with `trace_clock`, how many milliseconds each lasts."""
+        if not isinstance(self.snr_trace, str | os.PathLike):
+            return own_snr.in_decibels("snr_trace", np.array(self.snr_trace), self.trace_unit), np.zeros(0)
+        from nbiot_gym.scenarios.traces import load_trace
 
-            return read_trace(self.snr_trace, *self._how_to_read)
-        return own_snr.in_decibels("snr_trace", np.array(self.snr_trace), self.trace_unit)
+        trace = load_trace(self.snr_trace, *self._how_to_read)
+        announce(trace.summary, trace.notes)
+        return trace.snr_db, trace.lasts_ms
+
+    def _chosen_part(self, whole: Floats) -> Floats:
+        cut = round(self.trace_split * len(whole))
+        return {"all": whole, "train": whole[:cut], "test": whole[cut:]}[self.trace_part]
+
+    @property
+    def trace_lasts_ms(self) -> Floats:
+        """With `trace_clock`, how long each row of `trace_db` holds; otherwise empty."""
+        return self._chosen_part(self._whole_trace[1]) if self.trace_clock else np.zeros(0)
 
     @cached_property
     def trace_db(self) -> Floats:
         """The chosen part of the trace, with its offset, read-only; empty without one."""
         if self.snr_trace is None:
             return np.zeros(0)
-        whole_db = self._whole_trace_db
+        whole_db = self._whole_trace[0]
         if self.trace_offset_db:
             whole_db = own_snr.check_within_limit(
                 "With its offset, the trace", whole_db + self.trace_offset_db, "Change trace_offset_db."
             )
-        cut = round(self.trace_split * len(whole_db))
-        part_db = {"all": whole_db, "train": whole_db[:cut], "test": whole_db[cut:]}[self.trace_part]
+        part_db = self._chosen_part(whole_db)
         if not len(part_db):
             raise InputError(
                 f"The {self.trace_part} part of {self._trace_name} has no rows. Change trace_split."
@@ -285,7 +367,13 @@ class Scenario(Link):
 
     @property
     def snr_range_db(self) -> tuple[float, float]:
-        """The lowest and highest mean SNR of an episode, or the extremes of the trace or of a process's sample."""
+        """The lowest and highest mean SNR of an episode, or the extremes of the trace or of a process's sample.
+
+        Under a satellite, the extremes in open terrain.
+        """
+        if self.orbit:
+            low_db, high_db = clock_fields.open_snr_db(self, clock_fields.seen_range_deg(self))
+            return float(low_db), float(high_db)
         if self.has_own_snr:
             return float(self._own_snr_db.min()), float(self._own_snr_db.max())
         return self.span("snr_db")
@@ -293,6 +381,8 @@ class Scenario(Link):
     @property
     def shadowing_step_db(self) -> float:
         """The deviation of what is new in a block's SNR; with ranges, at their middles."""
+        if self.orbit:
+            return clock_fields.terrain_step_db(self)
         if self.has_own_snr:
             return float(np.sqrt(np.mean(np.diff(self._own_snr_db, prepend=self._own_snr_db[:, :1]) ** 2)))
         return float(innovation_db(self.middle("shadowing_db"), self.middle("shadowing_correlation")))
@@ -300,17 +390,19 @@ class Scenario(Link):
     @property
     def transmission_limit(self) -> int | None:
         """How often a block may be sent before it is lost: 1 in "unack" mode, None for no limit."""
+        if not self.harq_feedback:
+            return 1 + self.blind_retransmissions
         return 1 if self.mode == "unack" else self.max_transmissions
 
     def replace(self, /, **fields: Any) -> "Scenario":
         """A copy with these fields changed, validated anew."""
         check_keywords(fields, FIELDS, "a scenario")
         copy = dataclasses.replace(self, **fields)
-        if len(fields) < len(FIELDS):  # all of them are another scenario's `keywords`
-            copy._warn_of_overruled(fields)
-        if "_whole_trace_db" in vars(self) and fields.keys().isdisjoint(("snr_trace", *TRACE_OPTIONS)):
+        if not fields.keys() >= EPISODE_FIELDS.keys():  # all of them come from another scenario's `keywords`
+            copy._object_to_overruled(fields)
+        if "_whole_trace" in vars(self) and fields.keys().isdisjoint(("snr_trace", *TRACE_OPTIONS)):
             # The file may have changed since it was read, or lie on another machine.
-            vars(copy)["_whole_trace_db"] = self._whole_trace_db
+            vars(copy)["_whole_trace"] = self._whole_trace
         return copy
 
     @property
@@ -334,7 +426,7 @@ class Scenario(Link):
         if self.lut is not None:
             described["lut"] = BlerTable.for_link(self.link, self.lut).fingerprint
         if self.snr_trace is not None:
-            described["snr_trace"] = fingerprint(self._trace_name, self._whole_trace_db)
+            described["snr_trace"] = fingerprint(self._trace_name, np.concatenate(self._whole_trace))
         # Functions' values are rounded, so that another machine's last bits do not make them other functions.
         if self.snr_process is not None:
             described["snr_process"] = fingerprint(name_of(self.snr_process), self._own_snr_db.round(4))
@@ -372,8 +464,7 @@ def name_of(function: object) -> str:
     return getattr(function, "__name__", type(function).__name__)
 
 
-def _check_number_or_range(name: str, value: Any) -> NumberOrRange:
-    limits = EPISODE_FIELDS[name]
+def _check_number_or_range(name: str, value: Any, limits: tuple[float, float]) -> NumberOrRange:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(value, tuple | list):
         return check_number(name, value, *limits)
@@ -385,6 +476,8 @@ def _check_number_or_range(name: str, value: Any) -> NumberOrRange:
 FIELDS = tuple(field.name for field in dataclasses.fields(Scenario))
 
 _BASEMENT = Scenario(name="basement", shadowing_db=2, snr_bias_db=1.5, snr_noise_db=1)
+# 200 Hz is the 0.1 ppm that a device may leave of its frequency error.
+_SATELLITE = _BASEMENT.replace(shadowing_db=0, channel_estimation="dmrs", frequency_offset_hz=200)
 
 # These numbers define the benchmark. Add an entry to give a scenario of your own a name.
 SCENARIOS: dict[str, Scenario] = {}  # which a scenario with a trace looks at
@@ -426,4 +519,17 @@ SCENARIOS |= {
             snr_noise_db=(0, 1.8),
         ),
     )
+}
+SCENARIOS |= {
+    # A quick policy sends this many blocks by about the peak. Over 32 ms, the timing stays within its limit.
+    "leo": _SATELLITE.replace(
+        name="leo",
+        orbit="leo-600",
+        satellite_set=4,
+        terrain="rural",
+        elevation_deg=(40, 90),
+        blocks=1000,
+        segment_ms=32,
+    ),
+    "geo": _SATELLITE.replace(name="geo", orbit="geo", terrain="rural", elevation_deg=(15, 40)),
 }

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from nbiot_gym.scenarios import trace_times
 from nbiot_gym.scenarios.own_snr import GAPS, ORDERS, check_unit
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.checks import SNR_LIMIT_DB, InputError, check_choice
 from nbiot_gym.utils.decibels import UNIT_NAMES, to_db
-from nbiot_gym.utils.file_reference import FileLike, FileReference, announce, listed
+from nbiot_gym.utils.file_reference import TIME_KEYS, FileLike, FileReference, announce, listed
 from nbiot_gym.utils.files import expanded
 from nbiot_gym.utils.sheets import headings, numbers, times
 from nbiot_gym.utils.sheets.sheet import Column, Sheet, labels, open_sheet
@@ -28,11 +29,15 @@ _AS_WRITTEN = 'To play the rows as they stand, set trace_order="file" (--trace-o
 
 
 class Trace(NamedTuple):
-    """A file's SNRs, read-only; one line on how they were read; and what to warn of."""
+    """A file's SNRs, read-only; one line on how they were read; and what to warn of.
+
+    `lasts_ms` is how long each SNR holds. It is empty unless the file was read for a clock.
+    """
 
     snr_db: Floats
     summary: str
     notes: list[str]
+    lasts_ms: Floats = np.zeros(0)
 
 
 def read_trace(
@@ -54,7 +59,13 @@ def read_trace(
 
 
 def load_trace(
-    path: FileLike, column: str | None, unit: str | None, device: str | None, gaps: str, order: str
+    path: FileLike,
+    column: str | None,
+    unit: str | None,
+    device: str | None,
+    gaps: str,
+    order: str,
+    clock: bool = False,
 ) -> Trace:
     """As `read_trace`, but in silence. An unchanged file is parsed once."""
     keys = dict(FileReference.of("snr_trace", path).keys)
@@ -68,7 +79,10 @@ def load_trace(
         None if device is None else str(device),
         check_choice("trace_gaps", gaps, GAPS),
         check_choice("trace_order", order, ORDERS),
+        clock,
     )
+    if not clock:
+        source.refuse("trace_clock is off", *TIME_KEYS.values())
     if not expanded(source).is_file():
         return _read.__wrapped__(source, *choices)
     status = expanded(source).stat()
@@ -76,7 +90,9 @@ def load_trace(
 
 
 @lru_cache(maxsize=4)
-def _read(source: FileReference, device: str | None, gaps: str, order: str, version: object = None) -> Trace:
+def _read(
+    source: FileReference, device: str | None, gaps: str, order: str, clock: bool, version: object = None
+) -> Trace:
     needs = "an SNR column, such as sinr or snr"
     sheet = open_sheet(
         source, "SNR trace", lambda row: bool(headings.fitting(row, headings.SNR_NAMES)), needs, "snr"
@@ -85,7 +101,10 @@ def _read(source: FileReference, device: str | None, gaps: str, order: str, vers
     if device is None or device.lower() != "all":
         _keep_one_device(sheet, column, device)
     snr_db, unit = _snr_db(sheet, column, gaps)
-    snr_db = _without_gaps(sheet, snr_db[_played_rows(sheet, column, order)], gaps)
+    seconds = trace_times.read(sheet, column) if clock else None
+    rows = _played_rows(sheet, column, order) if seconds is None else _by_time(sheet, seconds, "")
+    snr_db = _without_gaps(sheet, snr_db[rows], gaps)
+    lasts_ms = np.zeros(0) if seconds is None else trace_times.lasts_ms(sheet, seconds[snr_db.index])
     for place in headings.fitting(sheet.header, _LINK_NAMES):
         sheet.note(
             f"a trace gives SNRs alone, so {sheet.header[place]!r} sets nothing. Set the scenario's link to match."
@@ -93,10 +112,12 @@ def _read(source: FileReference, device: str | None, gaps: str, order: str, vers
     trace_db = snr_db.to_numpy(copy=True)
     trace_db.flags.writeable = False
     details = f"in {UNIT_NAMES[unit or 'db']}: {trace_db.min():.1f} to {trace_db.max():.1f} dB"
+    details += f", over {lasts_ms.sum() / 1000:,.10g} s" * clock
     return Trace(
         trace_db,
         sheet.summary(len(trace_db), column, details + f", of the device {device}" * bool(device)),
         sheet.notes,
+        lasts_ms,
     )
 
 
@@ -192,15 +213,21 @@ def _played_rows(sheet: Sheet, column: int, order: str) -> "pd.Index[int]":
         if not known.is_monotonic_increasing:
             raise sheet.error(f"the rows are out of order, and {cause} Mend those. {_AS_WRITTEN}")
         sheet.note(f"{cause} They keep their places; remove any that is no measurement.")
+    in_order = _by_time(sheet, known, f" {_AS_WRITTEN}")
+    return rows if known.is_monotonic_increasing else in_order
+
+
+def _by_time(sheet: Sheet, known: Column, other_way: str) -> "pd.Index[int]":
+    """The rows of these times, earliest first. `other_way` ends a message, with how to leave them as they stand."""
     if known.is_monotonic_increasing:
         if repeats := known.duplicated().sum():
             sheet.note(f"{repeats:,} rows have the time of the row before. Check that they are one device's.")
-        return rows
+        return known.index
     if not (known.is_unique or known.is_monotonic_decreasing):
         raise sheet.error(
-            f"its times go back and repeat, as when logs are joined. Split the file. {_AS_WRITTEN}"
+            f"its times go back and repeat, as when logs are joined. Split the file.{other_way}"
         )
-    sheet.note(f"the rows are out of order, so they are sorted by time. {_AS_WRITTEN}")
+    sheet.note(f"the rows are out of order, so they are sorted by time.{other_way}")
     return known[::-1].sort_values(kind="stable").index
 
 

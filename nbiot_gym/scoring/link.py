@@ -18,6 +18,7 @@ _CURVE_BLOCKS = 25_000
 _SAMPLE_BLOCKS = 100
 _UNLIMITED_SAMPLE_BLOCKS = 25
 _UNLIMITED_THINNING = 4
+_CLOCK_THICKENING = 4
 
 
 class LinkMeter:
@@ -27,7 +28,7 @@ class LinkMeter:
         self._scenario = simulator_of(envs).scenario
         _check_paired(self._scenario)
         self._seeds = seeds
-        self._recorder = Recorder(self._scenario.link, len(seeds))
+        self._recorder = Recorder(self._scenario.link, len(seeds), self._scenario.k_offset_ms)
 
     def add(self, outcomes: Records) -> None:
         """Count one step."""
@@ -60,8 +61,11 @@ def sample_of(scenario: Scenario, blocks: int) -> tuple[Scenario, int]:
     """A scenario and a number of episodes, for a quick score on about this many blocks.
 
     Episodes are cut to 100 blocks. With no limit on transmissions a block can take hundreds of steps, so they
-    are cut to 25, and there are a quarter as many.
+    are cut to 25, and there are a quarter as many. On a clock, a cut episode would see only the start of its
+    pass. So they stay whole, and since each is one draw of the surroundings, they have four times the blocks.
     """
+    if scenario.follows_clock and scenario.blocks > _SAMPLE_BLOCKS:
+        return scenario, math.ceil(_CLOCK_THICKENING * blocks / scenario.blocks)
     length = min(scenario.blocks, _SAMPLE_BLOCKS)
     episodes = math.ceil(blocks / length)
     if scenario.transmission_limit is None:

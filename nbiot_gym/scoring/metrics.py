@@ -24,8 +24,8 @@ EPISODE_GROUPS = 1024
 
 _HOUR_MS = 3.6e6
 
-SUMS = ("blocks", "cost", "ru", "lost", "transmissions", "delivered", "latency_ms", "air_ms")
-_BLOCKS, _COST, _RU, _LOST, _TRANSMISSIONS, _DELIVERED, _LATENCY_MS, _AIR_MS = range(len(SUMS))
+SUMS = ("blocks", "cost", "ru", "lost", "transmissions", "delivered", "latency_ms", "air_ms", "time_ms")
+_BLOCKS, _COST, _RU, _LOST, _TRANSMISSIONS, _DELIVERED, _LATENCY_MS, _AIR_MS, _TIME_MS = range(len(SUMS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class Counts:
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """Sums and histograms by the block's true SNR.
+    """Sums and histograms by the true SNR of each block's first transmission.
 
     Attributes:
         sums: (SNR bins, `SUMS`).
@@ -123,8 +123,12 @@ def metrics_of(link: Link, sums: Floats, p95_ms: float | None = None) -> dict[st
         "transmissions_per_block": mean["transmissions"],
         "latency_ms": mean["latency_ms"] / mean["delivered"] if mean["delivered"] else None,
         "latency_p95_ms": p95_ms,
-        "energy_mj": energy.harq_energy_mj(link, mean["ru"], mean["transmissions"], mean["air_ms"]),
+        "energy_mj": energy.harq_energy_mj(
+            link, mean["ru"], mean["transmissions"], mean["air_ms"], mean["time_ms"]
+        ),
         "blocks_per_hour": mean["delivered"] * side_by_side * _HOUR_MS / (mean["ru"] * link.ru_ms),
+        "block_ms": mean["time_ms"],
+        "delivered_block_ms": mean["time_ms"] / mean["delivered"] if mean["delivered"] else None,
     }
 
 
@@ -152,13 +156,13 @@ def _add(
     outcomes: Records,
     air_ms: Floats,
     lead_ms: int,
-    trail_ms: int,
     index_of_nr: Ints,
     episodes: Floats,
     sums: Floats,
     returns: Floats,
     in_flight: Ints,
-    elapsed_ms: Floats,
+    snr_bins: Ints,
+    began_ms: Floats,
     latencies: Ints,
     group_latencies: Ints32,
     grants: Ints,
@@ -167,24 +171,26 @@ def _add(
         outcome = outcomes[row]
         if not outcome.stepped:
             continue
-        index = int(_inline_snr_bin(outcome.snr_db))
         returns[row] += outcome.reward
         in_flight[row, 0] = 0 if outcome.ack or outcome.lost else outcome.attempt
+        granted_ms = outcome.time_ms - outcome.duration_ms
         if outcome.attempt == 1:
             in_flight[row, 1] = outcome.itbs
-        elapsed_ms[row] = lead_ms + air_ms[row] + (elapsed_ms[row] + trail_ms if outcome.attempt > 1 else 0.0)
+            snr_bins[row], began_ms[row] = _inline_snr_bin(outcome.snr_db), granted_ms
+        index, elapsed_ms = snr_bins[row], granted_ms - began_ms[row] + lead_ms + air_ms[row]
         for total in (episodes[row], sums[index]):
-            total[_BLOCKS] += outcome.attempt == 1
+            total[_BLOCKS] += (outcome.attempt == 1) + outcome.blocks_unsent
             total[_COST] += outcome.cost
             total[_RU] += outcome.ru
-            total[_LOST] += outcome.lost
+            total[_LOST] += outcome.lost + outcome.blocks_unsent
             total[_TRANSMISSIONS] += 1
             total[_DELIVERED] += outcome.ack
-            total[_LATENCY_MS] += outcome.ack * elapsed_ms[row]
+            total[_LATENCY_MS] += outcome.ack * elapsed_ms
+            total[_TIME_MS] += outcome.duration_ms
             total[_AIR_MS] += air_ms[row]
         grants[index, min(outcome.attempt, HARQ_STATES) - 1, outcome.itbs, index_of_nr[outcome.nr]] += 1
         if outcome.ack:
-            latency_bin = min(round(np.log10(elapsed_ms[row]) * _LATENCY_BINS_PER_DECADE), _LATENCY_BINS - 1)
+            latency_bin = min(round(np.log10(elapsed_ms) * _LATENCY_BINS_PER_DECADE), _LATENCY_BINS - 1)
             latencies[index, latency_bin] += 1
             group_latencies[row % EPISODE_GROUPS, latency_bin] += 1
 
@@ -192,19 +198,24 @@ def _add(
 class Recorder:
     """Adds up the steps of a batch of episodes, in memory that does not grow with their length.
 
+    Args:
+        k_offset_ms: What a satellite adds to the time from a grant to its transmission's arrival.
+
     Attributes:
         episodes: Each episode's sums, (episodes, `SUMS`).
         returns: Each episode's sum of rewards.
         in_flight: Of each episode's open block, its failed transmissions and its first I_TBS, (episodes, 2).
     """
 
-    def __init__(self, link: Link, count: int) -> None:
+    def __init__(self, link: Link, count: int, k_offset_ms: int = 0) -> None:
         self._link = link
+        self._lead_ms = timing.lead_ms(link) + k_offset_ms
         self.episodes = np.zeros((count, len(SUMS)))
         self.returns = np.zeros(count)
         self.in_flight = np.zeros((count, 2), dtype=np.int64)
         self._sums = np.zeros((_SNR_BINS, len(SUMS)))
-        self._elapsed_ms = np.zeros(count)
+        self._snr_bins = np.zeros(count, dtype=np.int64)  # of each open block
+        self._began_ms = np.zeros(count)
         self._latencies = np.zeros((_SNR_BINS, _LATENCY_BINS), dtype=np.int64)
         self._group_latencies = np.zeros((min(count, EPISODE_GROUPS), _LATENCY_BINS), dtype=np.int32)
         self._grants = np.zeros(
@@ -218,14 +229,14 @@ class Recorder:
         _add(
             outcomes,
             air_ms,
-            timing.lead_ms(self._link),
-            timing.trail_ms(self._link),
+            self._lead_ms,
             self._index_of_nr,
             self.episodes,
             self._sums,
             self.returns,
             self.in_flight,
-            self._elapsed_ms,
+            self._snr_bins,
+            self._began_ms,
             self._latencies,
             self._group_latencies,
             self._grants,
@@ -248,6 +259,8 @@ class Recorder:
             sums[:, _TRANSMISSIONS] += count
             sums[:, _RU] += count * ru
             sums[:, _AIR_MS] += count * timing.air_time_ms(self._link, ru)
+        waits_ms = self._lead_ms + timing.trail_ms(self._link)
+        sums[:, _TIME_MS] = sums[:, _AIR_MS] + sums[:, _TRANSMISSIONS] * waits_ms
         self.episodes[rows] += sums
         np.add.at(self._sums, _snr_bin(snr_db).astype(np.int64), sums)
 

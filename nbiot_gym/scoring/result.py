@@ -85,6 +85,7 @@ class EpisodeScores(ABC):
         """The interval of any other metric, which is worked out anew from each draw of episodes."""
 
 
+TIME = "delivered_block_ms"  # what policies are tuned for and compared by under `reward="time"`
 TOTALS = np.dtype([(name, np.float64) for name in ("cost", "ru", "lost", "transmissions")])
 _FIELDS = {"loss_rate": "lost", "ru_per_block": "ru", "transmissions_per_block": "transmissions"}  # by metric
 
@@ -147,6 +148,21 @@ class Score(EpisodeScores):
             min(count, EPISODE_GROUPS), lambda drawn: latency_p95_ms(bins, _times(drawn)[groups] * blocks)
         )
 
+    def time_difference_ci95(self, other: "Score") -> tuple[float, float]:
+        """The 95% interval of `delivered_block_ms` less that of another score of the same episodes."""
+        if len(self.sums) != len(other.sums):
+            raise InputError(
+                "A paired difference needs two scores of the same episodes, as score gives them."
+            )
+
+        def difference(drawn: Ints) -> float | None:
+            own, theirs = (
+                metrics_of(one.tally.link, _times(drawn) @ one.sums)[TIME] for one in (self, other)
+            )
+            return None if own is None or theirs is None else own - theirs
+
+        return resampled_ci95(len(self.sums), difference)
+
     @property
     def grants(self) -> Ints:
         """How often each action was sent, (levels, repetition counts)."""
@@ -185,6 +201,16 @@ class Score(EpisodeScores):
     def transmissions_per_block(self) -> float:
         """The mean number of grants that a block took, its first included."""
         return self.mean("transmissions")
+
+    @property
+    def block_ms(self) -> float:
+        """The mean time that a block took, delivered or not, until the next could be granted."""
+        return self.mean("block_ms")
+
+    @property
+    def delivered_block_ms(self) -> float:
+        """All the time over the blocks delivered, so that giving a block up saves nothing. NaN without any."""
+        return self.mean("delivered_block_ms")
 
     @property
     def performance(self) -> float:

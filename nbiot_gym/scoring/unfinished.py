@@ -1,6 +1,7 @@
 """What an episode that ends early still owes: each block that it did not finish is lost, as cheaply as can be."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def charge_unfinished(recorder: Recorder, scenario: Scenario, seeds: range) -> N
     sent, itbs = recorder.in_flight[rows].T
     limit = scenario.transmission_limit or STEPS_PER_BLOCK
     # A block's SNR does not depend on the grants, so sending each block once reveals them all.
-    envs = NbiotVectorEnv(len(rows), scenario.replace(mode="unack"))
+    envs = NbiotVectorEnv(len(rows), scenario if scenario.follows_clock else scenario.replace(mode="unack"))
     first_ru, again_ru = _cheapest_ru(envs.simulator)
     possible = np.flatnonzero(np.isfinite(first_ru))
     level = possible[(first_ru[possible] + (limit - 1) * again_ru[possible]).argmin()]
@@ -59,8 +60,11 @@ def _cheapest_ru(simulator: Episodes) -> tuple[Floats, Floats]:
 
 
 def _blocks(envs: NbiotVectorEnv, seeds: list[int], level: int) -> Iterator[tuple[Floats, Floats]]:
-    """Each block's true SNR and reference RUs, (episodes,)."""
+    """Each block's true SNR and reference RUs, (episodes,). On a clock a block has none of its own, so the first's."""
     envs.reset(seed=seeds)
+    if envs.scenario.follows_clock:
+        yield from repeat((envs.simulator.true_snr_db, envs.simulator.reference_ru), envs.scenario.blocks)
+        return
     actions = np.tile([level, envs.simulator.grant_masks()[0, level].argmax()], (len(seeds), 1))
     for _ in range(envs.scenario.blocks):
         info = envs.step(actions)[-1]

@@ -18,7 +18,9 @@ CONDITIONS = np.dtype(
     [(name, np.float64) for name in ("low_db", "high_db", "shadowing_step_db", *IMPAIRMENTS)]
 )
 
-Fixed = Mapping[str, Floats]  # for some of `EPISODE_FIELDS`, a value for each episode that starts
+ELEVATION = "elevation_deg"
+
+Fixed = Mapping[str, Floats]  # for some options of `reset`, a value for each episode that starts
 
 
 class Conditions:
@@ -48,22 +50,26 @@ class Conditions:
 
     def checked_options(self, options: Mapping[str, Any], rows: Ints, extra: tuple[str, ...] = ()) -> Fixed:
         """The fields that the options of `reset` fix in these rows. `extra` names options that others read."""
-        check_keywords(options, (*extra, *EPISODE_FIELDS), "the options of reset")
+        scenario = self._scenario
+        limits = EPISODE_FIELDS | ({ELEVATION: (scenario.edge_deg, 90.0)} if scenario.orbit else {})
+        check_keywords(options, (*extra, *limits), "the options of reset")
         fixed = {}
         for name, given in options.items():
             if name in extra:
                 continue
-            if self._scenario.has_own_snr and name not in ESTIMATE_FIELDS:
+            if (scenario.has_own_snr or scenario.orbit) and name not in (*ESTIMATE_FIELDS, ELEVATION):
+                source = "an orbit" if scenario.orbit else "snr_trace or snr_process"
                 raise InputError(
-                    f"The option {name} does nothing where snr_trace or snr_process gives the SNR. Leave it out."
+                    f"The option {name} does nothing where {source} gives the SNR. Leave it out."
                 )
             chosen = option_values(name, given, self._count)[rows]
-            fixed[name] = np.array([check_number(name, value, *EPISODE_FIELDS[name]) for value in chosen])
+            fixed[name] = np.array([check_number(name, value, *limits[name]) for value in chosen])
         return fixed
 
     def draw(self, episodes: Records, rows: Ints, fixed: Fixed | None) -> None:
         """Set the conditions of the episodes that are about to start in these rows of `harq.EPISODE`."""
         scenario = self._scenario
+        fixed = {name: values for name, values in (fixed or {}).items() if name != ELEVATION}
         self._vary |= bool(fixed)
         if not (self._vary or scenario.snr_process is not None) or not len(rows):
             return
@@ -83,13 +89,20 @@ class Conditions:
         for name in self._ranged:
             low, high = scenario.span(name)
             drawn[name] = low + (high - low) * places[:, IMPAIRMENTS.index(name)]
-        for name, values in (fixed or {}).items():
+        for name, values in fixed.items():
             for field in ("low_db", "high_db") if name == "snr_db" else (name,):
                 drawn[field] = values
         _set_step(drawn)
         if len(self.values) < self._count:
             self.values = np.repeat(self.values, self._count)
         self.values[rows] = drawn
+
+    def elevations_deg(self, episodes: Records, rows: Ints, fixed: Fixed | None) -> Floats:
+        """Of the episodes that have just begun in these rows: a pass's peak, or the fixed elevation."""
+        if fixed and ELEVATION in fixed:
+            return fixed[ELEVATION]
+        low_deg, high_deg = self._scenario.elevation_range_deg
+        return low_deg + (high_deg - low_deg) * rng.uniforms(rng.words(episodes["key"][rows], rng.ELEVATION))
 
     def continue_process(self, key: rng.Key, block: int) -> None:
         """In a batch of one, draw the SNRs after this block anew, if a user's process can go on from its past."""

@@ -14,7 +14,9 @@ from nbiot_gym.radio.transmission import TRANSMISSION, is_retransmission
 from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import forking, harq, observation, snr_process
+from nbiot_gym.sim.clock import Clock
 from nbiot_gym.sim.conditions import Conditions, Fixed
+from nbiot_gym.sim.formulas import reference_ru
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
 from nbiot_gym.sim.masks import safe_halves
 from nbiot_gym.utils import rng
@@ -23,6 +25,7 @@ from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.threads import in_shares, thread_count
 
 MAX_ENVIRONMENTS = {"table": 1_000_000, "bit": 100_000}
+MAX_WITHOUT_FEEDBACK = 100_000  # each keeps up to 2 kB of transmissions in flight
 MAX_PROCESS_VALUES = 2**28  # 2 GiB
 ROWS_PER_THREAD = 8192  # at least: for fewer, starting a thread costs about what it saves
 _MAX_STEP_LIMIT = 2**63 - 1
@@ -32,6 +35,8 @@ def limits_of(scenario: Scenario) -> Limits:
     """What bounds the episodes of a batch."""
     most = MAX_ENVIRONMENTS[scenario.phy]
     limits = {f"the limit with phy={scenario.phy!r} is {most:,}": most}
+    if not scenario.harq_feedback:
+        limits[f"the limit with harq_feedback=False is {MAX_WITHOUT_FEEDBACK:,}"] = MAX_WITHOUT_FEEDBACK
     if scenario.snr_process is not None:
         reason = f"snr_process fills {scenario.blocks:,} blocks each, and the limit is {MAX_PROCESS_VALUES:,} in all"
         limits[reason] = MAX_PROCESS_VALUES // scenario.blocks
@@ -80,8 +85,11 @@ class Episodes:
             max_episode_steps = check_integer("max_episode_steps", max_episode_steps, 1, _MAX_STEP_LIMIT)
         self._rules = harq.rules_of(scenario, self.grants, self.available, max_episode_steps)
         self.conditions = Conditions(scenario, self.count)
+        self._clock = (
+            Clock(scenario, self._rules, self.count, self.threads) if scenario.follows_clock else None
+        )
         self._has_own_reward = scenario.reward != "shannon"
-        if 0 < (rows := len(scenario.trace_db)) < scenario.blocks:
+        if 0 < (rows := len(scenario.trace_db)) < scenario.blocks and not scenario.trace_clock:
             message = f"The trace repeats: it has {rows} rows for {scenario.blocks} blocks. To avoid that, set blocks."
             warnings.warn(message, stacklevel=1)
         self._episodes = np.zeros(count, dtype=harq.EPISODE)
@@ -111,12 +119,14 @@ class Episodes:
 
     @property
     def true_snr_db(self) -> Floats:
-        """Of each current block. No policy but a bound may read it."""
+        """Of each current block, or on a clock the latest that has arrived. No policy but a bound may read it."""
         return self._sending["snr_db"]
 
     @property
     def reference_ru(self) -> Floats:
         """The Shannon limit of each current block. It reveals the true SNR."""
+        if self._clock:
+            return np.asarray(reference_ru(self.scenario, self.true_snr_db))
         return self._episodes["reference_ru"]
 
     @property
@@ -139,6 +149,9 @@ class Episodes:
         harq.begin_episodes(
             self._rules, conditions.values, conditions.traces_db, self._episodes, self._sending, rows
         )
+        if self._clock:
+            elevations_deg = conditions.elevations_deg(self._episodes, rows, fixed)
+            self._clock.start(self._episodes, self._sending, rows, elevations_deg)
         if self.scenario.snr_estimate == "dmrs":
             from nbiot_gym.links.fading_link import probe
 
@@ -149,7 +162,8 @@ class Episodes:
 
     def known_at_start(self, rows: Ints) -> dict[str, Any]:
         """By info key, what is not zero in these rows when their episodes have just begun."""
-        return {"snr_db": self.true_snr_db[rows], "reference_ru": self.reference_ru[rows]}
+        known = {"snr_db": self.true_snr_db[rows], "reference_ru": self.reference_ru[rows]}
+        return known | ({"elevation_deg": self._clock.elevations_deg[rows]} if self._clock else {})
 
     def step(self, actions: Ints, outcomes: Records) -> None:
         """Apply int64 actions (count, 2), and fill the running rows of an array of `harq.OUTCOME`.
@@ -160,6 +174,8 @@ class Episodes:
         if max(in_shares(harq.issue_grants, self.threads, self._rules, *batch, actions)) != harq.ACCEPTED:
             refused = harq.issue_grants(self._rules, *batch, actions)  # the first such row of the whole batch
             raise self._refusal(refused, actions[refused].tolist())
+        if self._clock:
+            self._clock.meet_channel(*batch)
         self.link_model.transmit(self._sending)
         if self.count == 1:
             self._sent_block[self._sending["attempt"].item() :] = [self._sending.tobytes()]
@@ -167,10 +183,11 @@ class Episodes:
             self._exact.write_bler(self._sending, self._exact_bler)
         if self._exact or self._has_own_reward:
             stepped = self.running.copy()
-        given = self._rules, self.conditions.values, self.conditions.traces_db
-        self.ended = sum(
-            in_shares(harq.conclude_transmissions, self.threads, *given, *batch, self.observations, outcomes)
-        )
+        given = self.conditions.values, self.conditions.traces_db, *batch, self.observations, outcomes
+        if self._clock:
+            self.ended = self._clock.conclude(*given)
+        else:
+            self.ended = sum(in_shares(harq.conclude_transmissions, self.threads, self._rules, *given))
         if self._exact:
             np.copyto(self.observations[:, observation.BLER], self._exact_bler, where=stepped)
         if self._has_own_reward and stepped.any():
@@ -183,7 +200,7 @@ class Episodes:
         if self.running[0]:
             block = episode["block"].item()
             self._redraw_snrs(key, block)
-            if failures := sent["attempt"].item():
+            if (failures := sent["attempt"].item()) and not (self._clock and self._clock.is_decoded):
                 failed = np.frombuffer(b"".join(self._sent_block), TRANSMISSION).copy()
                 failed["key"] = sent["key"]  # which an earlier fork has changed
                 sent["key"] = forking.redrawn_block_key(
@@ -202,6 +219,8 @@ class Episodes:
         conditions = self.conditions
         if self.scenario.has_own_snr:
             conditions.continue_process(key, block)
+        elif self._clock:
+            self._clock.redraw_future(key)
         elif delay := self.scenario.feedback_delay:
             recorded_db = np.zeros((1, min(delay, block + 1)))
             snr_process.record_unreported(

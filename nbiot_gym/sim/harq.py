@@ -7,6 +7,7 @@ import numpy as np
 
 from nbiot_gym.luts import Grants
 from nbiot_gym.luts.grants import NO_CELL, grant_ru
+from nbiot_gym.radio import timing
 from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.scenarios import rewards
 from nbiot_gym.scenarios.scenario import STEPS_PER_BLOCK, Scenario
@@ -23,6 +24,7 @@ EPISODE = np.dtype(
         ("seed", np.uint64),
         ("key", np.uint64),
         ("reference_ru", np.float64),
+        ("time_ms", np.float64),  # of the next grant
         ("block_ru", np.int64),
         ("snr", snr_process.STATE),
         ("number", np.int64),  # episodes begun since the seed was set
@@ -36,7 +38,8 @@ EPISODE = np.dtype(
     align=True,
 )
 
-INFO_KEYS = ("itbs", "nr", "ru", "ack", "lost", "attempt", "snr_db", "reference_ru")
+INFO_KEYS = ("itbs", "nr", "ru", "ack", "lost", "attempt", "snr_db", "reference_ru", "time_ms")
+ORBIT_INFO_KEYS = (*INFO_KEYS, "elevation_deg", "blocks_unsent")
 OUTCOME = rewards.OUTCOME
 
 _MOST_LEVELS = 16
@@ -48,6 +51,7 @@ ACCEPTED = -1
 _shannon_ru = inline(shannon_ru)
 _grant_ru = inline(grant_ru)
 _grant_cost = inline(grant_cost)
+_with_pauses_ms = inline(timing.with_pauses_ms)
 
 
 def rules_of(scenario: Scenario, grants: Grants, available: Bools, step_limit: int | None = None) -> Records:
@@ -62,6 +66,10 @@ def rules_of(scenario: Scenario, grants: Grants, available: Bools, step_limit: i
         "grant_penalty": scenario.grant_penalty,
         "bits_per_ru_symbol": scenario.tbs / scenario.symbols_per_ru,
         "antennas": scenario.antennas,
+        "ru_ms": scenario.ru_ms,
+        "pause_ms": float(timing.pause_ms(scenario)),
+        "lead_ms": float(timing.lead_ms(scenario) + scenario.k_offset_ms),
+        "trail_ms": float(timing.trail_ms(scenario)),
         "levels": grants.shape[0],
         "repetition_counts": grants.shape[1],
         "lowest_itbs": grants.lowest_itbs,
@@ -78,12 +86,12 @@ def begin_episode(rules: Record, own: Record, trace_db: Floats, episode: Record,
     """Draw the next `EPISODE` and the `TRANSMISSION` of its first block. `own` is its record of `CONDITIONS`."""
     episode.key = rng.episode_key(episode.seed, episode.number)
     episode.number += 1
-    episode.steps = episode.block = episode.failure_count = 0
+    episode.steps = episode.block = episode.failure_count = episode.time_ms = 0
     episode.first_failed[:] = 0
     sent.active = True
     snr_process.draw_episode(rules, own, episode.snr, episode.key)
     _start_block(rules, own, trace_db, episode, sent)
-    _set_reference(rules, episode, sent)
+    set_reference(rules, episode, sent)
 
 
 @inline
@@ -119,11 +127,50 @@ def conclude_transmission(
     outcome: Record,
 ) -> None:
     """Act on the link's answer, and fill an `OUTCOME`. An episode that ends idles until it is begun again."""
-    _write_outcome(rules, episode, sent, outcome)
-    _add_to_history(sent, obs)
+    next_ms = episode.time_ms + rules.lead_ms + air_ms(rules, sent) + rules.trail_ms
+    write_outcome(rules, episode, sent, next_ms, outcome)
+    show_outcome(episode, episode.block, sent, obs[ob.SNR], obs)
+    move_on(rules, own, trace_db, episode, sent, obs, outcome)
+
+
+@inline
+def air_ms(rules: Record, sent: Record) -> float:
+    """How long a transmission takes, with its pauses."""
+    return float(_with_pauses_ms(_grant_ru(rules.units[sent.cell], sent.nr) * rules.ru_ms, rules.pause_ms))
+
+
+@inline
+def show_outcome(episode: Record, block: int, sent: Record, seen_snr: float, obs: Floats32) -> None:
+    """The station learns how a transmission of this block went. `seen_snr` was the observation's at its grant."""
+    _add_to_history(sent, seen_snr, obs)
+    if not is_retransmission(sent.attempt):
+        obs[ob.BLER] = _recent_bler(episode, block, sent.ack)
+
+
+@inline
+def lose_the_rest(rules: Record, episode: Record, outcome: Record) -> None:
+    """Before `move_on`: the link is gone, so this block is the last, and those after it are lost."""
+    outcome.blocks_unsent = rules.blocks - episode.block - 1
+    cut_short = not (outcome.ack or outcome.lost)
+    outcome.lost |= cut_short
+    outcome.cost += rules.loss_penalty * (outcome.blocks_unsent + cut_short)
+    outcome.reward = -outcome.cost
+    episode.block += outcome.blocks_unsent
+
+
+@inline
+def move_on(
+    rules: Record,
+    own: Record,
+    trace_db: Floats,
+    episode: Record,
+    sent: Record,
+    obs: Floats32,
+    outcome: Record,
+) -> None:
+    """After an outcome: on to the next block or the next transmission, or to the episode's end."""
     if not is_retransmission(sent.attempt):
         episode.block_itbs = sent.itbs
-        obs[ob.BLER] = _recent_bler(episode, sent.ack)
     episode.last_itbs = sent.itbs
 
     if outcome.ack or outcome.lost:
@@ -153,7 +200,7 @@ def begin_episodes(
 ) -> None:
     """`begin_episode` in these rows of a batch."""
     for row in rows:
-        own, trace_db = conditions[_place(conditions, row)], traces_db[_place(traces_db, row)]
+        own, trace_db = conditions[place_in(conditions, row)], traces_db[place_in(traces_db, row)]
         begin_episode(all_rules[0], own, trace_db, episodes[row], sending[row])
 
 
@@ -168,7 +215,7 @@ def write_first_observations(
 ) -> None:
     """`write_first_observation` in these rows of a batch."""
     for row in rows:
-        own = conditions[_place(conditions, row)]
+        own = conditions[place_in(conditions, row)]
         write_first_observation(all_rules[0], own, episodes[row], sending[row], observations[row])
 
 
@@ -202,17 +249,17 @@ def conclude_transmissions(
     for row in range(len(episodes)):
         sent = sending[row]
         if sent.active:
-            own, trace_db = conditions[_place(conditions, row)], traces_db[_place(traces_db, row)]
+            own, trace_db = conditions[place_in(conditions, row)], traces_db[place_in(traces_db, row)]
             conclude_transmission(rules, own, trace_db, episodes[row], sent, observations[row], outcomes[row])
             ended += not sent.active
     for row in range(len(episodes)):  # a loop of its own, in which the processor overlaps the logarithms
         if not is_retransmission(sending[row].attempt):
-            _set_reference(rules, episodes[row], sending[row])
+            set_reference(rules, episodes[row], sending[row])
     return ended
 
 
 @inline
-def _place(values: Array, row: int) -> int:
+def place_in(values: Array, row: int) -> int:
     """A row's index in one of the arrays of `Conditions`, which may have one entry for all."""
     return min(row, len(values) - 1)
 
@@ -226,12 +273,17 @@ def _start_block(rules: Record, own: Record, trace_db: Floats, episode: Record, 
 
 
 @inline
-def _set_reference(rules: Record, episode: Record, sent: Record) -> None:
+def set_reference(rules: Record, episode: Record, sent: Record) -> None:
+    """The Shannon limit at the transmission's SNR."""
     episode.reference_ru = _shannon_ru(rules.bits_per_ru_symbol, rules.antennas, sent.snr_db)
 
 
 @inline
-def _write_outcome(rules: Record, episode: Record, sent: Record, outcome: Record) -> None:
+def write_outcome(rules: Record, episode: Record, sent: Record, next_ms: float, outcome: Record) -> None:
+    """Of a transmission whose `ack` is set, and after which the next grant can go out at `next_ms`."""
+    outcome.duration_ms = next_ms - episode.time_ms
+    outcome.time_ms = episode.time_ms = next_ms
+    outcome.blocks_unsent = outcome.elevation_deg = 0
     outcome.stepped = True
     outcome.itbs = sent.itbs
     outcome.nr = sent.nr
@@ -247,22 +299,22 @@ def _write_outcome(rules: Record, episode: Record, sent: Record, outcome: Record
 
 
 @inline
-def _add_to_history(sent: Record, obs: Floats32) -> None:
+def _add_to_history(sent: Record, seen_snr: float, obs: Floats32) -> None:
     for index in range(ob.SIZE - 1, ob.HISTORY + ob.ENTRY_SIZE - 1, -1):
         obs[np.uint32(index)] = obs[np.uint32(index - ob.ENTRY_SIZE)]  # unsigned, so that the copy vectorises
     obs[ob.HISTORY + ob.ITBS] = sent.itbs / ob.INDEX_SCALE
     obs[ob.HISTORY + ob.REPETITION_INDEX] = sent.repetition_index / ob.INDEX_SCALE
-    obs[ob.HISTORY + ob.SEEN_SNR] = obs[ob.SNR]
+    obs[ob.HISTORY + ob.SEEN_SNR] = seen_snr
     obs[ob.HISTORY + ob.OUTCOME] = 1.0 if sent.ack else -1.0
 
 
 @inline
-def _recent_bler(episode: Record, ack: bool) -> float:
+def _recent_bler(episode: Record, block: int, ack: bool) -> float:
     """Count a block's first transmission, and give the share of those in the window that failed."""
-    place, failed = episode.block % ob.BLER_WINDOW_BLOCKS, int(not ack)
+    place, failed = block % ob.BLER_WINDOW_BLOCKS, int(not ack)
     episode.failure_count += failed - episode.first_failed[place]
     episode.first_failed[place] = failed
-    return float(episode.failure_count / min(episode.block + 1, ob.BLER_WINDOW_BLOCKS))
+    return float(episode.failure_count / min(block + 1, ob.BLER_WINDOW_BLOCKS))
 
 
 @inline

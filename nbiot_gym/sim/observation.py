@@ -74,7 +74,7 @@ class Observation:
 
     @property
     def last_outcome(self) -> Ints:
-        """Of the newest transmission: 1 for ACK, -1 for NACK, 0 if the episode has sent nothing yet."""
+        """Of the newest transmission: 1 for ACK, -1 for NACK, 0 if none has arrived in this episode."""
         return self._whole(HISTORY + OUTCOME, 1)
 
     @property

@@ -31,7 +31,7 @@ def _start_rows(scenario: Scenario) -> int:
     rows = len(scenario.trace_db)
     if scenario.trace_start == "first":
         return 1
-    return rows - scenario.blocks + 1 if rows >= scenario.blocks else rows
+    return rows - scenario.blocks + 1 if rows >= scenario.blocks and not scenario.trace_clock else rows
 
 
 def rules_of(scenario: Scenario) -> dict[str, Any]:
@@ -40,6 +40,7 @@ def rules_of(scenario: Scenario) -> dict[str, Any]:
         "feedback_delay": scenario.feedback_delay,
         "start_rows": _start_rows(scenario),
         "replayed_blocks": (scenario.blocks + 1) * scenario.has_own_snr,
+        "follows_clock": scenario.follows_clock,
         "from_dmrs": scenario.snr_estimate == "dmrs",
     }
 
@@ -82,6 +83,8 @@ def block_snr_db(
     rules: Record, own: Record, trace_db: Floats, snr: Record, episode_key: rng.Key, block: int
 ) -> float:
     """Move on to this block, and give its true SNR."""
+    if rules.follows_clock:  # and not the blocks: `clock.py` has set it
+        return float(snr.reported_db)
     snr_db = _advance_db(own, trace_db, snr, snr.now, episode_key, block)
     if rules.feedback_delay == 0 or block == 0:
         snr.reported_db = snr_db

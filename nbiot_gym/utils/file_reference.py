@@ -32,6 +32,8 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "where": (Mapping, 'a table of columns and values, such as {direction="UL"}'),
     "dayfirst": (bool, "true or false"),
 }
+TIME_KEYS = {"column": "time_column", "unit": "time_unit"}  # a trace has these for its times too
+_TRACE_KINDS = _KINDS | {name: _KINDS[key] for key, name in TIME_KEYS.items()}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,9 +50,10 @@ class FileReference:
             return given  # checked already, as in each copy of a scenario
         keys = table_in(field, given)
         keys = {"file": given} if keys is None else {k: v for k, v in keys.items() if v is not None}
-        check_keywords(keys, sorted(_KINDS), f"the file of {field}")
+        kinds = _TRACE_KINDS if field == "snr_trace" else _KINDS
+        check_keywords(keys, sorted(kinds), f"the file of {field}")
         for key, value in ({"file": None} | keys).items():
-            kind, wanted = _KINDS[key]
+            kind, wanted = kinds[key]
             is_odd = kind is Real and (
                 isinstance(value, bool) or value != value or value in (math.inf, -math.inf)
             )

@@ -21,7 +21,7 @@ Key = Any  # np.uint64
 
 # Purposes. Their numbers are part of every episode: add to them, never reorder them.
 # Drawn from an episode's key:
-MEAN_SNR, BIAS, TRACE_START, BLOCKS, IMPAIRMENTS, SNR_PROCESS = range(6)
+MEAN_SNR, BIAS, TRACE_START, BLOCKS, IMPAIRMENTS, SNR_PROCESS, ELEVATION, TERRAIN = range(8)
 # Drawn from a block's key:
 SHADOWING, OBSTACLE, DECODING, PAYLOAD, FADING, ESTIMATE, NOISE, PILOT_NOISE, PROBE, SILENCE = range(10)
 _PURPOSES = 16

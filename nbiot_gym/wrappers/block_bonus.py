@@ -21,6 +21,11 @@ def finished_blocks(info: dict[str, Any], count: int) -> Bools:
     return finished | finished_blocks(info["final_info"], count) if "final_info" in info else finished
 
 
+def _unsent_blocks(info: dict[str, Any]) -> Any:
+    """From a single or a vector step's info: the blocks that were left when a satellite set."""
+    return info.get("blocks_unsent", 0) + (_unsent_blocks(info["final_info"]) if "final_info" in info else 0)
+
+
 def _name_of(wrapper: Any) -> str:
     return type(wrapper).__name__.removeprefix("Vector")
 
@@ -54,7 +59,7 @@ class VectorBlockBonus(VectorWrapper, gymnasium.utils.RecordConstructorArgs):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         """The environments' step, with the bonus in the rewards."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        rewards = rewards + self.bonus * finished_blocks(info, self.num_envs)
+        rewards = rewards + self.bonus * (finished_blocks(info, self.num_envs) + _unsent_blocks(info))
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
@@ -86,7 +91,7 @@ class BlockBonus(TwoForms, gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.util
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         """The environment's step, with the bonus in the reward."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        reward = float(reward) + self.bonus * (info["ack"] or info["lost"])
+        reward = float(reward) + self.bonus * ((info["ack"] or info["lost"]) + _unsent_blocks(info))
         return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> Bools:

@@ -36,6 +36,7 @@ _POLICY_LOOKS = {
     "luts-margin": ("#A6761D", "P"),
     "luts-online": ("#D9C300", "X"),
     "thompson": ("#009E73", "^"),
+    "salad": ("#6B8E23", "8"),
     "top-up": ("#CC79A7", "v"),
     "filter-rule": ("#D55E00", "*"),
     "olla": ("#7B3294", "<"),

@@ -17,9 +17,6 @@ _ARRIVAL_NAMES = re.compile(
 )
 _SETTING_NAMES = re.compile(r".*(bytes|bits|size|payload|tbs|blocks|deadline|priority|class|count|reports).*")
 _HAS_A_CLOCK = re.compile(rf"(?<![\w:]){times.CLOCK}(?![\w:])|\dT\d\d:")
-_LAST_HHMMSS = 240_000  # no time of day is a greater number
-_OTHER_DAYS = ((730_486, 748_749), (2_451_544, 2_469_808))  # MATLAB's and Julian dates, from 2000 to 2050
-_UNIX_S = (1e9, 4e9)  # from 2001 to 2096
 
 
 def read_coupling_losses_db(path: FileLike, most_db: float, most_rows: int = MAX_ROWS) -> Floats:
@@ -77,16 +74,13 @@ def read_arrivals_s(path: FileLike, most_rows: int = MAX_ROWS) -> Floats:
         source, "file of arrivals", lambda row: bool(_named_times(row)), needs, "timestamp", most_rows
     )
     column = sheet.chosen(_candidates(sheet), "time")
-    seconds, unit = times.read(sheet, column)
+    seconds, unit = times.read_all(sheet, column)
     cells, first_s = sheet.cells[column], seconds.iloc[0]
-    sheet.refuse(seconds.isna(), cells, "{} is no time. Write a number, or 2024-03-01 10:05:00.")
     fix = "Sort the rows by time. If the clocks changed, write each time with its offset."
     sheet.refuse(seconds.diff() < 0, cells, f"the time goes back, to {{}}. {fix}")
-    details = f"as {unit}"
-    if unit in ("", *headings.SECONDS):
-        _check_numbers(sheet, column, seconds, unit)
-        details = f"in {unit or 's'}"
-    if first_s >= _UNIX_S[0] or unit in ("dates", "times of day"):
+    times.check_numbers(sheet, column, seconds, unit)
+    details = f"in {unit or 's'}" if unit in ("", *headings.SECONDS) else f"as {unit}"
+    if first_s >= times.UNIX_S[0] or unit in ("dates", "times of day"):
         seconds, details = seconds - first_s, f"{details} from the first"
     return _announced(sheet, column, seconds, details, "s")
 
@@ -108,27 +102,6 @@ def _candidates(sheet: Sheet) -> list[int]:
     dates = [place for place, cell in first.items() if re.fullmatch(DATE, cell)]
     named = [place for place in headings.time_columns(sheet.header) if not (clocks and place in dates)]
     return [*dict.fromkeys([*(clocks or dates), *named])]
-
-
-def _check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> None:
-    """Refuse numbers that may not be what they seem."""
-    spans = [times.SPREADSHEET_DAYS, *(_OTHER_DAYS if (seconds % 1).any() else ())]
-    if not unit and any(seconds.between(*span).all() for span in spans):
-        cause = 'the times could be dates, as a spreadsheet counts them in "days", or seconds, "s".'
-        raise sheet.error(cause, unit="days")
-    if not unit and sheet.cells[column].str.fullmatch(r"([01]\d|2[0-3])[0-5]\d[0-5]\d").all():
-        raise sheet.error("the times could be hhmmss, which needs colons, or seconds.", unit="s")
-    for smaller in ("ms", "us", "ns"):
-        if not unit and _UNIX_S[0] <= seconds.iloc[0] * headings.SECONDS[smaller] <= _UNIX_S[1]:
-            cause = f"the times are too large for seconds, and the heading is not like time_{smaller}."
-            raise sheet.error(cause, unit=smaller)
-    if seconds.iloc[0] > _UNIX_S[1] and unit != "days":
-        raise sheet.error(f"the first time is too large for a Unix time in {unit or 's'}. Check the unit.")
-    could_restart = seconds.max() < _LAST_HHMMSS and "column" not in sheet.source.keys
-    for place in headings.fitting(sheet.header, headings.DATE_NAMES):
-        if could_restart and place != column and sheet.cells[place].nunique() > 1:
-            cause = f"{sheet.header[place]!r} changes, so the times could begin anew each day. If so, join the two."
-            raise sheet.error(f"{cause} If not, name the column.", column=sheet.header[column])
 
 
 def _announced(sheet: Sheet, column: int, values: Column, details: str, unit: str) -> Floats:

@@ -17,7 +17,7 @@ from nbiot_gym.luts.control_link import (
 )
 from nbiot_gym.phy.coding.scrambling import gold_sequence
 from nbiot_gym.phy.waveform.mapping import MAX_CELL_ID
-from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ, Numerology
+from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ, Numerology, shifted
 from nbiot_gym.radio.timing import PAUSE_MS
 from nbiot_gym.utils.arrays import Complex64, Ints
 from nbiot_gym.utils.checks import InputError, check_choice, check_integer, check_number, check_type
@@ -136,5 +136,4 @@ def nprach_waveform(
     samples = np.zeros(late + resource.sample_count, dtype=np.complex64)
     for start, subcarrier in zip(late + resource.group_starts, pattern, strict=True):
         samples[start : start + len(times)] = tones[subcarrier]
-    turns = offset_hz / SAMPLE_RATE_HZ * np.arange(resource.sample_count)
-    return np.asarray(samples[: resource.sample_count] * np.exp(2j * np.pi * turns), dtype=np.complex64)
+    return shifted(samples[: resource.sample_count], offset_hz)

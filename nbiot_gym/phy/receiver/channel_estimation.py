@@ -1,7 +1,7 @@
 """Estimating the channel and its SNR from pilots. Signals are scaled to a noise power of 1.
 
-Pilots are averaged over windows of slots, none of which spans a pause. A Wiener filter then smooths across
-tones. It assumes an exponential delay profile of 1 microsecond, whatever the true one is.
+Pilots are averaged over windows of slots, none of which spans a pause or two segments. A Wiener filter then
+smooths across tones. It assumes an exponential delay profile of 1 microsecond, whatever the true one is.
 """
 
 import math
@@ -49,10 +49,10 @@ def windows_in_burst(frame: Frame, slots: int) -> int:
 
 @kernel
 def plan_windows(frame: Frame, slots: int, ends: Indices) -> int:
-    """Cut each burst evenly. Window i runs from slot `ends[i]` to `ends[i + 1]`. Returns how many there are."""
+    """Cut each burst or segment evenly. Window i runs from slot `ends[i]` to `ends[i + 1]`. Returns their count."""
     count = ends[0] = 0
-    for burst in range(0, slots, frame.burst_slots):
-        length = min(frame.burst_slots, slots - burst)
+    for burst in range(0, slots, frame.segment_slots):
+        length = min(frame.segment_slots, slots - burst)
         parts = windows_in_burst(frame, length)
         for part in range(parts):
             count += 1

@@ -1,4 +1,4 @@
-"""The NPUSCH receiver, from samples to a payload. It assumes synchronisation in time and frequency."""
+"""The NPUSCH receiver, from samples to a payload. It assumes synchronisation in time."""
 
 import dataclasses
 import math
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nbiot_gym.phy.arrays import as_llr
+from nbiot_gym.phy.arrays import as_llr, as_samples
 from nbiot_gym.phy.coding.crc import CRC_BITS, check_crc
 from nbiot_gym.phy.coding.rate_matching import scatter
 from nbiot_gym.phy.coding.turbo_decoder import turbo_decode
@@ -15,11 +15,13 @@ from nbiot_gym.phy.coding.turbo_encoder import TAIL
 from nbiot_gym.phy.receiver.channel_estimation import estimate_slots, trust
 from nbiot_gym.phy.receiver.demodulation import demodulate
 from nbiot_gym.phy.receiver.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matrices, equalise
+from nbiot_gym.phy.receiver.frequency import offset_in
 from nbiot_gym.phy.receiver.snr_estimation import data_aided_snr, m2m4_snr
 from nbiot_gym.phy.waveform import slots
 from nbiot_gym.phy.waveform.npusch_grant import NpuschGrant
+from nbiot_gym.phy.waveform.sc_fdma import shifted
 from nbiot_gym.phy.waveform.transmitter import data_symbols
-from nbiot_gym.utils.arrays import Bits, Complex64, Floats32
+from nbiot_gym.utils.arrays import Bits, Complex64, Complex128, Floats32
 from nbiot_gym.utils.checks import InputError, check_type
 
 
@@ -34,6 +36,7 @@ class Reception:
         pilot_snr_db: Es/N0 per antenna, estimated from the DMRS.
         blind_snr_db: The SNR of `symbols`, by M2M4.
         data_aided_snr_db: The same against the re-encoded payload; None unless the CRC passed.
+        frequency_offset_hz: The offset that it found and removed; 0 unless it was told to expect one.
     """
 
     payload: Bits
@@ -43,6 +46,7 @@ class Reception:
     pilot_snr_db: float
     blind_snr_db: float
     data_aided_snr_db: float | None
+    frequency_offset_hz: float = 0.0
 
 
 def receive_waveform(
@@ -53,6 +57,7 @@ def receive_waveform(
     doppler_hz: float = 1.0,
     noise_power: float | None = None,
     receiver: str = "scaled",
+    frequency_offset_hz: float = 0.0,
 ) -> Reception:
     """Demodulate, estimate the channel from DMRS, combine, equalise and decode.
 
@@ -62,6 +67,7 @@ def receive_waveform(
         estimation_ms: As in `Link`.
         doppler_hz: The fading that the receiver should expect.
         noise_power: In one tone. By default it is measured on the 12 idle tones next to the allocation.
+        frequency_offset_hz: How large an offset the receiver should expect. It searches a quarter further, both ways.
     """
     grid = demodulate(samples, check_type("grant", grant, NpuschGrant), noise_power)
     link = dataclasses.replace(
@@ -72,9 +78,14 @@ def receive_waveform(
         doppler_hz=doppler_hz,
         channel_estimation="dmrs",
         estimation_ms=estimation_ms,
+        frequency_offset_hz=frequency_offset_hz,
     )
+    found_hz = 0.0
+    if link.frequency_offset_hz:
+        found_hz = offset_in(_pilots(grid, grant), link)
+        grid = demodulate(shifted(as_samples(samples), -found_hz), grant, noise_power)
     pilot_symbol = grant.numerology.dmrs_symbol
-    channel, snr = estimate_slots(grid[:, :, pilot_symbol] * grant.pilots.conj()[:, None], link)
+    channel, snr = estimate_slots(_pilots(grid, grant), link)
     scale = math.sqrt(trust(slots.frame_of(link), snr))
     weighted, sinr = _equalise(np.delete(grid, pilot_symbol, axis=2) * scale, channel * scale, grant)
     llr = LLR_PER_RAIL * weighted.view(np.float32).ravel() * grant.plan.scrambling.ravel()
@@ -103,7 +114,13 @@ def receive_waveform(
         pilot_snr_db=_decibels(snr),
         blind_snr_db=_decibels(m2m4_snr(symbols)),
         data_aided_snr_db=aided_db,
+        frequency_offset_hz=found_hz,
     )
+
+
+def _pilots(grid: Complex64, grant: NpuschGrant) -> Complex128:
+    """Least-squares estimates of the channel, (slots, antennas, tones)."""
+    return np.asarray(grid[:, :, grant.numerology.dmrs_symbol] * grant.pilots.conj()[:, None])
 
 
 def _decibels(snr: ArrayLike) -> float:

@@ -23,7 +23,7 @@ from nbiot_gym.phy.receiver.channel_estimation import (
     trust,
 )
 from nbiot_gym.phy.receiver.equaliser import CERTAIN_LLR, LLR_PER_RAIL, dft_matrices, equalise, transform
-from nbiot_gym.phy.simulation import transmit_diversity
+from nbiot_gym.phy.simulation import offset_channel, transmit_diversity
 from nbiot_gym.phy.simulation.slot_fading import SlotPlan, empty_plan, fade_slots
 from nbiot_gym.phy.waveform import fading, slots
 from nbiot_gym.phy.waveform.mapping import rail_positions, rail_scrambling
@@ -39,7 +39,7 @@ _RNTI, _CELL_ID = 1, 0
 
 
 class _Tables(NamedTuple):
-    estimates: bool
+    estimates: bool  # what the receiver believes is not the true response
     units: Ints  # by cell
     bits_per_symbol: Ints
     positions: Indices  # (cells, redundancy versions, rails)
@@ -81,9 +81,13 @@ class _Work(NamedTuple):
     llr: Floats32  # the same shape
 
 
+def _most_slots(link: Link) -> int:
+    """One more than the longest transmission has."""
+    return UNITS[-1] * link.slots_per_ru * link.repetitions[-1] + 1
+
+
 def _workspace(link: Link) -> _Work:
-    codeword_slots = UNITS[-1] * link.slots_per_ru
-    most = codeword_slots * link.repetitions[-1] + 1
+    codeword_slots, most = UNITS[-1] * link.slots_per_ru, _most_slots(link)
     channels = slots.frame_of(link).antennas
     power = np.zeros((codeword_slots, link.subcarriers), np.float32)
     rails = np.zeros(2 * UNITS[-1] * link.symbols_per_ru, np.float32)
@@ -133,6 +137,25 @@ def _receive_pilots(
                 real, imaginary = rng.normal_pair(rng.word(key, drawn))
                 means[window, antenna, pilot] = total * (1 / length) + deviation * complex(real, imaginary)
                 drawn += 1
+
+
+@inline
+def _follow_channel(
+    frame: Frame,
+    tables: _Tables,
+    smoother: Smoother,
+    key: rng.Key,
+    plan: SlotPlan,
+    windows: int,
+    channel: _Channel,
+) -> float:
+    """Fill `channel.estimate` and `plan.believed_as` from the pilots, and return the linear SNR that they show."""
+    means = channel.means[:windows]
+    _receive_pilots(frame, tables, key, channel.response, plan.held_as, plan.ends, means)
+    for window in range(windows):
+        for slot in range(plan.ends[window], plan.ends[window + 1]):
+            plan.believed_as[slot] = window if tables.estimates else plan.held_as[slot]
+    return estimate_channel(frame, smoother, means, plan.ends, channel.estimate)
 
 
 @inline
@@ -232,6 +255,7 @@ def _receive(
     tables: _Tables,
     smoother: Smoother,
     work: _Work,
+    offset: offset_channel.Offset | None,  # numba compiles only the branch that its type leaves
 ) -> None:
     plan, channel = work.plan, work.channel
     for row in rows:
@@ -256,14 +280,12 @@ def _receive(
             channel.response,
         )
         windows = plan_windows(frame, count, plan.ends)
-        means = channel.means[:windows]
         pilot_key = rng.draw(block.key, rng.PILOT_NOISE, block.attempt)
-        _receive_pilots(frame, tables, pilot_key, channel.response, plan.held_as, plan.ends, means)
-        snr = estimate_channel(frame, smoother, means, plan.ends, channel.estimate)
+        if offset is None:
+            snr = _follow_channel(frame, tables, smoother, pilot_key, plan, windows, channel)
+        else:
+            snr = offset_channel.follow_channel(frame, smoother, offset, pilot_key, plan, windows, channel)
         block.measured_db = 10 * math.log10(snr)
-        for window in range(windows):
-            for slot in range(plan.ends[window], plan.ends[window + 1]):
-                plan.believed_as[slot] = window if tables.estimates else plan.held_as[slot]
         _send_data(frame, tables, block, codewords, work, coded[row], soft[row])
 
 
@@ -286,7 +308,7 @@ class SymbolChannel:
         slot_starts = np.arange(UNITS[-1] * link.slots_per_ru) * link.subcarriers
         element = slot_starts[:, None] + slots.data_tones(link)
         self._tables = _Tables(
-            estimates=link.channel_estimation == "dmrs",
+            estimates=link.channel_estimation == "dmrs" or link.has_offset_or_segments,
             units=np.array([cell.units for cell in cells]),
             bits_per_symbol=np.array([link.bits_per_symbol(cell.itbs) for cell in cells]),
             positions=np.array(positions, dtype=np.uint32),
@@ -302,6 +324,10 @@ class SymbolChannel:
 
         The LLRs of the bits in `coded` are added to `soft`. Both are (blocks, coded bits).
         """
-        frame = slots.frame_of(self._link)
-        work = scratch(_workspace, self._link)
-        _receive(sent, rows, coded, soft, self._clocks_ms, frame, self._tables, smoother_of(self._link), work)
+        link, offset = self._link, None
+        if link.has_offset_or_segments:
+            offset = scratch(offset_channel.offset_of, link, _most_slots(link))
+        frame, work = slots.frame_of(link), scratch(_workspace, link)
+        _receive(
+            sent, rows, coded, soft, self._clocks_ms, frame, self._tables, smoother_of(link), work, offset
+        )

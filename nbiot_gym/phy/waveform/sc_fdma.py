@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nbiot_gym.luts.link import CARRIER_KHZ, SLOT_PERIODS
-from nbiot_gym.utils.arrays import Complex64, Complex128, Floats, Ints
+from nbiot_gym.utils.arrays import Array, Complex64, Complex128, Floats, Ints
 
 SAMPLE_RATE_HZ = 1_920_000
 SYMBOLS_PER_SLOT = 7
@@ -77,3 +77,9 @@ class Numerology:
         return np.stack(
             [samples[..., start : start + self.fft_size] @ analysis for start in self._useful_starts], axis=-2
         )
+
+
+def shifted(samples: Array, offset_hz: float) -> Complex64:
+    """Samples (..., time), moved up in frequency."""
+    turns = offset_hz / SAMPLE_RATE_HZ * np.arange(samples.shape[-1])
+    return np.asarray(samples * np.exp(2j * np.pi * turns), dtype=np.complex64)

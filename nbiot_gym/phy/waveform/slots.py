@@ -37,6 +37,7 @@ class Frame(NamedTuple):
     doppler_hz: float  # 0 without fading
     ageing: float  # the power of the estimate's error from fading within a window, over the signal's
     ports: int = 1
+    segment_slots: int = 0  # over which the phase holds: a segment, or else a burst
 
 
 @cache
@@ -62,6 +63,7 @@ def frame_of(link: Link) -> Frame:
         doppler_hz=link.doppler_hz * link.fades,
         ageing=ageing if matters else 0.0,
         ports=link.ports,
+        segment_slots=round((link.segment_ms or timing.BURST_MS) / link.slot_ms),
     )
 
 
@@ -89,6 +91,12 @@ def copies(frame: Frame, nr: int) -> int:
 def slot_start_ms(frame: Frame, slot: int) -> float:
     """From the start of a transmission to the start of this slot, pauses included."""
     return slot * frame.slot_ms + (slot // frame.burst_slots) * frame.pause_ms
+
+
+@inline
+def is_gap(frame: Frame, slot: int) -> bool:
+    """Whether the device leaves this slot out to start a new segment. After a pause it has no need to."""
+    return slot % frame.segment_slots == 0 and slot % frame.burst_slots != 0
 
 
 @inline

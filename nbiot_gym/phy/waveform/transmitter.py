@@ -13,7 +13,7 @@ from nbiot_gym.phy.coding.crc import attach_crc
 from nbiot_gym.phy.coding.turbo_encoder import turbo_encode
 from nbiot_gym.phy.waveform import fading
 from nbiot_gym.phy.waveform.npusch_grant import NpuschGrant
-from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ, Numerology
+from nbiot_gym.phy.waveform.sc_fdma import SAMPLE_RATE_HZ, Numerology, shifted
 from nbiot_gym.utils import rng
 from nbiot_gym.utils.arrays import Complex64, Complex128
 from nbiot_gym.utils.checks import InputError, check_seed, check_snr_db, check_type
@@ -60,19 +60,25 @@ def apply_channel(
     doppler_hz: float = 1.0,
     antennas: int = 1,
     seed: int = 0,
+    frequency_offset_hz: float = 0.0,
 ) -> Complex64:
     """What each antenna hears, complex64 (antennas, samples).
 
     Args:
         grant: An `NpuschGrant`, an `AckGrant` or an `NprachResource`, for the width of a tone.
         snr_db: Mean Es/N0 per modulation symbol and antenna, or None for no noise.
+        frequency_offset_hz: The error of the device's frequency.
     """
-    link = Link(channel=channel, doppler_hz=doppler_hz, antennas=antennas)
+    link = Link(
+        channel=channel, doppler_hz=doppler_hz, antennas=antennas, frequency_offset_hz=frequency_offset_hz
+    )
     sent = as_samples(samples)
     if sent.ndim != 1:
         raise InputError(f"samples must be one antenna's waveform; got shape {sent.shape}.")
     fading_key, noise_key = rng.words(rng.words(0, check_seed(seed)), [rng.FADING, rng.NOISE])
     heard = _through_taps(sent, link, fading_key) if link.fades else np.tile(sent, (link.antennas, 1))
+    if link.frequency_offset_hz:
+        heard = shifted(heard, link.frequency_offset_hz)
     if snr_db is not None:
         noise = np.empty_like(heard)
         rng.fill_normal(noise_key, noise.reshape(-1).view(np.float32))

@@ -11,6 +11,9 @@ from nbiot_gym.utils.sheets.sheet import Column, Sheet
 from nbiot_gym.utils.sheets.text import plain_name
 
 SPREADSHEET_DAYS = (36_526, 55_153)  # from 2000 to 2050
+_LAST_HHMMSS = 240_000  # no time of day is a greater number
+_OTHER_DAYS = ((730_486, 748_749), (2_451_544, 2_469_808))  # MATLAB's and Julian dates, from 2000 to 2050
+UNIX_S = (1e9, 4e9)  # from 2001 to 2096
 CLOCK = r"\d+:\d\d?(?::\d\d?)?(?:\.\d+)?"
 _DURATION = (
     rf"{CLOCK}|\d+ DAYS?,? {CLOCK}|P(?:\d+D)?T(?:\d+H)?(?:\d+M)?(?:[\d.]+S)?|(?:\d+ ?(?:H|MIN|M|S) ?)+"
@@ -66,6 +69,38 @@ def read(sheet: Sheet, column: int, for_order: bool = False) -> tuple[Column, st
         return _past_midnight(dates.read(sheet, dates.ANY_DAY + texts, for_order)), "times of day"
     seconds = _durations(sheet, texts, unit)
     return (_past_midnight(seconds), "times of day") if is_clock else (seconds, "durations")
+
+
+def read_all(sheet: Sheet, column: int) -> tuple[Column, str]:
+    """`read`, where every row must have a time."""
+    seconds, unit = read(sheet, column)
+    sheet.refuse(
+        seconds.isna(), sheet.cells[column], "{} is no time. Write a number, or 2024-03-01 10:05:00."
+    )
+    return seconds, unit
+
+
+def check_numbers(sheet: Sheet, column: int, seconds: Column, unit: str) -> None:
+    """Refuse numbers that may not be what they seem. `seconds` and `unit` are what `read_all` gave."""
+    if unit not in ("", *SECONDS):
+        return
+    spans = [SPREADSHEET_DAYS, *(_OTHER_DAYS if (seconds % 1).any() else ())]
+    if not unit and any(seconds.between(*span).all() for span in spans):
+        cause = 'the times could be dates, as a spreadsheet counts them in "days", or seconds, "s".'
+        raise sheet.error(cause, unit="days")
+    if not unit and sheet.cells[column].str.fullmatch(r"([01]\d|2[0-3])[0-5]\d[0-5]\d").all():
+        raise sheet.error("the times could be hhmmss, which needs colons, or seconds.", unit="s")
+    for smaller in ("ms", "us", "ns"):
+        if not unit and UNIX_S[0] <= seconds.iloc[0] * SECONDS[smaller] <= UNIX_S[1]:
+            cause = f"the times are too large for seconds, and the heading is not like time_{smaller}."
+            raise sheet.error(cause, unit=smaller)
+    if seconds.iloc[0] > UNIX_S[1] and unit != "days":
+        raise sheet.error(f"the first time is too large for a Unix time in {unit or 's'}. Check the unit.")
+    could_restart = seconds.max() < _LAST_HHMMSS and "column" not in sheet.source.keys
+    for place in headings.fitting(sheet.header, headings.DATE_NAMES):
+        if could_restart and place != column and sheet.cells[place].nunique() > 1:
+            cause = f"{sheet.header[place]!r} changes, so the times could begin anew each day. If so, join the two."
+            raise sheet.error(f"{cause} If not, name the column.", column=sheet.header[column])
 
 
 def _date_columns(sheet: Sheet, column: int, for_order: bool) -> list[int]:

@@ -1,0 +1,32 @@
+"""The figure of one episode under a satellite."""
+
+from pathlib import Path
+from typing import Any
+
+from nbiot_gym.experiments.output.figures.style import COLOURS, figure, plain_log_axis
+from nbiot_gym.utils.arrays import Floats, Records
+
+
+def plot_pass(path: Path, outcomes: Records, open_snr_db: Floats, title: str) -> None:
+    """Save the elevation, the SNR and the RUs of each transmission in an array of `OUTCOME`, against the time."""
+    time_s, failed = outcomes["time_ms"] / 1000, ~outcomes["ack"]
+    with figure(path, (7.5, 5.6)) as drawn:
+        panels: Any = drawn.subplots(3, sharex=True, height_ratios=(2, 3, 3))
+        above, snr, grants = panels
+        above.plot(time_s, outcomes["elevation_deg"], color=COLOURS[0])
+        above.set(ylabel="Elevation (degrees)", title=title)
+        snr.plot(
+            time_s, outcomes["snr_db"], color=COLOURS[0], drawstyle="steps-pre", label="Met by a transmission"
+        )
+        snr.plot(time_s, open_snr_db, color=COLOURS[5], linestyle="--", label="In open terrain")
+        snr.set(ylabel="SNR (dB)")
+        snr.legend()
+        grants.semilogy(
+            time_s[~failed], outcomes["ru"][~failed], ".", color=COLOURS[2], markersize=3, label="ACK"
+        )
+        grants.semilogy(
+            time_s[failed], outcomes["ru"][failed], "x", color=COLOURS[1], markersize=4, label="NACK"
+        )
+        grants.set(xlabel="Time (s)", ylabel="RUs of a transmission")
+        plain_log_axis(grants.yaxis)
+        grants.legend()
