@@ -37,12 +37,17 @@ def _radians(elevation_deg: ArrayLike, name: str = "elevation_deg") -> Floats:
 
 def off_nadir(orbit: str, elevation_deg: ArrayLike) -> Any:
     """The angle at the satellite between straight down and a device, in radians."""
-    return np.arcsin(EARTH_KM / radius_km(orbit) * np.cos(_radians(elevation_deg)))
+    return np.pi / 2 - _radians(elevation_deg) - arc(orbit, elevation_deg)
 
 
 def arc(orbit: str, elevation_deg: ArrayLike) -> Any:
     """The arc at which a device sees the satellite at this elevation."""
-    return np.pi / 2 - _radians(elevation_deg) - off_nadir(orbit, elevation_deg)
+    return arc_at(radius_km(orbit), _radians(elevation_deg))
+
+
+def arc_at(orbit_km: float, elevation_radians: Any) -> Any:
+    """`arc` on plain numbers, which the kernels compile."""
+    return np.arccos(EARTH_KM / orbit_km * np.cos(elevation_radians)) - elevation_radians
 
 
 def elevation_deg_at(orbit: str, arc_cosine: Any) -> Any:
@@ -53,6 +58,11 @@ def elevation_deg_at(orbit: str, arc_cosine: Any) -> Any:
 def arc_cosine_in_pass(peak_arc_cosine: Any, from_peak_radians: Any) -> Any:
     """Once the satellite has moved this far from its highest point. Numbers or arrays; kernels compile it."""
     return peak_arc_cosine * np.cos(from_peak_radians)
+
+
+def from_peak_radians_at(peak_arc_cosine: Any, arc_cosine: Any) -> Any:
+    """The reverse of `arc_cosine_in_pass`, and 0 for an arc that the pass never gets within. Kernels compile it."""
+    return np.arccos(np.minimum(arc_cosine / peak_arc_cosine, 1.0))
 
 
 def slant_range_km(orbit: str, elevation_deg: ArrayLike) -> Any:
@@ -82,7 +92,7 @@ def pass_elevation_deg(orbit: str, peak_deg: ArrayLike, from_peak_s: ArrayLike) 
 
 def pass_duration_s(orbit: str, peak_deg: ArrayLike, lowest_deg: float) -> Any:
     """How long such a pass stays above `lowest_deg`: 0 if it never gets there, and else for "geo" infinite."""
-    ratio = np.cos(arc(orbit, lowest_deg)) / np.cos(arc(orbit, peak_deg))
+    peak_cosine, lowest_cosine = np.cos(arc(orbit, peak_deg)), np.cos(arc(orbit, lowest_deg))
     if orbit == "geo":
-        return np.where(ratio <= 1, np.inf, 0.0)[()]
-    return 2 * np.arccos(np.minimum(ratio, 1)) / radians_per_s(orbit)
+        return np.where(lowest_cosine <= peak_cosine, np.inf, 0.0)[()]
+    return 2 * from_peak_radians_at(peak_cosine, lowest_cosine) / radians_per_s(orbit)

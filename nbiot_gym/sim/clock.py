@@ -75,12 +75,18 @@ def _report_snr(episode: Record, sent: Record, state: Record) -> None:
 
 @kernel
 def _begin(
-    all_rules: Records, traces: Records, episodes: Records, sending: Records, states: Records, rows: Ints
+    all_rules: Records,
+    traces: Records,
+    episodes: Records,
+    sending: Records,
+    states: Records,
+    rows: Ints,
+    peaks_deg: Floats,
 ) -> None:
     rules = all_rules[0]
-    for row in rows:
+    for index, row in enumerate(rows):
         episode, state = episodes[row], states[row]
-        timed_channel.begin(rules, traces[0], episode.key, episode.snr.first_row, state)
+        timed_channel.begin(rules, traces[0], episode.key, episode.snr.first_row, peaks_deg[index], state)
         _follow_path(rules, episode, state)
         state.heard_db = timed_channel.spell_db(rules, traces[0], state, state.elevation_deg)
         state.sent = state.heard = 0
@@ -190,10 +196,10 @@ class Clock:
         self._in_flight = np.zeros((count, most_in_flight(scenario)), _IN_FLIGHT)
         self._may_warn = scenario.trace_clock
 
-    def start(self, episodes: Records, sending: Records, rows: Ints, elevations_deg: Floats) -> None:
-        """For episodes that `harq.begin_episodes` has begun: their peak elevations, or the fixed ones."""
-        timed_channel.set_passes(self._scenario, self._states, rows, elevations_deg)
-        _begin(*self._constants[1:], episodes, sending, self._states, rows)
+    def start(self, episodes: Records, sending: Records, rows: Ints, peaks_deg: Floats | None) -> None:
+        """For episodes that `harq.begin_episodes` has begun. `peaks_deg` takes the place of `elevation_deg`."""
+        peaks_deg = np.full(len(rows), np.nan) if peaks_deg is None else peaks_deg
+        _begin(*self._constants[1:], episodes, sending, self._states, rows, peaks_deg)
 
     @property
     def elevations_deg(self) -> Floats:

@@ -97,13 +97,6 @@ class Conditions:
             self.values = np.repeat(self.values, self._count)
         self.values[rows] = drawn
 
-    def elevations_deg(self, episodes: Records, rows: Ints, fixed: Fixed | None) -> Floats:
-        """Of the episodes that have just begun in these rows: a pass's peak, or the fixed elevation."""
-        if fixed and ELEVATION in fixed:
-            return fixed[ELEVATION]
-        low_deg, high_deg = self._scenario.elevation_range_deg
-        return low_deg + (high_deg - low_deg) * rng.uniforms(rng.words(episodes["key"][rows], rng.ELEVATION))
-
     def continue_process(self, key: rng.Key, block: int) -> None:
         """In a batch of one, draw the SNRs after this block anew, if a user's process can go on from its past."""
         process, left = self._scenario.snr_process, self._scenario.blocks - block - 1

@@ -15,7 +15,7 @@ from nbiot_gym.scenarios.rewards import rewards_of
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim import forking, harq, observation, snr_process
 from nbiot_gym.sim.clock import Clock
-from nbiot_gym.sim.conditions import Conditions, Fixed
+from nbiot_gym.sim.conditions import ELEVATION, Conditions, Fixed
 from nbiot_gym.sim.formulas import reference_ru
 from nbiot_gym.sim.inputs import Limits, check_count, set_seeds, whole_numbers
 from nbiot_gym.sim.masks import safe_halves
@@ -150,8 +150,7 @@ class Episodes:
             self._rules, conditions.values, conditions.traces_db, self._episodes, self._sending, rows
         )
         if self._clock:
-            elevations_deg = conditions.elevations_deg(self._episodes, rows, fixed)
-            self._clock.start(self._episodes, self._sending, rows, elevations_deg)
+            self._clock.start(self._episodes, self._sending, rows, (fixed or {}).get(ELEVATION))
         if self.scenario.snr_estimate == "dmrs":
             from nbiot_gym.links.fading_link import probe
 

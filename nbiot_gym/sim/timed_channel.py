@@ -14,7 +14,7 @@ from nbiot_gym.scenarios import clock_fields
 from nbiot_gym.scenarios.scenario import Scenario
 from nbiot_gym.sim.formulas import NEPERS_PER_DB
 from nbiot_gym.utils import rng
-from nbiot_gym.utils.arrays import Floats, Records
+from nbiot_gym.utils.arrays import Records
 from nbiot_gym.utils.jit import Record, inline
 
 STATE = np.dtype(
@@ -38,6 +38,8 @@ _PATH_POINTS = 512
 _DURATION, _SIGHT, _SHADOW = range(3)  # a spell's draws
 
 _arc_cosine_in_pass = inline(geometry.arc_cosine_in_pass)
+_arc_at = inline(geometry.arc_at)
+_from_peak_radians_at = inline(geometry.from_peak_radians_at)
 _column_of = inline(terrain.column_of)
 
 
@@ -46,11 +48,16 @@ def rules_of(scenario: Scenario) -> dict[str, Any]:
 
     The path is tabulated by the root of 1 less the arc's cosine, in which it is smooth overhead too. A trace's is 0.
     """
-    path, radians_per_ms, longest_root = np.zeros((_PATH_POINTS + 1, 3)), 0.0, 1.0
+    path, orbit_km, radians_per_ms, edge_arc_cosine = (
+        np.zeros((_PATH_POINTS + 1, 3)),
+        geometry.EARTH_KM,
+        0.0,
+        0.0,
+    )
     if orbit := scenario.orbit:
-        edge_deg = scenario.edge_deg
-        longest_root = math.sqrt(1 - math.cos(geometry.arc(orbit, edge_deg)))
-        cosines = 1 - np.linspace(0, longest_root, _PATH_POINTS) ** 2
+        edge_deg, orbit_km = scenario.edge_deg, geometry.radius_km(orbit)
+        edge_arc_cosine = math.cos(geometry.arc(orbit, edge_deg))
+        cosines = 1 - (1 - edge_arc_cosine) * np.linspace(0, 1, _PATH_POINTS) ** 2
         elevations_deg = np.clip(geometry.elevation_deg_at(orbit, cosines), edge_deg, 90)
         path[:-1, ELEVATION_DEG] = elevations_deg
         path[:-1, OPEN_SNR_DB] = clock_fields.open_snr_db(scenario, elevations_deg)
@@ -59,7 +66,10 @@ def rules_of(scenario: Scenario) -> dict[str, Any]:
         radians_per_ms = geometry.radians_per_s(orbit) / 1000
     return terrain.TERRAINS[scenario.terrain]._asdict() | {
         "path": path,
-        "points_per_root": (_PATH_POINTS - 1) / longest_root,
+        "points_per_root": (_PATH_POINTS - 1) / math.sqrt(1 - edge_arc_cosine),
+        "orbit_km": orbit_km,
+        "edge_arc_cosine": edge_arc_cosine,
+        "elevation_range_deg": np.array(scenario.elevation_range_deg, np.float64),
         "radians_per_ms": radians_per_ms,
         "hold_ms": 1000 * scenario.terrain_hold_s,
     }
@@ -72,15 +82,17 @@ def rows_of(scenario: Scenario) -> Records:
     return rows
 
 
-def set_passes(scenario: Scenario, states: Records, rows: Any, peaks_deg: Floats) -> None:
-    """In these rows of an array of `STATE`, let the satellite rise at time 0 and peak at these elevations."""
-    states["peak_arc_cosine"][rows], states["sets_ms"][rows] = 1, np.inf
-    if orbit := scenario.orbit:
-        states["peak_deg"][rows] = peaks_deg
-        states["peak_arc_cosine"][rows] = np.cos(geometry.arc(orbit, peaks_deg))
-        if orbit != "geo":
-            states["sets_ms"][rows] = 1000 * geometry.pass_duration_s(orbit, peaks_deg, scenario.edge_deg)
-            states["peak_ms"][rows] = states["sets_ms"][rows] / 2
+@inline
+def _rise(rules: Record, peak_deg: float, state: Record) -> None:
+    """A satellite that moves is at the beam's edge at time 0."""
+    state.peak_deg = peak_deg
+    state.peak_arc_cosine = math.cos(_arc_at(rules.orbit_km, math.radians(peak_deg)))
+    state.peak_ms, state.sets_ms = 0.0, math.inf
+    if rules.radians_per_ms:
+        state.peak_ms = (
+            _from_peak_radians_at(state.peak_arc_cosine, rules.edge_arc_cosine) / rules.radians_per_ms
+        )
+        state.sets_ms = 2 * state.peak_ms
 
 
 @inline
@@ -119,8 +131,13 @@ def _next_spell(rules: Record, trace: Records, episode_key: rng.Key, state: Reco
 
 
 @inline
-def begin(rules: Record, trace: Records, episode_key: rng.Key, first_row: int, state: Record) -> None:
-    """Begin the first spell, at time 0."""
+def begin(
+    rules: Record, trace: Records, episode_key: rng.Key, first_row: int, peak_deg: float, state: Record
+) -> None:
+    """Begin the pass and the first spell, at time 0. If `peak_deg` is NaN, it is drawn."""
+    low_deg, high_deg = rules.elevation_range_deg
+    drawn_deg = low_deg + (high_deg - low_deg) * rng.uniform(rng.word(episode_key, rng.ELEVATION))
+    _rise(rules, drawn_deg if math.isnan(peak_deg) else peak_deg, state)
     state.spell = first_row - 1
     state.spell_end_ms = state.reached_ms = 0
     _next_spell(rules, trace, episode_key, state)
