@@ -25,6 +25,7 @@ from nbiot_gym.wrappers.unwrapping import simulator_of
 
 State = tuple[Records, ...]
 
+_BUILT_IN = "nbiot_gym.agents."
 _POLICY_STREAM = 2**64 - 3  # apart from the episodes of the same seed
 
 # What a policy is likely to build on when it is made. The rest of a scenario is the SNR and the episode's length.
@@ -133,8 +134,19 @@ class Policy(BasePolicy):
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self._memory_dtype = np.dtype([("key", np.uint64), ("sent_again", np.bool_), *self.memory])
+        shared = [("key", np.uint64), ("sent_again", np.bool_), ("last_blocks_left", np.int32)]
+        self._memory_dtype = np.dtype([*shared, *self.memory])
         self._next_seed = 0
+        if (
+            self.memory
+            and setting.scenario.blind_retransmissions
+            and type(self).__module__.startswith(_BUILT_IN)
+        ):
+            warnings.warn(
+                f"{type(self).__name__} takes a late outcome for that of its last transmission, so with "
+                "blind_retransmissions it learns from the wrong ones. Use luts-margin, or a policy of your own.",
+                stacklevel=1,
+            )
 
     def _keep_arguments(self, *arguments: Any, **keywords: Any) -> None:
         """A built-in policy's `__init__` passes all its arguments but the setting here, for `copy_for`."""
@@ -152,7 +164,7 @@ class Policy(BasePolicy):
             changed.append("table")
         maker = type(self).__init__
         if maker is not Policy.__init__ and (changed or old.scenario != new.scenario):
-            if maker.__module__.startswith("nbiot_gym.agents."):
+            if maker.__module__.startswith(_BUILT_IN):
                 remade = type(self)(new, *self._arguments[0], **self._arguments[1])
                 vars(remade).update(
                     copy.deepcopy({k: v for k, v in vars(self).items() if k not in vars(remade)})
@@ -211,30 +223,34 @@ class Policy(BasePolicy):
         chosen = self.act(obs, memory) if deterministic else self._sample_actions(obs, memory)
         actions = self._checked_actions(chosen, len(values))
         memory["sent_again"] = ~obs.is_new_block
+        if not self.setting.scenario.harq_feedback:
+            memory["last_blocks_left"] = obs.blocks_left
         self._last_call = _Call(values.copy(), before, memory)
         return (self.setting.grants.flatten(actions) if self.setting.flat else actions), (memory,)
 
     def recall(self, obs: Observation, state: State | None, episode_start: Any) -> Records:
         """A copy of the memory in `state`, started afresh for episodes that begin."""
         count = len(obs.values)
-        starting = obs.last_outcome == 0  # nothing heard of yet
-        if episode_start is not None:
-            starting |= np.asarray(episode_start, dtype=bool)
         if state is None:
             memory, found = self._kept_memory(obs)
-            if self.memory and not (found | starting).all():
-                warnings.warn(
-                    f"{type(self).__name__} has a memory, but got no state and an observation that does not follow "
-                    "its last one, so it starts afresh and may do far worse. Keep a state for each environment: "
-                    "action, state = policy.predict(obs, state).",
-                    LostStateWarning,
-                    stacklevel=4,
-                )
-            starting |= ~found
         else:
-            memory = np.array(state[0])
+            memory, found = np.array(state[0]), np.ones(count, dtype=bool)
             if memory.shape != (count,) or memory.dtype != self._memory_dtype:
                 raise foreign_state(count)
+        starting = obs.last_outcome == 0  # nothing has arrived yet
+        if not self.setting.scenario.harq_feedback:  # where that lasts for a round trip
+            starting &= obs.is_new_block & (obs.blocks_left >= memory["last_blocks_left"])
+        if episode_start is not None:
+            starting |= np.asarray(episode_start, dtype=bool)
+        if self.memory and not (found | starting).all():
+            warnings.warn(
+                f"{type(self).__name__} has a memory, but got no state and an observation that does not follow "
+                "its last one, so it starts afresh and may do far worse. Keep a state for each environment: "
+                "action, state = policy.predict(obs, state).",
+                LostStateWarning,
+                stacklevel=4,
+            )
+        starting |= ~found
         if starts := int(np.count_nonzero(starting)):
             fresh = np.zeros(starts, self._memory_dtype)
             seeds = np.uint64(self._next_seed) + np.arange(starts, dtype=np.uint64)

@@ -1,10 +1,10 @@
 """The description of a control channel: everything that its table depends on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 from nbiot_gym.luts.grants import Cell
-from nbiot_gym.luts.link import Link
+from nbiot_gym.luts.link import LINK_FIELDS, Link
 from nbiot_gym.utils.checks import InputError, check_choice, check_keywords
 
 DCI_BITS = 23  # of formats N0 and N1
@@ -155,7 +155,9 @@ class ControlLink(Link):
     @property
     def data_link(self) -> Link:
         """NPDSCH or NPUSCH on the same carrier, through the same fading, to the same receiver."""
-        return replace(super().link, estimation_ms=self.window_ms)
+        own: dict[str, Any] = {name: getattr(self, name) for name in LINK_FIELDS}
+        own.update(estimation_ms=self.window_ms, frequency_offset_hz=0)
+        return Link(**own)
 
 
 def control_link(control: str, **fields: Any) -> ControlLink:

@@ -119,11 +119,10 @@ class Salad(Smoothed):
         grant = tuple(obs.last_action.T)
         ru, failed = self.setting.grants.first_ru[grant], outcome < 0
         above_db, scale_db = memory["smoothed_db"] - self.ladder.threshold_db[grant], self._scale_db[grant]
-        # As in `OuterLoop`, an outcome that asks for a rung beyond the ladder must not wind the loop up.
+        # As in `OuterLoop`, an outcome that asks for a rung beyond the ladder must not wind the loops up.
         is_stuck = np.where(failed, self.sent_nothing_safer(obs, memory), ru <= self.ladder.ru[0])
-        memory["error_sum"] += (outcome != 0) * ~is_stuck * (self._target - failed)
-
-        rows = np.flatnonzero(outcome)
+        rows = np.flatnonzero(outcome * ~is_stuck)
+        memory["error_sum"][rows] += self._target - failed[rows]
         predicted = _bler(above_db[rows, None] + memory["students_db"][rows], scale_db[rows, None])
         memory["students_db"][rows] += self._rates * (predicted - failed[rows, None]) / scale_db[rows, None]
         place = rows, memory["learned"][rows] % _KEPT

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from nbiot_gym.experiments.cli import output
+from nbiot_gym.luts import BlerTable
 from nbiot_gym.luts.control_link import CONTROL_CHANNELS, ControlLink
 from nbiot_gym.luts.link import CHOICES, Link
 from nbiot_gym.luts.qos import check_bler_target
@@ -120,13 +121,29 @@ def scenarios_from(
     names: list[str] | None, modes: list[str] | None, assignments: list[str] | None, **flags: Any
 ) -> list[Scenario]:
     """Each named scenario in each mode."""
+    chosen = [*dict.fromkeys(names or ["basement"])]
+    if chosen == ["all"]:
+        chosen = [name for name in SCENARIOS if _is_among_all(name, assignments, flags)]
     scenarios = [
         scenario_from(name, assignments, mode=mode, **flags)
-        for name in (SCENARIOS if names == ["all"] else dict.fromkeys(names or ["basement"]))
+        for name in chosen
         for mode in (MODES if modes == ["all"] else dict.fromkeys(modes) if modes else [None])
     ]
     refuse_same_names([(scenario.name, scenario.mode) for scenario in scenarios])
     return scenarios
+
+
+def _is_among_all(name: str, assignments: list[str] | None, flags: Flags) -> bool:
+    """Fields that suit every scenario on the ground need not suit a satellite, which is then left out."""
+    if not SCENARIOS[name].orbit:
+        return True
+    try:
+        scenario = with_fields(SCENARIOS[name], assigned("--set", "snr_db=-20", assignments, **flags))
+        BlerTable.for_link(scenario.link, scenario.lut).options(scenario.tbs)
+    except InputError as error:
+        output.warn(f"{name} is left out: {error}")
+        return False
+    return True
 
 
 def refuse_same_names(names: Sequence[object]) -> None:

@@ -299,6 +299,14 @@ def train(
             "The general agent trains on synthetic scenarios of its own. Leave --scenario and its flags out."
         )
     options.warn_of_unused(fields, ["bler_target"], "an agent aims for no BLER")
+    if played and played.reward in ("ru", "energy", "time") and played.transmission_limit:
+        fix = (
+            "Add --set max_transmissions=None" if played.transmission_limit > 1 else "Use the default reward"
+        )
+        output.warn(
+            f"reward={played.reward} charges nothing for a lost block, so the agent will learn to give up. "
+            f"{fix}, or a function that prices a loss."
+        )
     training = Training.of(agent, played, seed=chosen[0], command=output.command_line())
     columns = {"cost": "{cost:.3f}", "lost": "{loss_rate:.2%}", "RUs": "{ru_per_block:.1f}"}
     train_and_show(

@@ -46,6 +46,10 @@ def check_together(scenario: Any) -> None:
         raise InputError(
             'blind_retransmissions needs harq_feedback=False and mode="ack". Set those, or leave it out.'
         )
+    if scenario.exact_bler and not scenario.harq_feedback:
+        raise InputError(
+            "exact_bler would tell of a transmission that has not arrived. Leave it or harq_feedback out."
+        )
     if scenario.trace_clock:
         _check_trace(scenario)
     if scenario.follows_clock and scenario.feedback_delay:
@@ -69,6 +73,16 @@ def _check_orbit(scenario: Any) -> None:
         raise InputError('Open terrain never changes. Leave terrain_hold_s out, or set terrain="rural".')
     for elevation_deg in scenario.elevation_range_deg:
         budget.check_served(scenario.orbit, scenario.satellite_set, elevation_deg)
+    check_rises(scenario, scenario.elevation_range_deg[1])
+
+
+def check_rises(scenario: Any, peak_deg: float) -> None:
+    """Refuse a pass that would take no time."""
+    if scenario.orbit != "geo" and peak_deg <= scenario.edge_deg:
+        raise InputError(
+            f"In a low orbit elevation_deg is the peak of a pass that begins and ends at {scenario.edge_deg:g} "
+            f"degrees, so one of {peak_deg:g} takes no time. Choose a higher peak."
+        )
 
 
 def overruled_by_orbit(name: str) -> InputError:

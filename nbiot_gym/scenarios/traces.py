@@ -104,7 +104,10 @@ def _read(
     seconds = trace_times.read(sheet, column) if clock else None
     rows = _played_rows(sheet, column, order) if seconds is None else _by_time(sheet, seconds, "")
     snr_db = _without_gaps(sheet, snr_db[rows], gaps)
-    lasts_ms = np.zeros(0) if seconds is None else trace_times.lasts_ms(sheet, seconds[snr_db.index])
+    lasts_ms = np.zeros(0)
+    if seconds is not None:
+        lasts_ms = trace_times.lasts_ms(sheet, seconds[snr_db.index])
+        snr_db, lasts_ms = snr_db[lasts_ms > 0], lasts_ms[lasts_ms > 0]
     for place in headings.fitting(sheet.header, _LINK_NAMES):
         sheet.note(
             f"a trace gives SNRs alone, so {sheet.header[place]!r} sets nothing. Set the scenario's link to match."

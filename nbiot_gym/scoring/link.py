@@ -28,7 +28,9 @@ class LinkMeter:
         self._scenario = simulator_of(envs).scenario
         _check_paired(self._scenario)
         self._seeds = seeds
-        self._recorder = Recorder(self._scenario.link, len(seeds), self._scenario.k_offset_ms)
+        self._recorder = Recorder(
+            self._scenario.link, len(seeds), self._scenario.k_offset_ms, self._scenario.loss_penalty
+        )
 
     def add(self, outcomes: Records) -> None:
         """Count one step."""

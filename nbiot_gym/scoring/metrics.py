@@ -16,6 +16,7 @@ from nbiot_gym.utils.jit import inline, kernel
 SNR_BIN_DB = 2
 HARQ_STATES = 4  # first, second and third transmissions, and all later ones
 _SNR_BINS = 200  # centred on 0 dB; the outermost are open-ended
+_UNSENT = _SNR_BINS  # a further row of sums, for blocks that met no SNR since their satellite had set
 _LATENCY_BINS_PER_DECADE = 200
 _LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
 
@@ -58,7 +59,7 @@ class Tally:
     """Sums and histograms by the true SNR of each block's first transmission.
 
     Attributes:
-        sums: (SNR bins, `SUMS`).
+        sums: (SNR bins, `SUMS`), and a last row for the blocks that were never sent.
         latencies: Delivered blocks by (SNR bin, latency bin).
         grants: Transmissions by (SNR bin, HARQ state, I_TBS, repetition index).
     """
@@ -86,7 +87,7 @@ class Tally:
         """A row for each bin that holds a block. `snr_db` is the middle of the bin."""
         return [
             {"snr_db": _middle_db(index), "blocks": int(self.sums[index, _BLOCKS]), **self.metrics(index)}
-            for index in np.flatnonzero(self.sums[:, _BLOCKS]).tolist()
+            for index in np.flatnonzero(self.sums[:_UNSENT, _BLOCKS]).tolist()
         ]
 
     def usual_grants(self) -> list[dict[str, Any]]:
@@ -156,6 +157,7 @@ def _add(
     outcomes: Records,
     air_ms: Floats,
     lead_ms: int,
+    loss_penalty: float,
     index_of_nr: Ints,
     episodes: Floats,
     sums: Floats,
@@ -178,11 +180,17 @@ def _add(
             in_flight[row, 1] = outcome.itbs
             snr_bins[row], began_ms[row] = _inline_snr_bin(outcome.snr_db), granted_ms
         index, elapsed_ms = snr_bins[row], granted_ms - began_ms[row] + lead_ms + air_ms[row]
+        unsent_cost = loss_penalty * outcome.blocks_unsent
+        if outcome.blocks_unsent:
+            for total in (episodes[row], sums[_UNSENT]):
+                total[_BLOCKS] += outcome.blocks_unsent
+                total[_COST] += unsent_cost
+                total[_LOST] += outcome.blocks_unsent
         for total in (episodes[row], sums[index]):
-            total[_BLOCKS] += (outcome.attempt == 1) + outcome.blocks_unsent
-            total[_COST] += outcome.cost
+            total[_BLOCKS] += outcome.attempt == 1
+            total[_COST] += outcome.cost - unsent_cost
             total[_RU] += outcome.ru
-            total[_LOST] += outcome.lost + outcome.blocks_unsent
+            total[_LOST] += outcome.lost
             total[_TRANSMISSIONS] += 1
             total[_DELIVERED] += outcome.ack
             total[_LATENCY_MS] += outcome.ack * elapsed_ms
@@ -200,6 +208,7 @@ class Recorder:
 
     Args:
         k_offset_ms: What a satellite adds to the time from a grant to its transmission's arrival.
+        loss_penalty: The cost of each block that is left when a satellite sets.
 
     Attributes:
         episodes: Each episode's sums, (episodes, `SUMS`).
@@ -207,13 +216,14 @@ class Recorder:
         in_flight: Of each episode's open block, its failed transmissions and its first I_TBS, (episodes, 2).
     """
 
-    def __init__(self, link: Link, count: int, k_offset_ms: int = 0) -> None:
+    def __init__(self, link: Link, count: int, k_offset_ms: int = 0, loss_penalty: float = 0.0) -> None:
+        self._loss_penalty = loss_penalty
         self._link = link
         self._lead_ms = timing.lead_ms(link) + k_offset_ms
         self.episodes = np.zeros((count, len(SUMS)))
         self.returns = np.zeros(count)
         self.in_flight = np.zeros((count, 2), dtype=np.int64)
-        self._sums = np.zeros((_SNR_BINS, len(SUMS)))
+        self._sums = np.zeros((_SNR_BINS + 1, len(SUMS)))
         self._snr_bins = np.zeros(count, dtype=np.int64)  # of each open block
         self._began_ms = np.zeros(count)
         self._latencies = np.zeros((_SNR_BINS, _LATENCY_BINS), dtype=np.int64)
@@ -230,6 +240,7 @@ class Recorder:
             outcomes,
             air_ms,
             self._lead_ms,
+            self._loss_penalty,
             self._index_of_nr,
             self.episodes,
             self._sums,
@@ -248,9 +259,18 @@ class Recorder:
         return self.episodes[:, _DELIVERED] + self.episodes[:, _LOST]
 
     def add_losses(
-        self, rows: Ints, snr_db: Floats, cost: Floats, is_new: Bools, grants: Sequence[tuple[Array, Ints]]
+        self,
+        rows: Ints,
+        snr_db: Floats,
+        cost: Floats,
+        is_new: Bools,
+        grants: Sequence[tuple[Array, Ints]],
+        round_trip_ms: float = 0,
     ) -> None:
-        """Count a lost block in each of these episodes, with `grants` that were never sent, as (how many, RUs)."""
+        """Count a lost block in each of these episodes, with `grants` that were never sent, as (how many, RUs).
+
+        Each takes the time that it would on the ground, and `round_trip_ms`.
+        """
         sums = np.zeros((len(rows), len(SUMS)))
         sums[:, _BLOCKS] = is_new
         sums[:, _COST] = cost
@@ -259,7 +279,7 @@ class Recorder:
             sums[:, _TRANSMISSIONS] += count
             sums[:, _RU] += count * ru
             sums[:, _AIR_MS] += count * timing.air_time_ms(self._link, ru)
-        waits_ms = self._lead_ms + timing.trail_ms(self._link)
+        waits_ms = timing.lead_ms(self._link) + round_trip_ms + timing.trail_ms(self._link)
         sums[:, _TIME_MS] = sums[:, _AIR_MS] + sums[:, _TRANSMISSIONS] * waits_ms
         self.episodes[rows] += sums
         np.add.at(self._sums, _snr_bin(snr_db).astype(np.int64), sums)
@@ -273,5 +293,5 @@ class Recorder:
 
     def tally(self) -> Tally:
         """All steps so far, by SNR."""
-        bins = np.flatnonzero(self._sums[:, _BLOCKS])
+        bins = np.flatnonzero(self._sums[:_UNSENT, _BLOCKS])
         return Tally(self._link, self._sums, Counts.of(self._latencies, bins), Counts.of(self._grants, bins))

@@ -28,6 +28,7 @@ _STATE = np.dtype(
             "heard_db",
             np.float64,
         ),  # what the spell added, at the end of the last transmission that has arrived
+        ("measured_db", np.float32),  # from that one's pilots
         ("sent", np.int32),  # transmissions
         ("heard", np.int32),
         ("decoded", np.bool_),  # the present block, by any of its transmissions
@@ -39,6 +40,7 @@ _IN_FLIGHT = np.dtype(
     [
         ("known_ms", np.float64),
         ("spell_db", np.float64),
+        ("measured_db", np.float32),
         ("seen_snr", np.float32),
         ("block", np.int32),
         ("attempt", np.int32),
@@ -106,6 +108,7 @@ def _meet(
     for row in range(len(episodes)):
         episode, sent = episodes[row], sending[row]
         if sent.active:
+            states[row].measured_db = sent.measured_db  # before the link measures the new transmission
             start_ms = episode.time_ms + harq_rules[0].lead_ms
             end_ms = start_ms + harq.air_ms(harq_rules[0], sent)
             sent.snr_db = timed_channel.meet(
@@ -120,6 +123,7 @@ def _send_off(
     spell_db: float, episode: Record, sent: Record, state: Record, obs: Floats32, flight: Record
 ) -> None:
     flight.known_ms, flight.spell_db = state.reached_ms + timing.TURNAROUND_MS, spell_db
+    flight.measured_db = sent.measured_db
     flight.seen_snr, flight.block, flight.attempt = obs[ob.SNR], episode.block, sent.attempt
     flight.itbs, flight.repetition_index, flight.ack = sent.itbs, sent.repetition_index, state.decoded
     state.sent += 1
@@ -132,7 +136,7 @@ def _hear_arrivals(episode: Record, state: Record, in_flight: Records, obs: Floa
         if flight.known_ms > episode.time_ms:
             break
         harq.show_outcome(episode, flight.block, flight, flight.seen_snr, obs)
-        state.heard_db = flight.spell_db
+        state.heard_db, state.measured_db = flight.spell_db, flight.measured_db
         state.heard += 1
 
 
@@ -176,6 +180,7 @@ def _conclude(
         _send_off(spell_db, episode, sent, state, obs, in_flight[row, state.sent % in_flight.shape[1]])
         _hear_arrivals(episode, state, in_flight[row], obs)
         _report_snr(episode, sent, state)
+        sent.measured_db = state.measured_db
         state.decoded &= not sent.ack
         if has_set:
             harq.lose_the_rest(harq_rules, episode, outcome)
@@ -239,5 +244,5 @@ class Clock:
         """In a batch of one under a satellite, keep the surroundings, and draw anew how long they hold."""
         state = self._states[0]
         state["spell_end_ms"] = state["reached_ms"] + timed_channel.spell_ms(
-            self._constants[1][0], np.uint64(key)[()], state["spell"]
+            self._constants[1][0], key[()], state["spell"]
         )

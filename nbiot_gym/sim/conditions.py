@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nbiot_gym.scenarios.clock_fields import check_rises
 from nbiot_gym.scenarios.own_snr import run_process
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, ESTIMATE_FIELDS, IMPAIRMENTS, Scenario, innovation_db
 from nbiot_gym.sim.forking import warn_of_kept_future
@@ -64,6 +65,8 @@ class Conditions:
                 )
             chosen = option_values(name, given, self._count)[rows]
             fixed[name] = np.array([check_number(name, value, *limits[name]) for value in chosen])
+        if ELEVATION in fixed:
+            check_rises(scenario, fixed[ELEVATION].min(initial=90))
         return fixed
 
     def draw(self, episodes: Records, rows: Ints, fixed: Fixed | None) -> None:

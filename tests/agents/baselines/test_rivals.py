@@ -16,7 +16,8 @@ from nbiot_gym.scenarios import MODES, make_scenario
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "mode"), [("olla", "ack"), ("olla", "unack"), ("olla-10", "ack"), ("top-up", "ack")]
+    ("name", "mode"),
+    [("olla", "ack"), ("olla", "unack"), ("olla-10", "ack"), ("top-up", "ack"), ("salad", "unack")],
 )
 @pytest.mark.parametrize("before_db", [20, -40])
 def test_time_beyond_the_grants_reach_leaves_no_trace_in_the_margin(name, mode, before_db):

@@ -7,6 +7,7 @@ from nbiot_gym import SCENARIOS
 from nbiot_gym.agents import shipped
 from nbiot_gym.agents.tuned import tuned_rows
 from nbiot_gym.experiments.bench.tuning import tunable
+from nbiot_gym.experiments.cli.options import scenarios_from
 
 
 @pytest.mark.slow
@@ -54,3 +55,14 @@ def test_every_baseline_ships_with_values_for_each_board_of_a_satellite(name, re
     assert {row["policy"]: row["parameters"] for row in rows} == {
         policy: shipped.tuned_parameters(policy, scenario) for policy in tunable()
     }
+
+
+@pytest.mark.parametrize(
+    ("field", "satellites"), [("loss_penalty=9", ["leo", "geo"]), ("shadowing_db=3", []), ("antennas=2", [])]
+)
+@pytest.mark.filterwarnings("ignore:shadowing_db has no effect")
+def test_all_scenarios_include_the_satellites_that_take_the_fields(field, satellites):
+    assert [scenario.name for scenario in scenarios_from(["all"], None, [field])] == [
+        *[*SCENARIOS][:8],
+        *satellites,
+    ]

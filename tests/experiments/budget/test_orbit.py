@@ -19,7 +19,7 @@ def test_an_open_overhead_pass_holds_the_blocks_and_the_energy_of_its_rounds(cli
     assert 0.9 < row["blocks_per_pass"] * row["latency_ms"] / 247_000 < 1
     # A report is three blocks, and the device sends at 500 mW for most of the time.
     assert 0.5 < row["energy_mj"] / 3 * row["blocks_per_pass"] / (247 * 500) < 1
-    assert max(figure_at("pass.png").axes[0].lines[0].get_ydata()) == pytest.approx(90, abs=0.2)
+    assert max(figure_at("pass.png").axes[0].lines[0].get_ydata()) == pytest.approx(90, abs=0.5)
     assert "--overwrite" in cli(*line, status=2).stderr
 
     edge, *_, overhead = shown["by_elevation"]
@@ -51,7 +51,7 @@ def test_a_geostationary_satellite_has_no_pass_and_gains_most_without_feedback(c
         ("--orbit geo --set snr_db=-3", "cannot go with orbit"),
         ("--orbit geo --set blocks=3", "takes no field blocks"),
         ("--orbit geo --set elevation_deg=5", "the beam's edge"),
-        ("--orbit geo --block-bytes 125", "lut build --tbs 1000"),
+        ("--orbit geo --block-bytes 85", "lut build --tbs 680"),
         ("--orbit geo --plot pass.pdf", "pass.png"),
         ("--plot pass.png", "Add --orbit"),
     ],

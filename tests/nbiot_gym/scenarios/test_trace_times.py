@@ -43,7 +43,7 @@ def test_rows_that_are_sorted_skipped_or_cut_keep_their_times(log):
         [4000, 2000],
     )
     with pytest.warns(UserWarning, match="share a time|time of the row before"):
-        assert on_clock(log("time_s,snr|0,1|0,2|1,3"))[1] == [0, 1000, 1000]
+        assert on_clock(log("time_s,snr|0,1|0,2|1,3")) == ([2, 3], [1000, 1000])
 
 
 @pytest.mark.parametrize(

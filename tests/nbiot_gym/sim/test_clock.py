@@ -1,5 +1,6 @@
 import warnings
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from helpers import episode, make, make_vec
@@ -77,6 +78,7 @@ def test_when_the_satellite_sets_the_blocks_that_are_left_are_lost():
     assert (result.block_ms, result.delivered_block_ms) == pytest.approx(
         (246_992 / 50, 246_992 / sent), abs=0.1
     )
+    assert sum(row["blocks"] for row in result.tally.by_snr()) == 2 * (sent + 1)
     assert result.mean("latency_ms") == 9 + 26 + LONGEST_MS
 
 
@@ -142,6 +144,20 @@ def test_without_feedback_the_station_learns_an_outcome_only_when_it_arrives():
         assert seen.history_itbs[step].tolist() == [*steps["itbs"][newest_first], *unused]
         assert seen.bler[step] == pytest.approx(1 - steps["ack"][:count][-10:].mean() if count else 1)
     assert np.ptp(seen.snr_db[arrived == 0]) == 0
+
+
+def test_without_feedback_an_estimate_from_pilots_waits_for_its_transmission_too():
+    steps = played([SHORT] * 20, harq_feedback=False, snr_estimate="dmrs", **BLOCKED)
+    has_arrived = steps["time_ms"] >= 9 + 542 + SHORT_MS + 3
+    estimates_db = Observation(steps["obs"]).snr_db
+    assert len({*estimates_db[~has_arrived]}) == 1 < len({*estimates_db[has_arrived]})
+
+
+def test_without_feedback_a_policy_starts_once_an_episode_whatever_plays_beside_it():
+    few, more = (score("thompson", "geo", count, harq_feedback=False, blocks=30).episodes for count in (3, 8))
+    assert few.tolist() == more[:3].tolist()
+    with pytest.warns(UserWarning, match="learns from the wrong ones"):
+        make_policy("ppo-general", make(scenario="geo", harq_feedback=False, blind_retransmissions=1))
 
 
 def test_the_shortest_transmissions_all_fit_the_round_trip_of_the_lowest_beam():
@@ -217,11 +233,11 @@ def test_a_scores_time_is_that_of_the_clock(scenario):
 
 
 def test_an_episode_that_a_wrapper_cuts_short_is_charged_for_its_blocks():
-    import gymnasium as gym
-
     result = score("luts", "geo", 4, wrapper=lambda env: gym.wrappers.TimeLimit(env, 10))
     assert result.loss_rate >= 0.9
     assert 8 < result.cost < 12
+    blind = score("luts", "geo", 4, wrapper=lambda env: gym.wrappers.TimeLimit(env, 10), harq_feedback=False)
+    assert blind.block_ms < 542 < result.block_ms
 
 
 @pytest.mark.filterwarnings("error")
@@ -268,6 +284,8 @@ def test_the_named_satellites_are_those_of_the_manual():
         ),
         ({"orbit": "geo", "elevation_deg": (20, 95)}, "to 90; got 95"),
         ({"orbit": "geo", "elevation_deg": (40, 20)}, "low first"),
+        ({"scenario": "leo", "elevation_deg": 30}, "takes no time. Choose a higher peak"),
+        ({"scenario": "geo", "harq_feedback": False, "exact_bler": True}, "has not arrived"),
         ({"orbit": "leo"}, "leo-600, leo-1200, geo"),
         ({"orbit": "geo", "satellite_set": 4}, "for geo.*1, 2, 3"),
         ({"terrain": "rural"}, "terrain applies to a satellite. Give orbit"),
