@@ -16,9 +16,11 @@ from nbiot_gym.utils.files import PathLike
 
 
 def home_scenario(name: str) -> Scenario:
-    """Where an agent plays unless told otherwise: a user's specialist where it was trained, any other in basement."""
-    if name in POLICIES or isinstance(stored := load_trained(name), GeneralAgent):
+    """Where an agent plays unless told otherwise: a user's specialist where it was trained, else a named scenario."""
+    if name in POLICIES:
         return SCENARIOS["basement"]
+    if isinstance(stored := load_trained(name), GeneralAgent):
+        return SCENARIOS["geo" if stored.is_timed else "basement"]
     if not isinstance(stored, Agent):
         raise _refusal(name)
     # A file or a function is recorded by its digest alone.
@@ -31,7 +33,8 @@ def home_scenario(name: str) -> Scenario:
 def built_in(scenario: Scenario) -> tuple[Any, ...]:
     """All that the model of a given agent takes from a scenario."""
     penalties = scenario.loss_penalty, scenario.grant_penalty
-    return scenario.link, scenario.lut, scenario.tbs, scenario.transmission_limit, penalties
+    timing = scenario.k_offset_ms, scenario.harq_feedback
+    return scenario.link, scenario.lut, scenario.tbs, scenario.transmission_limit, penalties, timing
 
 
 def _refusal(name: str) -> InputError:

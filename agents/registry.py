@@ -62,13 +62,13 @@ def shipped_plain_agent(setting: Setting) -> PlainPolicy:
 
 
 def shipped_general_agent(setting: Setting) -> GeneralPolicy:
-    """`ppo-general`: the one shipped agent for every scenario."""
-    return GeneralPolicy(setting, _general_agent())
+    """`ppo-general`: the shipped agent for every scenario. Under a satellite it has weights of its own."""
+    return GeneralPolicy(setting, _general_agent(bool(setting.scenario.orbit)))
 
 
 @cache
-def _general_agent() -> GeneralAgent:
-    return GeneralAgent.load(shipped.FOLDER / "ppo-general.npz")
+def _general_agent(in_orbit: bool = False) -> GeneralAgent:
+    return GeneralAgent.load(shipped.FOLDER / f"ppo-general{'-orbit' * in_orbit}.npz")
 
 
 def shipped_cell_agent(scenario: CellScenario) -> CellAgentPolicy:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from nbiot_gym.agents.differences import spans
+from nbiot_gym.agents.differences import Differences, spans
 from nbiot_gym.agents.general import decision, tracker
 from nbiot_gym.agents.general.clues import read_clues
 from nbiot_gym.agents.general.knowledge import Knowledge
@@ -27,9 +27,13 @@ _LEVELS = len(tracker.Levels._fields)
 MEMORY_SIZE = 1 + _LEVELS + TRACKER_UNITS  # the block's energy, the tracker's levels, and its GRU's state
 
 
+def _is_timed(layers: Layers) -> bool:
+    return any(len(weight) == decision.TIMED_FEATURES for weight, _ in layers[:1])
+
+
 @dataclass(frozen=True, eq=False)
 class GeneralAgent(StoredAgent):
-    """One set of weights for every scenario.
+    """One set of weights for every scenario on the ground, or for every one under a satellite.
 
     Attributes:
         tracker_weights: Those of `tracker.track`, by name.
@@ -40,6 +44,11 @@ class GeneralAgent(StoredAgent):
     tracker_weights: Mapping[str, Floats32]
     layers: Layers
     made_by: dict[str, Any]
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it was trained under satellites, and so is told how long its grants and its waits take."""
+        return _is_timed(self.layers)
 
     @cached_property
     def _float64_weights(self) -> dict[str, Floats]:
@@ -52,7 +61,7 @@ class GeneralAgent(StoredAgent):
         clues, energy = read_clues(xp, knowledge, obs, memory[:, 0])
         levels = tracker.Levels(*memory[:, 1 : 1 + _LEVELS].T)
         quantiles_db, levels, state = tracker.track(xp, weights, clues, levels, memory[:, 1 + _LEVELS :])
-        features, base = decision.describe(xp, knowledge, obs, quantiles_db, energy)
+        features, base = decision.describe(xp, knowledge, obs, quantiles_db, energy, self.is_timed)
         memory = xp.concat([xp.stack([energy, *levels], axis=1), state], axis=1)
         return self.logits(xp, features), base, memory
 
@@ -63,7 +72,7 @@ class GeneralAgent(StoredAgent):
     def _from_parts(
         cls, layers: Layers, made_by: dict[str, Any], header: Header, arrays: Mapping[str, Array]
     ) -> Self:
-        check_layers(layers, decision.FEATURES)
+        check_layers(layers, decision.TIMED_FEATURES if _is_timed(layers) else decision.FEATURES)
         # Read-only, since every policy of a process shares the shipped agent.
         weights = {}
         for name, shape in tracker.weight_shapes(TRACKER_UNITS).items():
@@ -73,7 +82,7 @@ class GeneralAgent(StoredAgent):
 
 
 class GeneralPolicy(NetworkPolicy):
-    """Runs a `GeneralAgent`, which is told its link's table, the payload size and the penalties, and no more."""
+    """Runs a `GeneralAgent`, which is told its link's table, the size, the penalties and the timing, and no more."""
 
     memory = (("tracked", np.float64, MEMORY_SIZE),)
 
@@ -83,9 +92,10 @@ class GeneralPolicy(NetworkPolicy):
         penalties = {
             name: (span, getattr(setting.scenario, name)) for name, span in TRAINED_PENALTIES.items()
         }
-        warn_of_mismatch(
-            {name: pair for name, pair in penalties.items() if not spans(*pair)}, "one trained here"
-        )
+        differences: Differences = {name: pair for name, pair in penalties.items() if not spans(*pair)}
+        if agent.is_timed != bool(setting.scenario.orbit):
+            differences["orbit"] = "any" if agent.is_timed else None, setting.scenario.orbit
+        warn_of_mismatch(differences, "one trained here")
         self.agent, self.knowledge = agent, Knowledge.of(setting)
 
     def act(self, obs: Observation, memory: Records, sample: bool = False) -> Ints:

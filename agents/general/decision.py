@@ -21,16 +21,17 @@ from nbiot_gym.radio.transmission import is_retransmission
 from nbiot_gym.sim import observation as ob
 
 FEATURES = 31
+TIMED_FEATURES = 34  # under a satellite, where the channel may change while the agent sends or waits
 _MARGIN_RUNGS = (-2, -1, 0, 1, 2, 4)
 _PRICE_RUNGS = (-1, 0, 1, 2)
 _LOG_RU_PER_RUNG = 0.23  # of a ladder with 1 dB a rung
 
 
 def describe(
-    xp: Any, knowledge: Knowledge, obs: Any, quantiles_db: Any, energy: Values
+    xp: Any, knowledge: Knowledge, obs: Any, quantiles_db: Any, energy: Values, is_timed: bool = False
 ) -> tuple[Any, Values]:
     """From float64 observations, the tracker's quantiles and the block's energy: float32 features (n,
-    `FEATURES`), and the rung that each row's choices count from."""
+    `FEATURES` or `TIMED_FEATURES`), and the rung that each row's choices count from."""
     lowest_db, low_db, median_db, high_db, highest_db = quantiles_db.T
     spent_db = threshold_db(xp, energy)
     level_db = xp.minimum(median_db, spent_db)  # a block that failed with energy to spare is the better guide
@@ -72,6 +73,10 @@ def describe(
         *(xp.broadcast_to(xp.asarray(rule), again.shape) for rule in rules),
         xp.clip(obs[:, ob.BLOCKS_LEFT] * (ob.BLOCKS_SCALE / 8), 0.0, 2.0) - 2,
     ]
+    if is_timed:
+        waits = np.log(knowledge.wait_ms / 100), np.log1p(knowledge.late_ms / 100)
+        columns.append(at(knowledge.rung_log_ru, 0) + xp.asarray(np.log(knowledge.ru_ms / 300)))
+        columns += [xp.broadcast_to(xp.asarray(wait), again.shape) for wait in waits]
     features = xp.clip(xp.stack(columns, axis=1), -FEATURE_BOUND, FEATURE_BOUND)
     return xp.asarray(features, dtype=xp.float32), base_rung(anchor, again)
 

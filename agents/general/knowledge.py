@@ -1,4 +1,4 @@
-"""All that the general agent is told in advance: its link's table, the payload size and the penalties."""
+"""All that the general agent is told in advance: its link's table, the payload size, the penalties and the timing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,6 +10,7 @@ from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import finite_transmission_limit
 from nbiot_gym.agents.ppo.snr_filter import Values, look_up
+from nbiot_gym.radio.timing import lead_ms, trail_ms
 from nbiot_gym.sim.formulas import reference_ru
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.records import padded
@@ -41,6 +42,9 @@ class Knowledge:
         loss_penalty: The cost of a lost block.
         grant_penalty: The cost of a grant.
         fades: 1 on a fading link. Its thresholds are then those without fading, met by the SNR in the fade.
+        ru_ms: An RU's duration.
+        wait_ms: About what a step takes beside its transmission.
+        late_ms: How long an outcome takes to arrive after the next grant is due: 0 with HARQ feedback.
     """
 
     rung_db: Floats
@@ -58,6 +62,9 @@ class Knowledge:
     loss_penalty: Floats
     grant_penalty: Floats
     fades: Floats
+    ru_ms: Floats
+    wait_ms: Floats
+    late_ms: Floats
 
     @classmethod
     def of(cls, setting: Setting) -> "Knowledge":
@@ -83,6 +90,9 @@ class Knowledge:
             "loss_penalty": scenario.loss_penalty,
             "grant_penalty": scenario.grant_penalty,
             "fades": scenario.fades,
+            "ru_ms": scenario.ru_ms,
+            "wait_ms": lead_ms(scenario) + trail_ms(scenario) + scenario.k_offset_ms * scenario.harq_feedback,
+            "late_ms": scenario.k_offset_ms * (not scenario.harq_feedback),
         }
         return cls(
             **{name: table.astype(np.float64).reshape(1, -1) for name, table in tables.items()},

@@ -4,7 +4,8 @@ What needs torch is imported when a training starts, so that a mistake is refuse
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from nbiot_gym.agents.cell.encoding import RULE
@@ -61,12 +62,12 @@ def _link_scenario(given: Any) -> Scenario:
     return pinned(make_scenario("basement" if given is None else given))
 
 
-def _no_scenario(given: Any) -> Scenario:
+def _no_scenario(scored_on: str, given: Any) -> Scenario:
     if given is not None:
         raise InputError(
             "The general agent trains on synthetic scenarios of its own. Leave the scenario out."
         )
-    return SCENARIOS["mixed"]
+    return SCENARIOS[scored_on]
 
 
 def _scheduled_cell(given: Any) -> CellScenario:
@@ -87,10 +88,10 @@ def _plain(count: int, scenario: Scenario) -> "LearningEnv":
     return PlainEnv(count, scenario)
 
 
-def _mixed(count: int, _scenario: Scenario) -> "LearningEnv":
+def _mixed(count: int, scenario: Scenario) -> "LearningEnv":
     from nbiot_gym.agents.training.general.mixed_env import MixedEnv
 
-    return MixedEnv(count)
+    return MixedEnv(count, in_orbit=bool(scenario.orbit))
 
 
 def _cells(count: int, scenario: CellScenario) -> "LearningEnv":
@@ -117,6 +118,22 @@ def _access_network() -> Any:
     return SteeringPolicy
 
 
+_GENERAL = AgentKind(
+    policy_name="ppo-general",
+    folder_name="general",
+    recipe=Recipe(
+        steps=32_000_000,
+        environments=1024,
+        minibatches=16,
+        epochs=2,
+        gamma=0.9,  # for a block
+        hidden_units=96,
+        rollouts_per_checkpoint=10,
+    ),
+    make_scenario=partial(_no_scenario, "mixed"),
+    make_env=_mixed,
+    group_size=GROUP_SIZE,
+)
 AGENT_KINDS = {
     "specialist": AgentKind(
         policy_name="ppo",
@@ -133,21 +150,9 @@ AGENT_KINDS = {
         make_scenario=_link_scenario,
         make_env=_plain,
     ),
-    "general": AgentKind(
-        policy_name="ppo-general",
-        folder_name="general",
-        recipe=Recipe(
-            steps=32_000_000,
-            environments=1024,
-            minibatches=16,
-            epochs=2,
-            gamma=0.9,  # for a block
-            hidden_units=96,
-            rollouts_per_checkpoint=10,
-        ),
-        make_scenario=_no_scenario,
-        make_env=_mixed,
-        group_size=GROUP_SIZE,
+    "general": _GENERAL,
+    "general-orbit": replace(
+        _GENERAL, folder_name="general-orbit", make_scenario=partial(_no_scenario, "geo")
     ),
     "cell": AgentKind(
         policy_name="ppo",

@@ -40,7 +40,8 @@ def train(
         recipe: By default that of the kind of agent. One that you give is taken whole.
         command: The command line to record with the run.
         on_checkpoint: Called once a checkpoint is saved. If it raises, the run can be resumed from there.
-        agent: "specialist", "plain", "general", "cell" or "access". By default the usual one for the scenario.
+        agent: "specialist", "plain", "general", "general-orbit", "cell" or "access". By default the usual one for
+            the scenario.
     """
     agent = agent or usual_agent(scenario or "basement")
     return Training.of(agent, scenario, recipe, seed, command).run(out, overwrite, on_progress, on_checkpoint)

@@ -278,7 +278,8 @@ def train(
         str,
         Option(
             help="specialist, for one scenario; plain, the same on raw observations and actions; "
-            "or general, one agent for all, on scenarios of its own."
+            "general, one agent for all on the ground, on scenarios of its own; "
+            "or general-orbit, the same for satellites."
         ),
     ] = "specialist",
     seeds: options.TrainingSeeds = None,
@@ -290,7 +291,10 @@ def train(
 
     chosen, pool = seeds_and_workers(seed, seeds, workers, scheduler)
     played = None
-    if check_choice("--agent", agent, ("specialist", "plain", "general")) != "general":
+    if check_choice("--agent", agent, ("specialist", "plain", "general", "general-orbit")) in (
+        "specialist",
+        "plain",
+    ):
         played = options.scenario_from(
             scenario or "basement", fields, mode=mode, lut=lut, phy=phy, **trace_flags
         )
@@ -452,7 +456,7 @@ def export(
     if policy != "ppo" and (scenario or fields) and built_in(played) == built_in(home):
         output.warn(
             f"{'--scenario' if scenario else '--set'} has no effect here: the model takes only a scenario's link, "
-            "table, size, mode and penalties."
+            "table, size, mode, penalties and delays."
         )
     agent = export_agent(policy, played, out, overwrite, adapt=bool(scenario or mode or fields or lut))
     rows = [{"out": str(out), "made_by": agent.made_by["command"] or "a script"}]

@@ -58,7 +58,8 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     | 8 + 4 i | The estimated SNR at its grant | (dB + 16) / 8 |
     | 9 + 4 i | Its outcome | 1 for ACK, -1 for NACK, 0 if unused |
 
-    With `exact_bler`, index 1 is the table's chance that the latest first transmission would fail.
+    With `exact_bler`, index 1 is the table's chance that the latest first transmission would fail. With
+    `harq_feedback=False`, indices 0, 1 and from 6 on tell only of the transmissions that have arrived.
 
     ## Reward
 
@@ -70,11 +71,12 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
 
     `reset` draws the episode's mean SNR from `snr_db` (or its place in a trace) and the estimate's bias. The
     history is all zeros, and index 1 is 1. `options={"snr_db": -20}` fixes that field, or one of the
-    shadowing, the obstacle, the bias or the noise, for one episode.
+    shadowing, the obstacle, the bias or the noise, or a satellite's `elevation_deg`, for one episode.
 
     ## Episode end
 
-    Terminated when all `blocks` are delivered or lost. Truncated at `1000 * blocks` steps.
+    Terminated when all `blocks` are delivered or lost. When a satellite sets, those that are left are lost.
+    Truncated at `1000 * blocks` steps.
 
     ## Info
 
@@ -85,6 +87,8 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     | `attempt` | Which transmission of its block this was, from 1 |
     | `snr_db` | The true SNR, which no fair policy reads |
     | `reference_ru` | As in the reward |
+    | `time_ms` | The time since the episode began, at which the next grant can go out |
+    | `elevation_deg`, `blocks_unsent` | With an `orbit`: its elevation then, and the blocks that its setting left |
 
     The info of `reset` has the same keys, with `attempt` 0 and no grant.
 

@@ -2,7 +2,7 @@
 
 A batch is split into groups, each with a scenario of its own. The links, sizes and penalties vary so that the
 agent serves any of them, and the SNR's statistics so that it has to find them out. Those of `awgn`, `basement`
-and `steps` are among them, on training seeds.
+and `steps` are among them, on training seeds. So are those of `leo` and `geo` among the satellites.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from nbiot_gym.luts import BlerTable, Link
+from nbiot_gym.satellite.budget import BEAMS
 from nbiot_gym.scenarios.scenario import IMPAIRMENTS, SCENARIOS, Scenario
 from nbiot_gym.utils.arrays import Floats
 
@@ -37,7 +38,26 @@ _KINDS = (
     (0.24, "shadowed"),
     (0.25, "wandering"),
 )
+_USUAL_ESTIMATE = {"snr_bias_db": (1.0, 2.0), "snr_noise_db": (0.7, 1.3)}
+_ANY_ESTIMATE = {"snr_bias_db": (0.0, 2.7), "snr_noise_db": (0.0, 2.0)}
 _FEW_BLOCKS = 3  # too few to tell any statistics from, so such episodes mostly get the usual ones
+
+_SATELLITES = ((0.25, "leo"), (0.25, "geo"), (0.5, "any"))
+_SATELLITE_RULES: tuple[tuple[float, dict[str, Any]], ...] = (
+    (0.58, {}),
+    (0.22, {"harq_feedback": False}),
+    (0.14, {"mode": "unack"}),
+    (0.02, {"max_transmissions": 2}),
+    (0.02, {"max_transmissions": 8}),
+    (0.02, {"max_transmissions": None}),
+)
+_SATELLITE_LINKS: tuple[tuple[float, dict[str, Any]], ...] = (
+    (0.4, {"channel_estimation": "dmrs", "frequency_offset_hz": 200}),
+    (0.35, {}),
+    (0.15, {"tones": 12}),
+    (0.1, {"spacing_khz": 3.75}),
+)
+_TERRAINS = ((0.55, "rural"), (0.25, "urban"), (0.2, "open"))
 
 
 def draw_scenarios(generator: np.random.Generator, count: int) -> list[Scenario]:
@@ -47,6 +67,35 @@ def draw_scenarios(generator: np.random.Generator, count: int) -> list[Scenario]
         _scenario(generator, *row)
         for row in zip(*(_spread(generator, c, count) for c in choices), strict=True)
     ]
+
+
+def draw_satellites(generator: np.random.Generator, count: int) -> list[Scenario]:
+    """The same for the agent that plays under satellites."""
+    choices = (_SATELLITES, _SATELLITE_RULES, _SATELLITE_LINKS, _TERRAINS)
+    return [
+        (SCENARIOS[name] if name in SCENARIOS else _any_satellite(generator, link, terrain)).replace(**rules)
+        for name, rules, link, terrain in zip(*(_spread(generator, c, count) for c in choices), strict=True)
+    ]
+
+
+def _any_satellite(generator: np.random.Generator, link: dict[str, Any], terrain: str) -> Scenario:
+    (satellite_set, orbit), beam = [*BEAMS.items()][generator.integers(len(BEAMS))]
+    fields = link | {"orbit": orbit, "satellite_set": satellite_set, "terrain": terrain}
+    fields |= {"elevation_deg": (beam.edge_deg + 5, generator.uniform(45, 90))}
+    fields |= {"blocks": int(generator.choice([10, 100, 100, 1000]))}
+    fields |= _ANY_ESTIMATE if generator.random() < 0.6 else _USUAL_ESTIMATE
+    if terrain != "open":
+        fields["terrain_hold_s"] = 10 ** generator.uniform(0.3, 1.7)
+    if "channel_estimation" not in link and generator.random() < 0.5:
+        fields["tbs"] = _shipped_size(generator, Link(**link))
+    return Scenario(**fields | (_other_penalties(generator) if generator.random() < 0.3 else {}))
+
+
+def _other_penalties(generator: np.random.Generator) -> dict[str, float]:
+    return {
+        "loss_penalty": float(2 ** generator.uniform(0, 6.3)),
+        "grant_penalty": float(generator.choice([0, 0.05, 0.2, 0.5, 1, 2])),
+    }
 
 
 def _spread(generator: np.random.Generator, shares: tuple[tuple[float, Any], ...], count: int) -> list[Any]:
@@ -74,8 +123,7 @@ def _scenario(
     elif generator.random() < (0.6 if link else 0.25):
         fields["tbs"] = _shipped_size(generator, Link(**link))
     if generator.random() < 0.2:
-        fields["loss_penalty"] = float(2 ** generator.uniform(0, 6.3))
-        fields["grant_penalty"] = float(generator.choice([0, 0.05, 0.2, 0.5, 1, 2]))
+        fields |= _other_penalties(generator)
     elif limit is None or generator.random() < 0.05:
         fields["grant_penalty"] = 0
     return Scenario(**fields)
@@ -90,8 +138,7 @@ def _statistics(generator: np.random.Generator, kind: str, snr_db: tuple[float, 
         return {}
     if kind in SCENARIOS:
         return {name: getattr(SCENARIOS[kind], name) for name in (*IMPAIRMENTS, "feedback_delay")}
-    usual_estimate = {"snr_bias_db": (1.0, 2.0), "snr_noise_db": (0.7, 1.3)}
-    any_estimate = {"snr_bias_db": (0.0, 2.7), "snr_noise_db": (0.0, 2.0)}
+    any_estimate = _ANY_ESTIMATE
     if generator.random() < 0.1:
         any_estimate = {
             "snr_bias_db": (0.0, generator.choice([0.0, 5.0])),
@@ -99,17 +146,17 @@ def _statistics(generator: np.random.Generator, kind: str, snr_db: tuple[float, 
         }
     slow = {"shadowing_db": (1.0, 3.0), "shadowing_correlation": (0.98, 0.997)}
     if kind == "slow":
-        return slow | usual_estimate
+        return slow | _USUAL_ESTIMATE
     if kind == "obstacle":
         obstacle = {"obstacle_db": (4.0, 9.0), "obstacle_probability": (0.01, 0.04)}
-        return slow | usual_estimate | obstacle | {"feedback_delay": int(generator.random() < 0.7)}
+        return slow | _USUAL_ESTIMATE | obstacle | {"feedback_delay": int(generator.random() < 0.7)}
     delay = {"feedback_delay": int(generator.choice([0, 1, 3], p=[0.85, 0.12, 0.03]))}
     if kind == "shadowed":
         correlation = [(0.0, 0.9), (0.5, 0.995), (0.9, 0.999)][generator.integers(3)]
         shadowing = {"shadowing_db": (0.0, 8.0), "shadowing_correlation": correlation}
         obstacle = {"obstacle_db": (0.0, 12.0 * generator.integers(2)), "obstacle_probability": (0.0, 0.06)}
         return shadowing | obstacle | any_estimate | delay
-    estimate = any_estimate if generator.random() < 0.6 else usual_estimate
+    estimate = any_estimate if generator.random() < 0.6 else _USUAL_ESTIMATE
     return {"snr_db": Scenario.snr_db, "snr_process": Wandering(*snr_db)} | estimate | delay
 
 

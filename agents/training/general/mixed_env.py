@@ -17,7 +17,7 @@ from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import CHOICES, FEATURE_BOUND
 from nbiot_gym.agents.ppo.network import Layers
 from nbiot_gym.agents.training.discounting import Discount
-from nbiot_gym.agents.training.general.curriculum import draw_scenarios
+from nbiot_gym.agents.training.general.curriculum import draw_satellites, draw_scenarios
 from nbiot_gym.agents.training.general.tracker_learner import TrackerLearner
 from nbiot_gym.agents.training.learning_env import LearningEnv
 from nbiot_gym.agents.training.recipe import GROUP_SIZE
@@ -45,12 +45,16 @@ class MixedEnv(LearningEnv):
 
     `gamma` is the discount for a block, so that stalling gains nothing whatever a scenario's blocks cost. A constant
     bonus does that for one scenario only. The tracker learns here too, from the true SNR.
+
+    With `in_orbit` the scenarios are satellites'.
     """
 
     _rollout: _Rollout
 
-    def __init__(self, count: int) -> None:
-        features = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (decision.FEATURES,), np.float32)
+    def __init__(self, count: int, in_orbit: bool = False) -> None:
+        self._in_orbit = in_orbit
+        size = decision.TIMED_FEATURES if in_orbit else decision.FEATURES
+        features = spaces.Box(-FEATURE_BOUND, FEATURE_BOUND, (size,), np.float32)
         super().__init__(count, features, spaces.Discrete(CHOICES))
         self._tracker = TrackerLearner(TRACKER_UNITS)
         self._discount = Discount(group_size=GROUP_SIZE)
@@ -86,7 +90,8 @@ class MixedEnv(LearningEnv):
 
     def reset(self) -> Floats32:
         """Draw a scenario for each group, and begin its first episodes with an empty memory."""
-        scenarios = draw_scenarios(np.random.default_rng(self.first_seed), len(self._rows))
+        draw = draw_satellites if self._in_orbit else draw_scenarios
+        scenarios = draw(np.random.default_rng(self.first_seed), len(self._rows))
         self._groups = [NbiotVectorEnv(GROUP_SIZE, scenario) for scenario in scenarios]
         self._knowledge = Knowledge.stack(
             [Knowledge.of(Setting.of(envs)) for envs in self._groups], GROUP_SIZE
@@ -106,7 +111,9 @@ class MixedEnv(LearningEnv):
         with torch.no_grad():
             quantiles_db, self._memory = self._tracker.follow(self._clues[None], self._memory)
         believed_db = quantiles_db[0].numpy().astype(np.float64)
-        features, self._base = decision.describe(np, self._knowledge, self._obs, believed_db, self._energy)
+        features, self._base = decision.describe(
+            np, self._knowledge, self._obs, believed_db, self._energy, self._in_orbit
+        )
         return np.asarray(features)
 
     def step_async(self, actions: Ints) -> None:
@@ -126,5 +133,7 @@ class MixedEnv(LearningEnv):
         self._rollout.clues.append(self._clues)
         self._rollout.met_db.append(torch.from_numpy((outcomes["snr_db"] + fade_db).astype(np.float32)))
         self._discount.periods.append(finished)
-        rewards = (outcomes["reward"] / _USUAL_COST + finished).astype(np.float32)
+        # The agent does not see when its satellite sets, so the blocks that are then left would only be noise.
+        own_rewards = outcomes["reward"] + outcomes["blocks_unsent"] * self._knowledge.loss_penalty
+        rewards = (own_rewards / _USUAL_COST + finished).astype(np.float32)
         return self._observe(), rewards, outcomes["terminated"] | outcomes["truncated"], self._infos
