@@ -1,6 +1,6 @@
 """The grants worth sending, in order of RUs: about 1 dB a rung."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -11,7 +11,10 @@ from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.luts.read_only import make_fields_read_only, read_only
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Floats, Ints
-from nbiot_gym.utils.checks import InputError
+from nbiot_gym.utils.checks import InputError, check_number
+
+# What tuning tries for `up_to` under a satellite, where a long grant may outlast the blockage that it was sized for.
+MOST_RU_SEARCH = (10, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 320, 640, 1280)
 
 _ONE_SIGMA_BLER = np.array([0.1587, 0.5, 0.8413])
 _COMBINING_INDEX = 2  # from NR 4 on, a grant's threshold reflects its energy and not its puncturing
@@ -81,6 +84,20 @@ class Ladder:
     def nearest_rung(self, snr_db: Floats) -> Ints:
         """For each SNR in dB, the index of the rung whose threshold is closest."""
         return np.asarray(np.searchsorted(-self.between_db, -snr_db))
+
+    def up_to(self, most_ru: float | None) -> "Ladder":
+        """Without the rungs that take more RUs than this, but with the lowest at least. None keeps all."""
+        if most_ru is None:
+            return self
+        kept = slice(max(int(np.count_nonzero(self.ru <= check_number("most_ru", most_ru, 1, 1e6))), 1))
+        again = None if self.again_actions is None else self.again_actions[:, kept]
+        return replace(
+            self,
+            actions=self.actions[kept],
+            ru=self.ru[kept],
+            rung_db=self.rung_db[kept],
+            again_actions=again,
+        )
 
     @classmethod
     def of(cls, setting: Setting) -> "Ladder":

@@ -1,12 +1,11 @@
 """The hand-written filter of `ppo`, with a rule in place of the network. What learning adds is the difference."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from nbiot_gym.agents import shipped
-from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.agents.ladder import MOST_RU_SEARCH, Ladder
 from nbiot_gym.agents.policy import Policy, Setting, steps
 from nbiot_gym.agents.ppo.snr_filter import Belief, SnrFilter, linear, threshold_db
 from nbiot_gym.scenarios.scenario import EPISODE_FIELDS, SCENARIOS, TRACE_OPTIONS, Scenario
@@ -29,6 +28,7 @@ class FilterRule(Policy):
         own_statistics: Tell the filter this scenario's statistics, as `train` does, even where the shipped
             values are those of `mixed`. Without it, the filter there assumes `mixed` too.
         drift_db: What the filter takes to be new in each block's SNR, in place of what the statistics say.
+        most_ru: No grant takes more RUs.
     """
 
     memory = (("belief", np.float64, len(Belief._fields)),)
@@ -39,6 +39,8 @@ class FilterRule(Policy):
         "last_db": (0.0, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0, 3.0),
         "give_up_db": (0.0, 0.5, 1.0, 2.0, 3.0, 6.0, 80.0),
     }
+    # The terrain's rare jumps fit no Gaussian drift, so that is tuned too.
+    satellite_search = {"drift_db": _DRIFTS_DB, "most_ru": MOST_RU_SEARCH}
     retransmission_parameters = ("again_db", "last_db")
 
     def __init__(
@@ -51,6 +53,7 @@ class FilterRule(Policy):
         give_up_db: float = 3.0,
         own_statistics: bool = False,
         drift_db: float | None = None,
+        most_ru: float | None = None,
     ) -> None:
         super().__init__(setting)
         self._margin_db = check_snr_db(margin_db, "margin_db")
@@ -58,7 +61,7 @@ class FilterRule(Policy):
         self._again_db = check_number("again_db", again_db, 0, 80)
         self._last_db = check_number("last_db", last_db, 0, 80)
         self._give_up_db = check_number("give_up_db", give_up_db, 0, 80)
-        self.ladder = Ladder.of(setting)
+        self.ladder = Ladder.of(setting).up_to(most_ru)
         scenario = setting.scenario
         is_told = (
             check_flag("own_statistics", own_statistics) or shipped.tuned_on(scenario) != shipped.GENERAL
@@ -66,12 +69,9 @@ class FilterRule(Policy):
         self.snr_filter = SnrFilter.of(scenario if is_told else _with_general_statistics(scenario))
         if drift_db is not None:
             self.snr_filter = replace(self.snr_filter, drift_db=check_number("drift_db", drift_db, 0, 80))
-        self._keep_arguments(margin_db, caution, again_db, last_db, give_up_db, own_statistics, drift_db)
-
-    @classmethod
-    def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
-        """The terrain's rare jumps fit no Gaussian drift, so under a satellite that is tuned too."""
-        return super().search_space(scenario) | ({"drift_db": _DRIFTS_DB} if scenario.orbit else {})
+        self._keep_arguments(
+            margin_db, caution, again_db, last_db, give_up_db, own_statistics, drift_db, most_ru
+        )
 
     def start(self, obs: Observation, memory: Records) -> None:
         """Set the belief about the SNR to the filter's prior."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from nbiot_gym.agents.ladder import Ladder
+from nbiot_gym.agents.ladder import MOST_RU_SEARCH, Ladder
 from nbiot_gym.agents.policy import Policy, Setting
 from nbiot_gym.sim.observation import Observation
 from nbiot_gym.utils.arrays import Bools, Floats, Ints, Records
@@ -28,6 +28,7 @@ class Smoothed(Policy):
         growth: The factor on that share with each further retransmission.
         last_top_up: The share for a block's last chance.
         trust: How much of a low estimate, in dB below the mean, a retransmission makes up for.
+        most_ru: No grant takes more RUs, so the most robust is the last within this.
     """
 
     memory: ClassVar[Sequence[Any]] = (("smoothed_db", np.float64), ("estimates", np.int64))
@@ -40,6 +41,7 @@ class Smoothed(Policy):
         "last_top_up": _FRACTIONS,
         "trust": (0.0, 0.1, 0.25, 0.4, 0.6, 0.8, 1.0),
     }
+    satellite_search = {"most_ru": MOST_RU_SEARCH}
     retransmission_parameters = ("top_up", "growth", "last_top_up", "trust")
 
     def __init__(
@@ -52,9 +54,10 @@ class Smoothed(Policy):
         growth: float = 1.25,
         last_top_up: float = 0.5,
         trust: float = 0.0,
+        most_ru: float | None = None,
     ) -> None:
         super().__init__(setting)
-        self.ladder = Ladder.of(setting)
+        self.ladder = Ladder.of(setting).up_to(most_ru)
         self._smoothing = check_number("smoothing", smoothing, 0, 1)
         self._trust = check_number("trust", trust, 0, 2)
         self._jump_db = check_number("jump_db", jump_db, 0, 80)
@@ -62,7 +65,7 @@ class Smoothed(Policy):
         self._top_up = check_number("top_up", top_up, 0.001, 100)
         self._growth = check_number("growth", growth, 0.1, 10)
         self._last_top_up = check_number("last_top_up", last_top_up, 0.001, 100)
-        self._keep_arguments(smoothing, jump_db, give_up_db, top_up, growth, last_top_up, trust)
+        self._keep_arguments(smoothing, jump_db, give_up_db, top_up, growth, last_top_up, trust, most_ru)
 
     @abstractmethod
     def margin_db(self, obs: Observation, memory: Records) -> Floats:
