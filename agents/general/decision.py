@@ -77,6 +77,7 @@ def describe(
         waits = np.log(knowledge.wait_ms / 100), np.log1p(knowledge.late_ms / 100)
         columns.append(at(knowledge.rung_log_ru, 0) + xp.asarray(np.log(knowledge.ru_ms / 300)))
         columns += [xp.broadcast_to(xp.asarray(wait), again.shape) for wait in waits]
+        anchor = xp.where(again > 0, anchor, xp.minimum(anchor, xp.asarray(knowledge.waiting_rung)))
     features = xp.clip(xp.stack(columns, axis=1), -FEATURE_BOUND, FEATURE_BOUND)
     return xp.asarray(features, dtype=xp.float32), base_rung(anchor, again)
 

@@ -45,6 +45,8 @@ class Knowledge:
         ru_ms: An RU's duration.
         wait_ms: About what a step takes beside its transmission.
         late_ms: How long an outcome takes to arrive after the next grant is due: 0 with HARQ feedback.
+        waiting_rung: The last that takes a second at most. Under a satellite, a new block's choices count from no
+            higher one, so that they include grants that wait a blockage out.
     """
 
     rung_db: Floats
@@ -65,6 +67,7 @@ class Knowledge:
     ru_ms: Floats
     wait_ms: Floats
     late_ms: Floats
+    waiting_rung: Floats
 
     @classmethod
     def of(cls, setting: Setting) -> "Knowledge":
@@ -93,6 +96,7 @@ class Knowledge:
             "ru_ms": scenario.ru_ms,
             "wait_ms": lead_ms(scenario) + trail_ms(scenario) + scenario.k_offset_ms * scenario.harq_feedback,
             "late_ms": scenario.k_offset_ms * (not scenario.harq_feedback),
+            "waiting_rung": len(ladder.up_to(1000 / scenario.ru_ms).ru) - 1,
         }
         return cls(
             **{name: table.astype(np.float64).reshape(1, -1) for name, table in tables.items()},

@@ -152,7 +152,10 @@ AGENT_KINDS = {
     ),
     "general": _GENERAL,
     "general-orbit": replace(
-        _GENERAL, folder_name="general-orbit", make_scenario=partial(_no_scenario, "geo")
+        _GENERAL,
+        folder_name="general-orbit",
+        recipe=replace(_GENERAL.recipe, gamma=0.97),  # a blockage can last hundreds of blocks
+        make_scenario=partial(_no_scenario, "geo"),
     ),
     "cell": AgentKind(
         policy_name="ppo",

@@ -10,10 +10,10 @@ import numpy as np
 from nbiot_gym import satellite
 from nbiot_gym.experiments.budget.device import Device
 from nbiot_gym.experiments.output.rows import Row
-from nbiot_gym.luts import BlerTable
+from nbiot_gym.luts import BlerTable, Grants
 from nbiot_gym.radio import timing
 from nbiot_gym.satellite.budget import SHADOWING_MARGIN_DB
-from nbiot_gym.satellite.geometry import ALTITUDES_KM
+from nbiot_gym.satellite.geometry import check_orbit
 from nbiot_gym.satellite.terrain import TERRAINS, column_of
 from nbiot_gym.scenarios import clock_fields
 from nbiot_gym.scenarios.lookup import pinned, with_fields
@@ -22,7 +22,7 @@ from nbiot_gym.scoring import Score, bootstrap_ci95, score
 from nbiot_gym.scoring.metrics import SUMS, metrics_of
 from nbiot_gym.scoring.playing import episode_seeds, play
 from nbiot_gym.scoring.result import resampled_ci95
-from nbiot_gym.utils.checks import InputError, check_choice
+from nbiot_gym.utils.checks import InputError
 
 BLOCK_BYTES = Scenario.tbs // 8  # the one size that the satellites' shipped tables have
 _STEP_DEG = 10
@@ -39,10 +39,15 @@ def lone_link(device: Device, orbit: str, /, **fields: Any) -> Scenario:
     """The scenario `leo` or `geo` on this orbit, with more blocks than any pass has room for."""
     for name in fields.keys() & _FIXED_FIELDS:
         raise InputError(f"A budget takes no field {name}: {_FIXED_FIELDS[name]}. Leave it out.")
-    base = SCENARIOS["geo" if check_choice("--orbit", orbit, ALTITUDES_KM) == "geo" else "leo"]
+    base = SCENARIOS["geo" if check_orbit(orbit, "--orbit") == "geo" else "leo"]
     if orbit == "leo-1200":  # which has no set 4. Set 3 has the same edge.
         base = base.replace(orbit=orbit, satellite_set=3)
     link = pinned(with_fields(base, {"tbs": 8 * device.block_bytes} | fields))
+    table = BlerTable.for_link(link.link, link.lut, link.tbs)
+    if (
+        link.lut is None and not table.covers(Grants(link.link, link.tbs)).all()
+    ):  # the margins would be too low
+        raise table.lacks(f"some grants for {link.tbs} bits", link.tbs)
     if orbit == "geo":
         return link
     longest_s = satellite.pass_duration_s(orbit, link.elevation_range_deg[1], link.edge_deg)

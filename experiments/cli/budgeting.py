@@ -10,10 +10,11 @@ from typer import Option
 from nbiot_gym.cell.settings.lookup import make_cell_scenario
 from nbiot_gym.cell.settings.scenario import CELL_SCENARIOS
 from nbiot_gym.experiments.budget.device import Device
-from nbiot_gym.experiments.cli import options, output
+from nbiot_gym.experiments.cli import comparing, options, output
 from nbiot_gym.experiments.cli.cell_options import note_early_data
-from nbiot_gym.experiments.output.units import latency_unit
+from nbiot_gym.experiments.output.units import latency_unit, number_text
 from nbiot_gym.satellite.geometry import ALTITUDES_KM
+from nbiot_gym.scenarios.scenario import SCENARIOS
 from nbiot_gym.utils.checks import InputError, check_integer
 from nbiot_gym.utils.claims import hold, writing_file
 
@@ -91,6 +92,10 @@ def budget(
     )
     if overwrite and not plot:
         raise InputError("--overwrite is for the file of --plot. Add that, or leave it out.")
+    if scenario in SCENARIOS and (own_orbit := SCENARIOS[scenario].orbit):
+        raise InputError(
+            f"--scenario names a cell. For the satellite of {scenario}, give --orbit {own_orbit} instead."
+        )
     if orbit is None and plot:
         raise InputError("--plot draws a satellite's pass. Add --orbit, or leave it out.")
     if orbit is not None and (coupling_loss is not None or scenario):
@@ -175,6 +180,7 @@ def _under_a_satellite(
         f"{low_deg:g}{f' to {high_deg:g}' * (high_deg > low_deg)} degrees. {_battery(device)} "
         "The energy is of the data alone, without the GNSS fix and random access, so the battery's years are a limit."
     )
+    comparing.warn_of_few(episodes)
     if plot:
         draw_pass(plot, link, policies[-1], seed)
         output.note(f"The plot is {plot}")
@@ -191,11 +197,10 @@ def _under_a_satellite(
         "round trip (ms)": "{round_trip_ms:.1f}",
         "SNR (dB)": "{snr_db:.1f}",
         "margin (dB)": "{margin_db:.1f}",
-        "I_TBS": "{itbs}",
-        "NR": "{nr}",
+        "LUTS: I_TBS, NR": "{itbs}, {nr}",
     }
     if link.terrain != "open":
-        columns |= {"blocked": "{blocked:.1%}", "margin then": "{blocked_margin_db:.1f}"}
+        columns |= {"no line of sight": "{blocked:.1%}", "margin then (dB)": "{blocked_margin_db:.1f}"}
     output.print_table(
         by_elevation, columns, "Margin over the most robust grant, with 3 dB kept for shadowing"
     )
@@ -204,6 +209,9 @@ def _under_a_satellite(
     )
     columns |= {
         "blocks an hour in view": output.with_interval("blocks_per_hour_in_view"),
+        "a block's latency (ms)": lambda row: (
+            "-" if row["latency_ms"] is None else number_text(row["latency_ms"])
+        ),
         "a report (mJ)": output.with_interval("energy_mj"),
         "battery (years)": output.with_interval("battery_years"),
     }

@@ -27,14 +27,19 @@ def versus_from(versus: str | None, candidates: Sequence["Candidate"], *others: 
     return check_choice("--versus", versus or ("luts" if "luts" in labels else labels[0]), [*labels, *others])
 
 
+def warn_of_few(episodes: int) -> None:
+    """Where an interval over this many episodes cannot be trusted."""
+    if episodes < _FEWEST_EPISODES:
+        output.warn(f"With fewer than {_FEWEST_EPISODES} episodes, bootstrap intervals come out too narrow.")
+
+
 def made_by(
     candidates: Sequence["Candidate"], scenarios: Sequence[Any], seed: int, episodes: int
 ) -> dict[str, Any]:
     """How the results came about. Warns of too few episodes."""
     from nbiot_gym.experiments.bench.benchmark import row_key
 
-    if episodes < _FEWEST_EPISODES:
-        output.warn(f"With fewer than {_FEWEST_EPISODES} episodes, bootstrap intervals come out too narrow.")
+    warn_of_few(episodes)
     parameters = [
         row_key(candidate, scenario) | used
         for scenario in scenarios

@@ -144,8 +144,8 @@ def bench(
     candidates = [Candidate(name, name, tuned=values) for name in names]
     if tuned and not {key[1:] for key in values} & {key_of("", played)[1:] for played in scenarios}:
         raise InputError(
-            f"{tuned} has no values for these scenarios and modes. To add them, run tune with the same ones "
-            f"and --update --out {shlex.quote(str(tuned))}"
+            f"{tuned} has no values for these scenarios and modes. Those without feedback, and those for reward=time, "
+            f"count apart. To add them, run tune with the same ones and --update --out {shlex.quote(str(tuned))}"
         )
     if tuned and not any(key_of(one.source, played) in values for one in candidates for played in scenarios):
         listed = ", ".join(dict.fromkeys(key[0] for key in values))

@@ -54,8 +54,12 @@ _K_OFFSET_DEG = 10.0  # K_offset covers the round trip down to here, or to the b
 
 def beam_of(orbit: str, satellite_set: int) -> Beam:
     """Refuses a set that the orbit lacks."""
-    orbit = check_choice("orbit", orbit, geometry.ALTITUDES_KM)
+    orbit = geometry.check_orbit(orbit)
     sets = [number for number, own in BEAMS if own == orbit]
+    if satellite_set == 4 and 4 not in sets:
+        raise InputError(
+            f"satellite_set 4, which the scenario leo has, exists only at 600 km. For {orbit}, choose 1, 2 or 3."
+        )
     return BEAMS[check_choice(f"satellite_set (for {orbit})", satellite_set, sets), orbit]
 
 

@@ -18,9 +18,18 @@ LIGHT_KM_PER_S = 299_792.458
 _GRAVITY_KM3_PER_S2 = 398_600.4418
 
 
+def check_orbit(orbit: object, name: str = "orbit") -> str:
+    """One of `ALTITUDES_KM`."""
+    if isinstance(orbit, str) and orbit.lower() == "leo":  # to which "geo" is the nearest spelling
+        raise InputError(
+            f"{name} needs the altitude too: leo-600 or leo-1200. leo alone is the name of a scenario."
+        )
+    return check_choice(name, orbit, ALTITUDES_KM)
+
+
 def radius_km(orbit: str) -> float:
     """From the Earth's centre."""
-    return EARTH_KM + ALTITUDES_KM[check_choice("orbit", orbit, ALTITUDES_KM)]
+    return EARTH_KM + ALTITUDES_KM[check_orbit(orbit)]
 
 
 def radians_per_s(orbit: str) -> float:

@@ -19,7 +19,7 @@ def checked(scenario: Any) -> dict[str, Any]:
     """Their values, each checked by itself. The elevation's range is left to `check_together`."""
     orbit = scenario.orbit
     return {
-        "orbit": orbit if orbit is None else check_choice("orbit (or None)", orbit, geometry.ALTITUDES_KM),
+        "orbit": orbit if orbit is None else geometry.check_orbit(orbit),
         "satellite_set": check_choice("satellite_set", scenario.satellite_set, (1, 2, 3, 4)),
         "terrain": check_choice("terrain", scenario.terrain, TERRAINS),
         "terrain_hold_s": check_number("terrain_hold_s", scenario.terrain_hold_s, *_HOLD_RANGE_S),
@@ -39,7 +39,10 @@ def check_together(scenario: Any) -> None:
     """Refuse fields that contradict each other, or that would have no effect."""
     if scenario.orbit is None:
         for name in filter(lambda name: _is_changed(scenario, name), ORBIT_OPTIONS):
-            raise InputError(f"{name} applies to a satellite. Give orbit too, or leave {name} out.")
+            raise InputError(
+                f"{name} applies to a satellite. Give orbit too; or for the ground, leave {name} out and start from a "
+                "scenario such as basement."
+            )
     else:
         _check_orbit(scenario)
     if scenario.blind_retransmissions and (scenario.harq_feedback or scenario.mode == "unack"):
@@ -88,8 +91,8 @@ def check_rises(scenario: Any, peak_deg: float) -> None:
 def overruled_by_orbit(name: str) -> InputError:
     """The error for a field of the SNR beside an orbit."""
     return InputError(
-        f"{name} cannot go with orbit, whose link budget gives the SNR. Leave one of them out, or start from the "
-        "scenario leo or geo. To move a satellite's SNR, change elevation_deg, satellite_set or terrain."
+        f"{name} cannot go with orbit, whose link budget gives the SNR. Leave one of them out: for a satellite, start "
+        "from leo or geo and change elevation_deg, satellite_set or terrain; for an SNR of your own, from basement."
     )
 
 

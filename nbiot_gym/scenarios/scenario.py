@@ -215,9 +215,8 @@ class Scenario(Link):
             object.__setattr__(self, name, value)
         self._check_own_snr()
         clock_fields.check_together(self)
-        if (
-            self.has_own_snr or self.orbit
-        ):  # a value that no named scenario has is a user's, and not just inherited
+        if self.has_own_snr or self.orbit:
+            # A value that no named scenario has is a user's, and not just inherited.
             named = (Scenario, _BASEMENT, *SCENARIOS.values())
             self._object_to_overruled(
                 name
@@ -293,14 +292,8 @@ class Scenario(Link):
 
     @property
     def _how_to_read(self) -> tuple[str | None, str | None, str | None, str, str, bool]:
-        return (
-            self.snr_column,
-            self.trace_unit,
-            self.trace_device,
-            self.trace_gaps,
-            self.trace_order,
-            self.trace_clock,
-        )
+        rows = self.trace_device, self.trace_gaps, self.trace_order
+        return self.snr_column, self.trace_unit, *rows, self.trace_clock
 
     @property
     def trace_summary(self) -> str:

@@ -13,6 +13,7 @@ from nbiot_gym.utils.sheets.sheet import Column, Sheet
 
 _SNR_KEYS = ("column", "unit", "scale", "offset")
 _LEAST_MEAN_ROW_MS = 0.1
+_PAUSE_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -62,4 +63,8 @@ def lasts_ms(sheet: Sheet, seconds: Column) -> Floats:
         sheet.note(
             "of the rows that share a time, only the last is played. To play them all, give finer times."
         )
-    return np.append(steps_ms, np.median(steps_ms[steps_ms > 0]))
+    median_ms = np.median(steps_ms[steps_ms > 0])
+    if steps_ms.max() > max(_PAUSE_STEPS * median_ms, steps_ms.sum() / 2):
+        cause = f"it holds for {steps_ms.max() / 1000:,.10g} s, which is most of the trace."
+        sheet.note(f"{cause} If the log paused there, split the file.", seconds.index[steps_ms.argmax()])
+    return np.append(steps_ms, median_ms)

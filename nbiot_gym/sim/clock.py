@@ -24,10 +24,7 @@ _STATE = np.dtype(
         ("elevation_deg", np.float64),  # these three at the time of the next grant
         ("open_db", np.float64),
         ("round_trip_ms", np.float64),
-        (
-            "heard_db",
-            np.float64,
-        ),  # what the spell added, at the end of the last transmission that has arrived
+        ("heard_db", np.float64),  # what the spell added, as the last transmission to arrive ended
         ("measured_db", np.float32),  # from that one's pilots
         ("sent", np.int32),  # transmissions
         ("heard", np.int32),
@@ -156,13 +153,8 @@ def _conclude(
 ) -> int:
     harq_rules, rules, ended = all_harq_rules[0], all_rules[0], 0
     for row in range(len(episodes)):
-        episode, sent, state, obs, outcome = (
-            episodes[row],
-            sending[row],
-            states[row],
-            observations[row],
-            outcomes[row],
-        )
+        episode, sent, state = episodes[row], sending[row], states[row]
+        obs, outcome = observations[row], outcomes[row]
         if not sent.active:
             continue
         # The device sends a round trip ahead of the station's clock, and then can hear a grant again.

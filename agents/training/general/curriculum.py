@@ -44,9 +44,9 @@ _FEW_BLOCKS = 3  # too few to tell any statistics from, so such episodes mostly 
 
 _SATELLITES = ((0.25, "leo"), (0.25, "geo"), (0.5, "any"))
 _SATELLITE_RULES: tuple[tuple[float, dict[str, Any]], ...] = (
-    (0.58, {}),
-    (0.22, {"harq_feedback": False}),
-    (0.14, {"mode": "unack"}),
+    (0.46, {}),
+    (0.32, {"harq_feedback": False}),
+    (0.16, {"mode": "unack"}),
     (0.02, {"max_transmissions": 2}),
     (0.02, {"max_transmissions": 8}),
     (0.02, {"max_transmissions": None}),

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from nbiot_gym.experiments.output.figures.style import COLOURS, figure, plain_log_axis
+from nbiot_gym.experiments.output.figures.style import COLOURS, figure, span_axis
 from nbiot_gym.utils.arrays import Floats, Records
 
 
@@ -20,13 +20,11 @@ def plot_pass(path: Path, outcomes: Records, open_snr_db: Floats, title: str) ->
         )
         snr.plot(time_s, open_snr_db, color=COLOURS[5], linestyle="--", label="In open terrain")
         snr.set(ylabel="SNR (dB)")
-        snr.legend()
-        grants.semilogy(
-            time_s[~failed], outcomes["ru"][~failed], ".", color=COLOURS[2], markersize=3, label="ACK"
+        ru = outcomes["ru"]
+        grants.plot(
+            time_s[failed], ru[failed], "x", color=COLOURS[1], markersize=5, markeredgewidth=0.7, label="NACK"
         )
-        grants.semilogy(
-            time_s[failed], outcomes["ru"][failed], "x", color=COLOURS[1], markersize=4, label="NACK"
-        )
+        grants.plot(time_s[~failed], ru[~failed], ".", color=COLOURS[2], markersize=2.5, label="ACK")
         grants.set(xlabel="Time (s)", ylabel="RUs of a transmission")
-        plain_log_axis(grants.yaxis)
-        grants.legend()
+        span_axis(grants.yaxis, ru)
+        drawn.legend(loc="outside lower center", ncols=4)

@@ -45,7 +45,10 @@ def test_a_geostationary_satellite_has_no_pass_and_gains_most_without_feedback(c
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("--orbit leo", "--orbit must be one of leo-600, leo-1200, geo"),
+        ("--orbit leo", "--orbit needs the altitude too: leo-600 or leo-1200"),
+        ("--scenario leo", "give --orbit leo-600"),
+        ("--orbit geo --block-bytes 16", "lacks some grants for 128 bits"),
+        ("--orbit geo --set tones=3", "pass it as lut="),
         ("--orbit geo --coupling-loss 154", "--orbit gives the loss itself"),
         ("--orbit geo --scenario town", "Leave them out"),
         ("--orbit geo --set snr_db=-3", "cannot go with orbit"),

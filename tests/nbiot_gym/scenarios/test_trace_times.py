@@ -72,6 +72,11 @@ def test_a_trace_without_usable_times_is_refused(log, text, message):
         make(snr_trace=log(text), trace_clock=True)
 
 
+def test_a_pause_that_fills_the_trace_gives_a_warning(log):
+    with pytest.warns(UserWarning, match="row 4: it holds for 86,398 s"):
+        on_clock(log("time_s,snr|0,1|1,2|2,3|86400,4|86401,5"))
+
+
 def test_the_keys_of_the_times_need_the_clock(log):
     with pytest.raises(InputError, match="time_unit has no effect, since trace_clock is off"):
         make(snr_trace={"file": log("time,snr|0,1|1,2"), "time_unit": "ms"})
