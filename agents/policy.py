@@ -112,8 +112,10 @@ class Policy(BasePolicy):
 
     memory: ClassVar[Sequence[Any]] = ()
     search: ClassVar[dict[str, Sequence[float]]] = {}  # for each parameter, the values that tuning tries
-    satellite_search: ClassVar[dict[str, Sequence[float]]] = {}  # further ones, under a satellite
     retransmission_parameters: ClassVar[Sequence[str]] = ()
+    satellite_parameters: ClassVar[
+        Sequence[str]
+    ] = ()  # of `search`, those that are tuned only under a satellite
 
     observation_size = observation.SIZE
     action_parts = ("I_TBS", "log2 NR")
@@ -131,8 +133,8 @@ class Policy(BasePolicy):
     def search_space(cls, scenario: Scenario) -> dict[str, Sequence[float]]:
         """`search`, less the parameters that do nothing in this scenario."""
         idle = cls.retransmission_parameters if scenario.transmission_limit == 1 else ()
-        search = cls.search | (cls.satellite_search if scenario.orbit else {})
-        return {name: values for name, values in search.items() if name not in idle}
+        idle = (*idle, *(() if scenario.orbit else cls.satellite_parameters))
+        return {name: values for name, values in cls.search.items() if name not in idle}
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting

@@ -68,7 +68,7 @@ def shipped_general_agent(setting: Setting) -> GeneralPolicy:
 
 @cache
 def _general_agent(in_orbit: bool = False) -> GeneralAgent:
-    return GeneralAgent.load(shipped.FOLDER / f"ppo-general{'-orbit' * in_orbit}.npz")
+    return GeneralAgent.load(shipped.FOLDER / ("general-orbit.npz" if in_orbit else "ppo-general.npz"))
 
 
 def shipped_cell_agent(scenario: CellScenario) -> CellAgentPolicy:

@@ -38,9 +38,10 @@ class FilterRule(Policy):
         "again_db": (0.2, 0.3, 0.45, 0.6, 0.8, 1.0, 1.3, 1.6, 2.0, 2.5, 3.0),
         "last_db": (0.0, 0.3, 0.6, 0.9, 1.2, 1.6, 2.0, 3.0),
         "give_up_db": (0.0, 0.5, 1.0, 2.0, 3.0, 6.0, 80.0),
+        "drift_db": _DRIFTS_DB,  # the terrain's rare jumps fit no Gaussian drift
+        "most_ru": MOST_RU_SEARCH,
     }
-    # The terrain's rare jumps fit no Gaussian drift, so that is tuned too.
-    satellite_search = {"drift_db": _DRIFTS_DB, "most_ru": MOST_RU_SEARCH}
+    satellite_parameters = ("drift_db", "most_ru")
     retransmission_parameters = ("again_db", "last_db")
 
     def __init__(

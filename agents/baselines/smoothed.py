@@ -40,8 +40,9 @@ class Smoothed(Policy):
         "growth": (0.6, 0.8, 1.0, 1.25, 1.6, 2.0, 3.0, 5.0),
         "last_top_up": _FRACTIONS,
         "trust": (0.0, 0.1, 0.25, 0.4, 0.6, 0.8, 1.0),
+        "most_ru": MOST_RU_SEARCH,
     }
-    satellite_search = {"most_ru": MOST_RU_SEARCH}
+    satellite_parameters = ("most_ru",)
     retransmission_parameters = ("top_up", "growth", "last_top_up", "trust")
 
     def __init__(

@@ -28,8 +28,8 @@ from nbiot_gym.utils.claims import checked_path, hold, writing_file
 
 
 def _difference(row: Row, metric: str = "cost") -> str:
-    difference = row[f"{metric}_difference"]
-    if row["policy"] == row.get(f"{metric}_versus", row["versus"]) or difference is None:
+    is_reference = row["policy"] == row.get(f"{metric}_versus", row["versus"])
+    if is_reference or (difference := row[f"{metric}_difference"]) is None:
         return ""
     reference = row[metric] - difference
     low, high = (100 * end / reference for end in row[f"{metric}_difference_ci95"])

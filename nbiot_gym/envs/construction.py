@@ -100,12 +100,7 @@ class ConstructedLink(Constructed[Scenario]):
     simulator: Simulator
     base_scenario = "basement"
     outcome_dtype = harq.OUTCOME
-    info_keys: tuple[str, ...] = harq.INFO_KEYS
-
-    def _choose_info(self, scenario: Scenario) -> None:
-        """Before the base class's `__init__`."""
-        if scenario.orbit:
-            self.info_keys = harq.ORBIT_INFO_KEYS
+    info_keys: tuple[str, ...] = harq.INFO_KEYS  # an environment may have more
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ from nbiot_gym.envs.one_row import OneRowEnv
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.sim.harq import info_keys_of
 from nbiot_gym.sim.observation import observation_space
 from nbiot_gym.utils.arrays import Floats32, Ints
 from nbiot_gym.utils.files import PathLike
@@ -87,7 +88,7 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     | `attempt` | Which transmission of its block this was, from 1 |
     | `snr_db` | The true SNR, which no fair policy reads |
     | `reference_ru` | As in the reward |
-    | `time_ms` | The time since the episode began, at which the next grant can go out |
+    | `time_ms` | With an `orbit`, `trace_clock` or `reward="time"`: when the next grant can go out |
     | `elevation_deg`, `blocks_unsent` | With an `orbit`: its elevation then, and the blocks that its setting left |
 
     The info of `reset` has the same keys, with `attempt` 0 and no grant.
@@ -109,5 +110,5 @@ class NbiotEnv(ConstructedLink, OneRowEnv, gymnasium.Env[Floats32, Ints]):
     ) -> None:
         check_frameskip(frameskip)
         simulator = Simulator(make_scenario(scenario, **fields), 1, render_mode)
-        self._choose_info(simulator.scenario)
+        self.info_keys = info_keys_of(simulator.scenario)
         super().__init__(simulator, simulator.grants.shape, observation_space(), render_mode)

@@ -9,6 +9,7 @@ from nbiot_gym.envs.construction import ConstructedLink, check_frameskip
 from nbiot_gym.envs.simulator import Simulator
 from nbiot_gym.scenarios.lookup import make_scenario
 from nbiot_gym.scenarios.scenario import Scenario
+from nbiot_gym.sim.harq import info_keys_of
 from nbiot_gym.sim.observation import observation_space
 from nbiot_gym.utils.arrays import Array, Floats32, Ints
 from nbiot_gym.utils.files import PathLike
@@ -43,5 +44,5 @@ class NbiotVectorEnv(ConstructedLink, BatchEnv, VectorEnv[Floats32, Ints, Array]
         simulator = Simulator(
             make_scenario(scenario, **fields), num_envs, render_mode, max_episode_steps, threads
         )
-        self._choose_info(simulator.scenario)
+        self.info_keys = info_keys_of(simulator.scenario)
         super().__init__(simulator, simulator.grants.shape, observation_space(), autoreset_mode, render_mode)

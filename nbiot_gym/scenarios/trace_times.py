@@ -66,5 +66,5 @@ def lasts_ms(sheet: Sheet, seconds: Column) -> Floats:
     median_ms = np.median(steps_ms[steps_ms > 0])
     if steps_ms.max() > max(_PAUSE_STEPS * median_ms, steps_ms.sum() / 2):
         cause = f"it holds for {steps_ms.max() / 1000:,.10g} s, which is most of the trace."
-        sheet.note(f"{cause} If the log paused there, split the file.", seconds.index[steps_ms.argmax()])
+        sheet.note(f"{cause} If the log paused there, split the file.", seconds.index[int(steps_ms.argmax())])
     return np.append(steps_ms, median_ms)

@@ -38,8 +38,7 @@ EPISODE = np.dtype(
     align=True,
 )
 
-INFO_KEYS = ("itbs", "nr", "ru", "ack", "lost", "attempt", "snr_db", "reference_ru", "time_ms")
-ORBIT_INFO_KEYS = (*INFO_KEYS, "elevation_deg", "blocks_unsent")
+INFO_KEYS = ("itbs", "nr", "ru", "ack", "lost", "attempt", "snr_db", "reference_ru")
 OUTCOME = rewards.OUTCOME
 
 _MOST_LEVELS = 16
@@ -52,6 +51,12 @@ _shannon_ru = inline(shannon_ru)
 _grant_ru = inline(grant_ru)
 _grant_cost = inline(grant_cost)
 _with_pauses_ms = inline(timing.with_pauses_ms)
+
+
+def info_keys_of(scenario: Scenario) -> tuple[str, ...]:
+    """The time is left out where nothing depends on it, so that a block's info there is the same under any past."""
+    timed = ("time_ms",) if scenario.follows_clock or scenario.reward == "time" else ()
+    return (*INFO_KEYS, *timed, *(("elevation_deg", "blocks_unsent") if scenario.orbit else ()))
 
 
 def rules_of(scenario: Scenario, grants: Grants, available: Bools, step_limit: int | None = None) -> Records:

@@ -80,7 +80,7 @@ def draw_satellites(generator: np.random.Generator, count: int) -> list[Scenario
 
 def _any_satellite(generator: np.random.Generator, link: dict[str, Any], terrain: str) -> Scenario:
     (satellite_set, orbit), beam = [*BEAMS.items()][generator.integers(len(BEAMS))]
-    fields = link | {"orbit": orbit, "satellite_set": satellite_set, "terrain": terrain}
+    fields: dict[str, Any] = link | {"orbit": orbit, "satellite_set": satellite_set, "terrain": terrain}
     fields |= {"elevation_deg": (beam.edge_deg + 5, generator.uniform(45, 90))}
     fields |= {"blocks": int(generator.choice([10, 100, 100, 1000]))}
     fields |= _ANY_ESTIMATE if generator.random() < 0.6 else _USUAL_ESTIMATE
@@ -88,7 +88,9 @@ def _any_satellite(generator: np.random.Generator, link: dict[str, Any], terrain
         fields["terrain_hold_s"] = 10 ** generator.uniform(0.3, 1.7)
     if "channel_estimation" not in link and generator.random() < 0.5:
         fields["tbs"] = _shipped_size(generator, Link(**link))
-    return Scenario(**fields | (_other_penalties(generator) if generator.random() < 0.3 else {}))
+    if generator.random() < 0.3:
+        fields |= _other_penalties(generator)
+    return Scenario(**fields)
 
 
 def _other_penalties(generator: np.random.Generator) -> dict[str, float]:

@@ -17,8 +17,8 @@ def test_an_open_overhead_pass_holds_the_blocks_and_the_energy_of_its_rounds(cli
     assert row["pass_s"] == pytest.approx(247, abs=0.1)
     assert row["blocks_per_hour_in_view"] == pytest.approx(row["blocks_per_pass"] * 3600 / row["pass_s"])
     assert 0.9 < row["blocks_per_pass"] * row["latency_ms"] / 247_000 < 1
-    # A report is three blocks, and the device sends at 500 mW for most of the time.
-    assert 0.5 < row["energy_mj"] / 3 * row["blocks_per_pass"] / (247 * 500) < 1
+    # A report is three blocks, and the device sends at 500 mW for 32 ms of each 70.
+    assert row["energy_mj"] / 3 * row["blocks_per_pass"] / (247 * 500) == pytest.approx(32 / 70, abs=0.01)
     assert max(figure_at("pass.png").axes[0].lines[0].get_ydata()) == pytest.approx(90, abs=0.5)
     assert "--overwrite" in cli(*line, status=2).stderr
 

@@ -36,6 +36,7 @@ def test_a_round_takes_the_grant_the_delays_of_36213_and_the_transmission(orbit,
     assert steps["time_ms"].tolist() == [round_ms * n for n in range(1, 6)]
     assert steps["reward"].tolist() == [-round_ms] * 5
     assert ("elevation_deg" in steps) == (orbit is not None)
+    assert ("time_ms" in played([SHORT], orbit=orbit)) == (orbit is not None)
 
 
 def test_without_feedback_a_round_leaves_out_the_round_trip():
