@@ -46,6 +46,27 @@ def test_the_budget_at_30_degrees_is_that_of_38821(orbit, satellite_set, publish
     assert satellite.open_snr_db(orbit, 30, satellite_set, 360) == pytest.approx(published_db, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("orbit", "satellite_set", "at_edge", "dbw_per_mhz", "published_db"),
+    [
+        ("geo", 1, True, 59, -3.3),
+        ("geo", 2, True, 53.5, -8.5),
+        ("leo-600", 1, False, 34, 6.6),
+        ("leo-1200", 1, False, 40, 7.2),
+        ("leo-600", 2, False, 28, 0.6),
+        ("leo-1200", 2, False, 34, 1.2),
+    ],
+)
+def test_our_losses_give_the_published_downlink_too(orbit, satellite_set, at_edge, dbw_per_mhz, published_db):
+    """With the antennas' roles exchanged, over 1 MHz. The reports take no roll-off on the downlink."""
+    if at_edge:
+        uplink_db = satellite.edge_cnr_db(orbit, satellite_set, 1000) + 3
+    else:
+        uplink_db = satellite.open_snr_db(orbit, 30, satellite_set, 1000)
+    gain_db = (dbw_per_mhz - 31.62) - (-7 + budget.BEAMS[satellite_set, orbit].g_over_t_db)
+    assert uplink_db + gain_db == pytest.approx(published_db, abs=0.1)
+
+
 def test_every_sets_edge_has_the_ratio_that_was_worked_out_apart_from_this_code():
     worked_out_db = [-3.38, 4.53, 9.92, -8.18, -2.22, 3.22, -5.44, -8.74, -3.36, -9.17]
     ours_db = [satellite.edge_cnr_db(orbit, number, 15) for number, orbit in budget.BEAMS]
