@@ -62,6 +62,7 @@ nav:
       - phy.simulation: api/phy.simulation.md
       - phy.waveform: api/phy.waveform.md
       - rendering: api/rendering.md
+      - satellite: api/satellite.md
       - scenarios: api/scenarios.md
       - scoring: api/scoring.md
       - sim: api/sim.md

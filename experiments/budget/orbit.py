@@ -1,6 +1,7 @@
 """A device alone under a satellite: its margin at each elevation, and what it gets through in a pass."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,14 +20,13 @@ from nbiot_gym.scenarios import clock_fields
 from nbiot_gym.scenarios.lookup import pinned, with_fields
 from nbiot_gym.scenarios.scenario import SCENARIOS, Scenario
 from nbiot_gym.scoring import Score, bootstrap_ci95, score
-from nbiot_gym.scoring.metrics import SUMS, metrics_of
+from nbiot_gym.scoring.metrics import HOUR_MS, SUMS, metrics_of
 from nbiot_gym.scoring.playing import episode_seeds, play
 from nbiot_gym.scoring.result import resampled_ci95
 from nbiot_gym.utils.checks import InputError
 
 BLOCK_BYTES = Scenario.tbs // 8  # the one size that the satellites' shipped tables have
 _STEP_DEG = 10
-_HOUR_MS = 3.6e6
 _FIXED_FIELDS = {
     "orbit": "--orbit sets it",
     "tbs": "--block-bytes sets it",
@@ -44,9 +44,8 @@ def lone_link(device: Device, orbit: str, /, **fields: Any) -> Scenario:
         base = base.replace(orbit=orbit, satellite_set=3)
     link = pinned(with_fields(base, {"tbs": 8 * device.block_bytes} | fields))
     table = BlerTable.for_link(link.link, link.lut, link.tbs)
-    if (
-        link.lut is None and not table.covers(Grants(link.link, link.tbs)).all()
-    ):  # the margins would be too low
+    # Without its most robust grants, the margins would be too low.
+    if link.lut is None and not table.covers(Grants(link.link, link.tbs)).all():
         raise table.lacks(f"some grants for {link.tbs} bits", link.tbs)
     if orbit == "geo":
         return link
@@ -92,9 +91,16 @@ def policy_rows(
 
     A lost block counts as sent again, so its energy falls on those that were delivered.
     """
-    return [
-        {"policy": name, **_figures(device, link, score(name, link, episodes, seed))} for name in policies
-    ]
+    rows: list[Row] = []
+    for name in policies:
+        rows.append({"policy": name, **_figures(device, link, score(name, link, episodes, seed))})
+        if rows[-1]["blocks_per_hour_in_view"] * device.every_hours < device.blocks:
+            warnings.warn(
+                f"With {name} a report takes longer than --every, even with a satellite in view all the time. "
+                "Raise --every, or lower --bytes.",
+                stacklevel=1,
+            )
+    return rows
 
 
 def _figures(device: Device, link: Scenario, result: Score) -> Row:
@@ -107,7 +113,7 @@ def _figures(device: Device, link: Scenario, result: Score) -> Row:
         )
 
     def per_hour(drawn: Any) -> float:
-        return float(_HOUR_MS * delivered[drawn].sum() / time_ms[drawn].sum())
+        return float(HOUR_MS * delivered[drawn].sum() / time_ms[drawn].sum())
 
     row: dict[str, Any] = dict.fromkeys(
         [name + end for name in ("blocks_per_pass", "energy_mj", "battery_years") for end in ("", "_ci95")]

@@ -23,7 +23,7 @@ _LATENCY_BINS = 9 * _LATENCY_BINS_PER_DECADE
 # Latencies are kept for this many, so that their memory does not grow with the episodes.
 EPISODE_GROUPS = 1024
 
-_HOUR_MS = 3.6e6
+HOUR_MS = 3.6e6
 
 SUMS = ("blocks", "cost", "ru", "lost", "transmissions", "delivered", "latency_ms", "air_ms", "time_ms")
 _BLOCKS, _COST, _RU, _LOST, _TRANSMISSIONS, _DELIVERED, _LATENCY_MS, _AIR_MS, _TIME_MS = range(len(SUMS))
@@ -127,7 +127,7 @@ def metrics_of(link: Link, sums: Floats, p95_ms: float | None = None) -> dict[st
         "energy_mj": energy.harq_energy_mj(
             link, mean["ru"], mean["transmissions"], mean["air_ms"], mean["time_ms"]
         ),
-        "blocks_per_hour": mean["delivered"] * side_by_side * _HOUR_MS / (mean["ru"] * link.ru_ms),
+        "blocks_per_hour": mean["delivered"] * side_by_side * HOUR_MS / (mean["ru"] * link.ru_ms),
         "block_ms": mean["time_ms"],
         "delivered_block_ms": mean["time_ms"] / mean["delivered"] if mean["delivered"] else None,
     }

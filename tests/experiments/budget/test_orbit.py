@@ -39,6 +39,8 @@ def test_a_geostationary_satellite_has_no_pass_and_gains_most_without_feedback(c
     )
     assert waiting["blocks_per_pass"] is None
     assert waiting["blocks_per_hour_in_view"] < 3600 / 0.554 < blind["blocks_per_hour_in_view"]
+    hurried = cli("budget", "--orbit", "geo", "--policy", "luts", "--every", 0.0002, *QUICK)
+    assert "takes longer than --every" in hurried.stderr
     assert "margin then" in cli("budget", "--orbit", "leo-1200", "--policy", "luts", "--episodes", 2).stdout
 
 
