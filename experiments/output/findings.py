@@ -89,12 +89,13 @@ def in_time(rows: Sequence[Row]) -> list[Row]:
 
 
 def _of_board(rows: Sequence[Row]) -> str:
+    if timed := in_time(rows):
+        caveat = "A baseline that is tuned for the time costs more than it need, so the costs below are no fair match."
+        return f"On {board_title(rows)}: {ranking(timed, _TIME)} {caveat}"
     sentences = [ranking(rows, COST)]
     leading = leaders(rows, "cost")
     if leading and all(row["policy"] != row["versus"] for row in leading):
         sentences.append(_against_reference(leading[0]))
-    if timed := in_time(rows):
-        sentences.append(ranking(timed, _TIME))
     sentences += [_of_bound(row) for row in rows if row["bound"]]
     return f"On {board_title(rows)}: {' '.join(sentences)}"
 
@@ -103,7 +104,8 @@ def of_costs(rows: Sequence[Row]) -> list[str]:
     """A paragraph for each leaderboard; before those, if there are several, a count of who leads them."""
     boards = list(by_board(rows).values())
     paragraphs = [_of_board(own) for own in boards]
-    contests = [leaders(own, "cost") for own in boards if sum(not row["bound"] for row in own) > 1]
+    by_cost = [own for own in boards if not in_time(own)]
+    contests = [leaders(own, "cost") for own in by_cost if sum(not row["bound"] for row in own) > 1]
     if len(contests) > 1:
         wins = Counter(leading[0]["policy"] for leading in contests if len(leading) == 1)
         parts = [f"{policy} has the lowest cost in {count}" for policy, count in wins.most_common()]

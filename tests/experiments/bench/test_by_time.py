@@ -30,7 +30,9 @@ def test_under_the_time_policies_are_tuned_and_compared_by_the_time_a_delivered_
     assert giving_up["delivered_block_ms_versus"] == "luts-margin"
     low, high = giving_up["delivered_block_ms_difference_ci95"]
     assert 0 < low < giving_up["delivered_block_ms"] - tuned["delivered_block_ms"] < high
-    assert "luts-margin has the lowest time a delivered block" in Path("out/report.html").read_text()
+    report = Path("out/report.html").read_text()
+    assert "luts-margin has the lowest time a delivered block" in report
+    assert "has the lowest cost" not in report
 
 
 @pytest.mark.slow
