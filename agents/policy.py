@@ -113,9 +113,7 @@ class Policy(BasePolicy):
     memory: ClassVar[Sequence[Any]] = ()
     search: ClassVar[dict[str, Sequence[float]]] = {}  # for each parameter, the values that tuning tries
     retransmission_parameters: ClassVar[Sequence[str]] = ()
-    satellite_parameters: ClassVar[
-        Sequence[str]
-    ] = ()  # of `search`, those that are tuned only under a satellite
+    satellite_parameters: ClassVar[Sequence[str]] = ()  # of `search`: tuned only under a satellite
 
     observation_size = observation.SIZE
     action_parts = ("I_TBS", "log2 NR")

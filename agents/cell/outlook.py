@@ -27,7 +27,7 @@ class Forecast:
         needed_db = np.array([option.curve.required_snr_db(_TYPICAL_BLER) for option in options])
         ru = np.array([option.ru for option in options])
         least_ru = np.where(SNRS_DB[:, None] >= needed_db, ru, ru.max()).min(axis=1)
-        self._block_ms = timing.air_time_ms(link, least_ru) + timing.lead_ms(link) + timing.trail_ms(link)
+        self._block_ms = timing.air_time_ms(link, least_ru) + timing.overhead_ms(link)
 
     def block_ms(self, snr_db: Floats) -> Floats:
         """From a block's grant to the next grant, at these SNRs."""

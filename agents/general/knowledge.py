@@ -10,7 +10,7 @@ from nbiot_gym.agents.ladder import Ladder
 from nbiot_gym.agents.policy import Setting
 from nbiot_gym.agents.ppo.encoding import finite_transmission_limit
 from nbiot_gym.agents.ppo.snr_filter import Values, look_up
-from nbiot_gym.radio.timing import lead_ms, trail_ms
+from nbiot_gym.radio.timing import overhead_ms
 from nbiot_gym.sim.formulas import reference_ru
 from nbiot_gym.utils.arrays import Floats
 from nbiot_gym.utils.records import padded
@@ -94,7 +94,7 @@ class Knowledge:
             "grant_penalty": scenario.grant_penalty,
             "fades": scenario.fades,
             "ru_ms": scenario.ru_ms,
-            "wait_ms": lead_ms(scenario) + trail_ms(scenario) + scenario.k_offset_ms * scenario.harq_feedback,
+            "wait_ms": overhead_ms(scenario) + scenario.feedback_wait_ms,
             "late_ms": scenario.k_offset_ms * (not scenario.harq_feedback),
             "waiting_rung": len(ladder.up_to(1000 / scenario.ru_ms).ru) - 1,
         }

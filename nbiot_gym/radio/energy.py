@@ -36,5 +36,5 @@ def harq_energy_mj(link: Link, ru: Any, transmissions: Any, air_ms: Any, whole_m
         transmit_ms = ru * link.ru_ms
         receive_ms = transmissions * timing.GRANT_MS + air_ms - transmit_ms
     if whole_ms is None:
-        whole_ms = transmissions * (timing.lead_ms(link) + timing.trail_ms(link)) + air_ms
+        whole_ms = transmissions * timing.overhead_ms(link) + air_ms
     return energy_mj(transmit_ms, receive_ms, whole_ms - transmit_ms - receive_ms)

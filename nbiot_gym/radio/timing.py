@@ -41,3 +41,8 @@ def lead_ms(link: Link) -> int:
 def trail_ms(link: Link) -> int:
     """From the end of a transmission to the start of the next grant."""
     return (DOWNLINK_TO_ACK_MS + ACK_MS if link.downlink else 0) + TURNAROUND_MS
+
+
+def overhead_ms(link: Link) -> int:
+    """What a HARQ round on the ground takes beside its transmission."""
+    return lead_ms(link) + trail_ms(link)

@@ -120,6 +120,6 @@ def seen_range_deg(scenario: Any) -> tuple[float, float]:
 
 def terrain_step_db(scenario: Any) -> float:
     """About the deviation of what is new in a block's SNR: the terrain's, if it changes during the block."""
-    block_ms = _USUAL_AIR_MS + scenario.k_offset_ms * scenario.harq_feedback
+    block_ms = _USUAL_AIR_MS + scenario.feedback_wait_ms
     chance = -math.expm1(-block_ms / (1000 * scenario.terrain_hold_s))
     return math.sqrt(2 * chance * TERRAINS[scenario.terrain].variance_db2(sum(seen_range_deg(scenario)) / 2))

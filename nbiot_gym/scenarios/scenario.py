@@ -287,6 +287,11 @@ class Scenario(Link):
         return budget.k_offset_ms(self.orbit, self.satellite_set) if self.orbit else 0
 
     @property
+    def feedback_wait_ms(self) -> int:
+        """About what a satellite adds to each step: `k_offset_ms`, or nothing without feedback."""
+        return self.k_offset_ms * self.harq_feedback
+
+    @property
     def _trace_name(self) -> str:
         return Path(self.snr_trace).name if isinstance(self.snr_trace, str | os.PathLike) else "an array"
 

@@ -279,7 +279,7 @@ class Recorder:
             sums[:, _TRANSMISSIONS] += count
             sums[:, _RU] += count * ru
             sums[:, _AIR_MS] += count * timing.air_time_ms(self._link, ru)
-        waits_ms = timing.lead_ms(self._link) + round_trip_ms + timing.trail_ms(self._link)
+        waits_ms = timing.overhead_ms(self._link) + round_trip_ms
         sums[:, _TIME_MS] = sums[:, _AIR_MS] + sums[:, _TRANSMISSIONS] * waits_ms
         self.episodes[rows] += sums
         np.add.at(self._sums, _snr_bin(snr_db).astype(np.int64), sums)

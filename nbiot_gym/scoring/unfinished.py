@@ -48,7 +48,7 @@ def charge_unfinished(recorder: Recorder, scenario: Scenario, seeds: range) -> N
             np.asarray(cost)[owed],
             ~begun[owed],
             [(count[owed], ru[owed].astype(np.int64)) for count, ru in grants],
-            scenario.k_offset_ms * scenario.harq_feedback,
+            scenario.feedback_wait_ms,
         )
 
 

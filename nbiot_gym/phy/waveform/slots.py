@@ -56,7 +56,7 @@ def frame_of(link: Link) -> Frame:
         run_slots=1 if link.downlink else 2,
         burst_slots=round(timing.BURST_MS / link.slot_ms),
         pause_ms=float(timing.pause_ms(link)),
-        round_gap_ms=float(timing.trail_ms(link) + timing.lead_ms(link)),
+        round_gap_ms=float(timing.overhead_ms(link)),
         window_slots=window_slots,
         pilots_per_slot=2 if link.downlink else 1,
         pilot_tones=len(pilot_tones(link)),
